@@ -1,0 +1,71 @@
+"""How kernels are compiled, and the array types that they take.
+
+Numba's cache notices a change to a kernel's own file only. After editing a function that other files inline,
+run `make clean`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.extending import overload
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+#: One number for every path, or one for each.
+Level = float | Array
+#: Which paths of a block: None for all of them.
+Rows = Index | None
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Fused multiply-add is the only liberty taken with IEEE arithmetic, so NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "cache": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a loop over paths. It runs without the GIL."""
+    return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+def summing_kernel(function: F) -> F:
+    """Compile a loop whose sums may be reordered, which lets them vectorise."""
+    return numba.njit(nogil=True, **_OPTIONS | {"fastmath": {"contract", "reassoc"}})(function)
+
+
+def inline(function: F) -> F:
+    """Compile a function of scalars into the kernels that call it, so that their loops still vectorise."""
+    return numba.njit(forceinline=True, **_OPTIONS | {"cache": False})(function)
+
+
+def at(level: Any, i: int) -> float:
+    """Inside a kernel, read a `Level` for path `i`. The choice is made when the kernel compiles."""
+    return level[i] if isinstance(level, np.ndarray) else level
+
+
+def row(rows: Rows, i: int) -> int:
+    """Inside a kernel, find the `i`-th of `rows` in its block."""
+    return i if rows is None else rows[i]
+
+
+@overload(at, inline="always")
+def _at(level, i):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202 (Numba compares the signatures)
+    return (lambda level, i: level[i]) if isinstance(level, numba.types.Array) else (lambda level, i: level)
+
+
+@overload(row, inline="always")
+def _row(rows, i):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+    # An unsigned index spares the test for a negative one.
+    if isinstance(rows, numba.types.Array):
+        return lambda rows, i: np.uint64(rows[i])
+    return lambda rows, i: i
+
+
+def pick(level: Any, where: Rows) -> Any:
+    """Return the part of a `Level` that belongs to some paths."""
+    return level[where] if where is not None and isinstance(level, np.ndarray) else level

@@ -1,0 +1,1 @@
+"""Closed forms, Fourier integrals and PIDE solvers: pure functions of numbers."""

@@ -1,0 +1,106 @@
+"""Black-Scholes values and Greeks of European options. `sign` is +1 for a call and -1 for a put."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from backtest.numerics.compiled import Array, Level, at, inline, kernel
+from backtest.numerics.elementary import ROOT_TWO_PI, bell, exp, log, tail_ratio
+
+# Stands in for a standard deviation of zero: d is then 0 at the money and huge elsewhere, which gives the limits.
+_LEAST_SD = 1e-100
+
+
+class Greeks(NamedTuple):
+    """A value and its derivatives: vega per unit of volatility, theta per year passed, rho per unit of rate."""
+
+    value: Array
+    delta: Array
+    gamma: Array
+    vega: Array
+    theta: Array
+    rho: Array
+
+
+def black_scholes(
+    sign: float,
+    spot: ArrayLike,
+    strike: ArrayLike,
+    time_left: ArrayLike,
+    volatility: ArrayLike,
+    rate: ArrayLike = 0.0,
+    dividend: ArrayLike = 0.0,
+) -> Greeks:
+    """Value an option: sign e^(-rT) [F N(sign d1) - K N(sign d2)], with d1, d2 = ln(F/K) / sd +- sd / 2.
+
+    Arguments broadcast. At expiry or zero volatility the results are the limits: the discounted payoff of the
+    forward, and a delta that steps at the strike, where it takes its middle value. Exactly on that kink gamma is
+    infinite, and so is the decay at expiry.
+
+    >>> round(float(black_scholes(+1, 100, 100, 1 / 12, 0.2, 0.05).value), 5)
+    2.51207
+    """
+    from scipy.special import ndtr
+
+    s, k, t, vol, r, q = np.broadcast_arrays(
+        *(np.asarray(x, dtype=float) for x in (spot, strike, time_left, volatility, rate, dividend))
+    )
+    sd = vol * np.sqrt(t)
+    carried, paid = s * np.exp(-q * t), k * np.exp(-r * t)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        d1 = (np.log(s / k) + (r - q) * t) / np.maximum(sd, _LEAST_SD) + sd / 2
+        density = carried * np.exp(-(d1**2) / 2) / ROOT_TWO_PI
+        gamma = np.where(density > 0, density / (s * s * sd), 0.0)
+        decay = np.where(density * vol > 0, density * vol / (2 * np.sqrt(t)), 0.0)
+    asset, cash = sign * ndtr(sign * d1), sign * paid * ndtr(sign * (d1 - sd))
+    return Greeks(
+        value=carried * asset - cash,
+        delta=np.exp(-q * t) * asset,
+        gamma=gamma,
+        vega=density * np.sqrt(t),
+        theta=q * carried * asset - r * cash - decay,
+        rho=t * cash,
+    )
+
+
+@inline
+def black(sign: float, forward: float, strike: float, log_moneyness: float, sd: float) -> tuple[float, float]:
+    """Return the undiscounted value and its slope in the forward. One exponential serves: F n(d1) = K n(d2)."""
+    sd = _LEAST_SD if sd < _LEAST_SD else sd
+    d1 = sign * (log_moneyness * (1 / sd) + 0.5 * sd)
+    d2 = d1 - sign * sd
+    height = bell(d1)
+    tail1 = height * tail_ratio(abs(d1))
+    tail2 = forward * height * tail_ratio(abs(d2))
+    asset = 1 - tail1 if d1 > 0 else tail1
+    cash = strike - tail2 if d2 > 0 else tail2
+    return sign * (forward * asset - cash), sign * asset
+
+
+@kernel
+def add_black_scholes(
+    value: Array,
+    delta: Array,
+    units: Level,
+    sign: float,
+    price: Array,
+    log_price: Array,
+    strike: Level,
+    time_left: Level,
+    volatility: Level,
+    rate: Level,
+    dividend: Level,
+) -> None:
+    """Add the value and delta of `units` options to `value` and `delta`, path by path."""
+    for i in range(len(price)):
+        t, k, r, q = at(time_left, i), at(strike, i), at(rate, i), at(dividend, i)
+        growth = exp((r - q) * t)
+        sd = at(volatility, i) * math.sqrt(t)
+        worth, slope = black(sign, price[i] * growth, k, log_price[i] + ((r - q) * t - log(k)), sd)
+        weight = at(units, i) * exp(-r * t)
+        value[i] += weight * worth
+        delta[i] += weight * growth * slope

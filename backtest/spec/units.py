@@ -1,0 +1,98 @@
+"""Field types that read numbers as people write them ("6bp", "20%", "6m") and catch slips of scale."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, PlainValidator
+
+MAX_YEARS = 100
+
+_NUMBER = re.compile(r"\s*([+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([a-z%]*)\s*", re.IGNORECASE)
+_PER_UNIT = {"": 1, "%": 100, "bp": 10_000, "bps": 10_000}
+_PER_YEAR = {"": 1, "y": 1, "m": 12, "w": 52, "d": 252}
+
+
+def _read(value: Any, divisors: dict[str, int], examples: str) -> float:
+    number = math.nan
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            number = float(value)
+    elif isinstance(value, str):
+        match = _NUMBER.fullmatch(value.replace("\N{MINUS SIGN}", "-"))
+        if match and match[2].lower() in divisors:
+            number = float(match[1].replace("_", "")) / divisors[match[2].lower()]
+    if not math.isfinite(number):
+        raise ValueError(f"is not {examples}.")
+    return number
+
+
+def number(value: Any) -> float:
+    return _read(value, _PER_UNIT, 'a finite number. Write it like 0.0006, "0.06%" or "6bp"')
+
+
+def term(value: Any) -> float:
+    """Read a length of time, in years. A day is a trading day, 1/252 of a year."""
+    years = _read(value, _PER_YEAR, 'a length of time. Write it like 0.5 (years), "6m", "26w", "10d" or "1y"')
+    if years > MAX_YEARS:
+        raise ValueError(f'is more than the limit of {MAX_YEARS} years. A bare number is in years; days are "10d".')
+    return years
+
+
+def plausible(limit: float, per: str = "") -> Callable[[Any], float]:
+    """Return a reader that refuses a bare number of `limit` or more: most likely a percentage without its sign.
+
+    The same size written with "%" is deliberate, and passes.
+    """
+
+    def read(value: Any) -> float:
+        size = number(value)
+        if abs(size) >= limit and not isinstance(value, Deliberate):
+            if isinstance(value, str) and value.rstrip().lower().endswith(("%", "bp", "bps")):
+                return Deliberate(size)
+            raise ValueError(f'means {100 * size:,.0f}%{per}. For {size:g}%, write {size / 100:g} or "{size:g}%".')
+        return value if isinstance(value, Deliberate) else size
+
+    return read
+
+
+class Deliberate(float):
+    """A large share that was written with its unit, and so passes the check when it is read again."""
+
+
+def _whole(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("is not a whole number.")
+    return value
+
+
+def _bounded(read: Callable[[Any], float], low: float = -math.inf, high: float = math.inf) -> Any:
+    def check(value: Any) -> float:
+        size = read(value)
+        if size < low:
+            raise ValueError(f"must be at least {low:g}.")
+        if size > high:
+            raise ValueError(f"must be at most {high:g}.")
+        return size
+
+    return PlainValidator(check)
+
+
+Number = Annotated[float, BeforeValidator(number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(number)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number)]
+Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(number)]
+Correlation = Annotated[float, Field(ge=-1, le=1), BeforeValidator(number)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
+Term = Annotated[float, Field(gt=0), BeforeValidator(term)]
+Time = Annotated[float, Field(ge=0), BeforeValidator(term)]
+Rate = Annotated[float, _bounded(plausible(1, " a year"), -5, 5)]
+Volatility = Annotated[float, _bounded(plausible(3, " a year"), 0, 10)]
+Return = Annotated[float, _bounded(plausible(3), -1)]
+Spread = Annotated[float, _bounded(plausible(1), 0, 1.99)]
