@@ -116,10 +116,7 @@ class DoubleExponentialJumps(Jumps):
         for way, intensity, rate in ((1, self.up_intensity, self.up_rate), (-1, self.down_intensity, self.down_rate)):
             if intensity:
                 decay = rate - way * w
-                if way == side:
-                    share = np.exp(-decay * np.maximum(edge, 0))
-                else:
-                    share = -np.expm1(decay * np.minimum(edge, 0))
+                share = np.exp(-decay * np.maximum(edge, 0)) if way == side else -np.expm1(decay * np.minimum(edge, 0))
                 total = total + intensity * rate / decay * share
         return total
 
