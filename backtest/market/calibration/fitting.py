@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from backtest.errors import InputError
-from backtest.market.calibration import gbm, kou, merton
+from backtest.market.calibration import diagnostics, gbm, kou, merton, plots, threshold
 from backtest.market.calibration.estimate import Estimate
+from backtest.market.calibration.returns import label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +20,7 @@ ESTIMATORS: dict[tuple[str, str], Callable[[pd.Series, float], Estimate]] = {
     ("gbm", "likelihood"): gbm.estimate,
     ("merton", "likelihood"): merton.estimate,
     ("kou", "likelihood"): kou.estimate,
+    ("kou", "threshold"): threshold.estimate,
 }
 
 
@@ -64,4 +66,7 @@ def fit(
     if not diagnose:
         return Fit(market, warnings=estimate.warnings)
     evidence = estimate.evidence()
-    return Fit(market, evidence.standard_errors, evidence.diagnostics, estimate.warnings + evidence.warnings)
+    figures = {"method": method, "first_date": label(prices.index[0]), "last_date": label(prices.index[-1])}
+    figures |= diagnostics.figures(estimate, evidence)
+    warnings = (*estimate.warnings, *evidence.warnings, *diagnostics.misfits(estimate, figures))
+    return Fit(market, evidence.standard_errors, figures, warnings, plots.tables(estimate, evidence))
