@@ -1,0 +1,131 @@
+"""Where the nodes go.
+
+Prices and minima share one set of nodes. They crowd around the barrier and the kinks, where the value bends over a
+distance that shrinks to nothing at maturity, and thin out far from the spot, where it is linear. Dates crowd towards
+maturity for the same reason.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from backtest.numerics.compiled import Array, Index
+from backtest.pricing.levy import Levy
+from backtest.pricing.pide.claim import DefaultableClaim
+from backtest.pricing.pide.terms import Term
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How many cells a grid spends on what."""
+
+    per_sd: float  # to a standard deviation of the final log price, near the spot
+    per_approach: float  # each time the distance to a kink shrinks by a factor of e
+    dates: float  # spread evenly over the square root of the time left
+    dates_per_approach: float  # each time the time left shrinks by a factor of e
+    nearest: float  # the distance to a kink, in standard deviations, within which cells shrink no further
+
+    def times(self, factor: float) -> Resolution:
+        counts = (self.per_sd, self.per_approach, self.dates, self.dates_per_approach)
+        per_sd, per_approach, dates, dates_per_approach = (factor * count for count in counts)
+        return Resolution(per_sd, per_approach, dates, dates_per_approach, self.nearest)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Nodes in price, of which the first `minima` serve for the minimum too, and dates by their time left."""
+
+    prices: Array
+    minima: int
+    kinks: Index  # the nodes on the claim's levels
+    dates: list[Array]  # one rising array for each term of the hazard
+
+    def halved(self) -> Grid:
+        prices = np.empty(2 * self.prices.size - 1)
+        prices[::2] = self.prices
+        prices[1::2] = (self.prices[:-1] + self.prices[1:]) / 2
+        return Grid(prices, 2 * self.minima - 1, 2 * self.kinks, self.dates)
+
+    def states(self) -> tuple[Array, Array]:
+        """Return the price and minimum at each node. A price under a slice's minimum is its own minimum."""
+        price = self.prices[:, None]
+        return price, np.minimum(price, self.prices[: self.minima]) if self.minima > 1 else price
+
+
+def lay_out(
+    claim: DefaultableClaim,
+    process: Levy,
+    carry: float,
+    spots: tuple[float, float],
+    terms: list[Term],
+    mesh: Resolution,
+) -> Grid:
+    """Build the grid for a claim on a price that grows at `carry`."""
+    maturity = claim.maturity
+    jump_mean, jump_variance = process.jumps.cumulants if process.jumps else (0.0, 0.0)
+    diffusion = process.volatility * math.sqrt(maturity)
+    sd = math.sqrt(diffusion**2 + jump_variance * maturity)
+    # Until the first jump only the diffusion smooths a kink, and the drift between jumps carries it along.
+    scale = min(sd, 2 * diffusion)
+    drift = (carry - process.volatility**2 / 2 - process.jump_growth) * maturity
+    if process.jumps and process.jumps.intensity * maturity > 10:
+        drift, scale = drift + jump_mean * maturity, sd
+    low, high = math.log(spots[0]) - min(abs(drift), 3 * sd), math.log(spots[1]) + min(abs(drift), 3 * sd)
+
+    levels: list[float] = []
+    nearest = mesh.nearest * diffusion
+    for level in claim.levels:
+        if level >= (claim.barrier or 0) and all(abs(math.log(level / other)) > nearest for other in levels):
+            levels.append(level)
+    marks = np.log(levels)
+
+    def density(z: Array) -> Array:
+        outside = np.maximum(np.maximum(low - z, z - high), 0)
+        near_kinks = np.sqrt(np.sum(1 / (nearest**2 + (z[:, None] - marks) ** 2), axis=1))
+        return mesh.per_sd / np.hypot(scale, outside / 1.5) + mesh.per_approach * near_kinks
+
+    reach = min(7 * sd + abs(drift) + _jump_reach(process), 25.0)
+    top = math.exp(max([high, *marks]) + reach)
+    bottom = claim.barrier or math.exp(min([low, *marks]) - reach)
+    edges = sorted({bottom, *levels, top})
+    # Without a barrier the lowest node stands for a price of zero, which never moves and so needs no condition.
+    nodes = [bottom] if claim.barrier else [1e-6 * bottom, bottom]
+    for start, end in pairwise(edges):
+        nodes += [*np.exp(_spread(math.log(start), math.log(end), density)[1:-1]), end]
+    prices = np.array(nodes)
+
+    def date_density(left: Array) -> Array:
+        soon = left + maturity * mesh.nearest**2
+        return mesh.dates / (2 * np.sqrt(soon * maturity)) + mesh.dates_per_approach / soon
+
+    highest = max(int(np.searchsorted(prices, spots[1])), 1)
+    return Grid(
+        prices,
+        minima=highest + 3 if claim.uses_minimum else 1,
+        kinks=np.searchsorted(prices, sorted(levels)),
+        dates=[_spread(maturity - term.end, maturity - term.start, date_density) for term in terms],
+    )
+
+
+def _spread(start: float, end: float, density: Callable[[Array], Array]) -> Array:
+    """Return nodes from `start` to `end` with about `density` cells to the unit, and enough for a cubic."""
+    # The density peaks at the ends, so that is where it is sampled most.
+    samples = start + (end - start) * (1 + np.tanh(np.linspace(-10, 10, 4001)) / math.tanh(10)) / 2
+    count = np.append(0, np.cumsum(density((samples[1:] + samples[:-1]) / 2) * np.diff(samples)))
+    nodes = np.interp(np.linspace(0, count[-1], max(3, round(count[-1])) + 1), count, samples)
+    nodes[0], nodes[-1] = start, end
+    return nodes
+
+
+def _jump_reach(process: Levy) -> float:
+    """Return a size of log jump beyond which jumps, up or down, add next to nothing to a value."""
+    if process.jumps is None or not process.has_jumps:
+        return 0.0
+    sizes = np.geomspace(1e-3, 12, 60)
+    beyond = process.jumps.moment_beyond(1, 1, sizes) + process.jumps.moment_beyond(-1, 0, -sizes)
+    return float(sizes[min(np.count_nonzero(beyond > 1e-6), sizes.size - 1)])

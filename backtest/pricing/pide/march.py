@@ -1,0 +1,131 @@
+"""Stepping the equation back from maturity on one grid.
+
+The unknown is u = exp(r s) f - recovery, with s the time left: it is 0 after any default and needs no discounting.
+u[i, j] belongs to price i and minimum min(i, j), so a jump below the minimum needs no care of its own and the jump
+integral is one matrix product. Steps are BDF2, with diffusion, drift and hazard implicit and jumps extrapolated.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from backtest.numerics.compiled import Array, Index, kernel
+from backtest.pricing.levy import Levy
+from backtest.pricing.pide.claim import DefaultableClaim
+from backtest.pricing.pide.grid import Grid
+from backtest.pricing.pide.jumps import Banded, landing_weights
+from backtest.pricing.pide.stencils import first_differences, second_differences
+from backtest.pricing.pide.terms import Term
+
+
+def march(
+    claim: DefaultableClaim, process: Levy, carry: float, grid: Grid, terms: list[Term], steps: list[Index]
+) -> Iterator[Array]:
+    """Yield u at each of the grid's dates, taking `steps` between them. The array is overwritten afterwards."""
+    price, minimum = grid.states()
+    bands = _transport(grid.prices, process.volatility, carry - process.jump_growth)
+    jumps = None
+    if process.has_jumps:
+        generator = jump_generator(claim, process, grid.prices)
+        if claim.barrier is not None:
+            generator[0] = 0
+        jumps = Banded(generator)
+    # A parabola in the minimum through the two slices below, flat on the diagonal, gives the nearer this weight.
+    near, far = np.diff(grid.prices[1:]), grid.prices[2:] - grid.prices[:-2]
+    reflection = np.append([1.0, 1.0], far**2 / (far**2 - near**2))
+
+    now = _at_maturity(claim, grid)
+    before, jumped, jumped_before, scratch = (np.zeros_like(now) for _ in range(4))
+    for term, dates, counts in zip(terms, grid.dates, steps, strict=True):
+        yield now
+        hazard = claim.intensity(term.inside(term.end), price, minimum)
+        steady = term.steady and np.array_equal(hazard, claim.intensity(term.inside(term.start), price, minimum))
+        last_step = np.inf  # which makes a term's first step Euler's: the slope in time breaks with the hazard
+        for (start, end), count in zip(pairwise(dates), counts, strict=True):
+            step = (end - start) / count
+            for n in range(1, count + 1):
+                if not steady:
+                    hazard = claim.intensity(term.inside(claim.maturity - start - n * step), price, minimum)
+                if jumps is not None:
+                    jumped, jumped_before = jumped_before, jumped
+                    jumps.apply(now, out=jumped)
+                _step(now, before, jumped, jumped_before, hazard, bands, reflection, step, step / last_step, scratch)
+                now, before, last_step = before, now, step
+            yield now
+
+
+def jump_generator(claim: DefaultableClaim, process: Levy, prices: Array) -> Array:
+    """Return the matrix of u -> integral of Ju nu*(dz)."""
+    assert process.jumps is not None
+    k = process.tilt
+    weights = landing_weights(claim, process.jumps, prices, powers=2 if k else 1)
+    matrix = (1 + k) * weights[0] - k * weights[1] if k else weights[0]
+    matrix[np.diag_indices_from(matrix)] -= (1 + k) * process.jumps.moment(0.0) - k * process.jumps.moment(1.0)
+    return matrix
+
+
+def _transport(prices: Array, volatility: float, drift: float) -> Array:
+    """Return the three diagonals of drift and diffusion. The lowest node stays put, and the highest has no curvature."""
+    inner = prices[1:-1]
+    bands = np.zeros((3, prices.size))
+    bands[:, 1:-1] = drift * inner * first_differences(prices)
+    bands[:, 1:-1] += (volatility * inner) ** 2 / 2 * second_differences(prices)
+    bands[:2, -1] = np.array([-1, 1]) * drift * prices[-1] / (prices[-1] - prices[-2])
+    return bands
+
+
+def _at_maturity(claim: DefaultableClaim, grid: Grid) -> Array:
+    """Return u at maturity. A node on a step takes a share of each side, which keeps the scheme second order."""
+    price, minimum = grid.states()
+    share = np.full_like(price, 0.5)
+    share[1:-1] = (price[2:] - price[1:-1]) / (price[2:] - price[:-2])
+    share[0] = 1
+    above, below = (claim.paid(price * nudge, minimum * nudge) for nudge in (1 + 1e-13, 1 - 1e-13))
+    values = share * above + (1 - share) * below - claim.recovery
+    if claim.barrier is not None:
+        values[0] = 0
+    return values
+
+
+@kernel
+def _step(
+    now: Array,
+    before: Array,
+    jumped: Array,
+    jumped_before: Array,
+    hazard: Array,
+    bands: Array,
+    reflection: Array,
+    step: float,
+    growth: float,
+    pull: Array,
+) -> None:
+    """Overwrite `before` with the values one `step` after `now`. The step is `growth` times the last.
+
+    Each slice is a tridiagonal system whose lowest value comes from the slices below it. Eliminating from the top, to
+    u[i] = after[i] + pull[i] u[i - 1], needs none of those values, so all slices go together.
+    """
+    size, slices = now.shape
+    after = before
+    lead, keep, drop = (1 + 2 * growth) / (1 + growth), 1 + growth, growth**2 / (1 + growth)
+    for i in range(size - 1, -1, -1):
+        lower, centre, upper = step * bands[0, i], step * bands[1, i], step * bands[2, i]
+        live, above = min(max(i, 1), slices), min(i + 1, size - 1)
+        row, row_pull, next_row, next_pull = after[i], pull[i], after[above], pull[above]
+        for j in range(live):
+            row[j] = keep * (now[i, j] + step * jumped[i, j]) - drop * row[j] - step * growth * jumped_before[i, j]
+        for j in range(live):
+            pivot = 1 / (lead - centre + step * hazard[i, j] - upper * next_pull[j])
+            row[j] = (row[j] + upper * next_row[j]) * pivot
+            row_pull[j] = lower * pivot
+    after[0, 1:] = after[0, 0]
+    for i in range(1, size):
+        row, row_pull, last_row = after[i], pull[i], after[i - 1]
+        for j in range(min(i, slices)):
+            value = row[j] + row_pull[j] * last_row[j]
+            row[j] = value if abs(value) > 1e-150 else 0.0  # subnormal numbers are slow
+        if i < slices:
+            row[i:] = reflection[i] * row[i - 1] + (1 - reflection[i]) * row[max(i - 2, 0)]

@@ -1,0 +1,61 @@
+"""From the solution at a date to the three figures that a surface stores for it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from backtest.numerics.compiled import Array
+from backtest.pricing.levy import Levy
+from backtest.pricing.pide.claim import DefaultableClaim
+from backtest.pricing.pide.grid import Grid
+from backtest.pricing.pide.jumps import landing_weights
+from backtest.pricing.pide.march import jump_generator
+from backtest.pricing.pide.stencils import polynomial_weights, slope_matrix
+
+
+class Tabulator:
+    """Turns u into the value, the hedge ratio and the event drift at every node."""
+
+    def __init__(self, claim: DefaultableClaim, process: Levy, rate: float, grid: Grid) -> None:
+        self.claim, self.rate = claim, rate
+        self.price, self.minimum = grid.states()
+        prices = grid.prices
+        self.slope = slope_matrix(prices)
+        self.generator: Array | None = None
+        self.covariance: Array | None = None
+        if process.jumps is not None and process.has_jumps:
+            self.generator = jump_generator(claim, process, prices)
+            if process.excess_return is not None:
+                plain, tilted = landing_weights(claim, process.jumps, prices, powers=2)
+                growth = process.jumps.moment(1.0) - process.jumps.moment(0.0)
+                self.covariance = (tilted - plain - growth * np.eye(prices.size)) / (process.variance * self.price)
+                self.slope *= process.volatility**2 / process.variance
+
+        # Near the diagonal a stencil reaches prices below its minimum, where each slice is continued smoothly.
+        slices, depths = np.meshgrid(np.arange(grid.minima), np.arange(1, 5))
+        self.slices, self.ghosts = slices[slices >= depths], (slices - depths)[slices >= depths]
+        self.sources = self.slices[:, None] + np.arange(5)
+        self.continuation = polynomial_weights(prices[self.sources], prices[self.ghosts])
+
+    def _continued(self, field: Array) -> Array:
+        field[self.ghosts, self.slices] = np.sum(field[self.sources, self.slices[:, None]] * self.continuation, axis=1)
+        return field
+
+    def fill(self, out: Array, u: Array, time: float, time_left: float) -> None:
+        """Write one date, as [minimum, price, figure]."""
+        discount = math.exp(-self.rate * time_left)
+        u = discount * u
+        smooth = self._continued(u.copy())
+        ratio = self.slope @ smooth
+        if self.covariance is not None:
+            ratio += self.covariance @ u
+        if self.claim.barrier is None:
+            ratio[0] = ratio[1]  # the lowest node has no price to divide by
+        drift = -self.claim.intensity(time, self.price, self.minimum) * u
+        if self.generator is not None:
+            drift += self.generator @ u
+        out[:, :, 0] = smooth.T + discount * self.claim.recovery
+        out[:, :, 1] = self._continued(ratio).T
+        out[:, :, 2] = self._continued(drift).T
