@@ -17,7 +17,8 @@ from backtest.market.calibration.returns import label
 SIGNIFICANCE = 0.001
 #: Kolmogorov-Smirnov rarely rejects a law that was fitted to the same sample, so its bar is lower.
 SHAPE_SIGNIFICANCE = 0.02
-VOLATILITY_TOLERANCE = 0.05
+#: Shares of the sample's volatility. A gap between the two is a misfit only if sampling error cannot explain it.
+SMALL_GAP, LARGE_GAP = 0.05, 0.15
 
 
 def figures(estimate: Estimate, evidence: Evidence) -> dict[str, Any]:
@@ -75,7 +76,7 @@ def misfits(estimate: Estimate, found: dict[str, Any]) -> Iterator[str]:
 
     model, sample = found["volatility"]["model"], found["volatility"]["sample"]
     error = moment_errors(estimate.moves.to_numpy(), estimate.moves_per_year)["volatility"] or 0
-    if abs(model - sample) > max(VOLATILITY_TOLERANCE * sample, 2 * error):
+    if abs(model - sample) > np.clip(2 * error, SMALL_GAP * sample, LARGE_GAP * sample):
         yield (
             f"The model's total volatility is {model:.1%} against {sample:.1%} in the data, so it will "
             f"{'over' if model > sample else 'under'}price options. {remedy}."
@@ -86,7 +87,7 @@ def misfits(estimate: Estimate, found: dict[str, Any]) -> Iterator[str]:
         yield (
             f"The model's tails are too thin: it all but rules out the log return of {extreme['move']:+.1%} at "
             f"{extreme['date']} ({_chance(extreme['p_value'])}). Check that price for an error or a split; if it is "
-            "right, add a stress of that size or replay history."
+            f"right, {'add a stress of that size' if has_jumps else 'fit merton or kou,'} or replay history."
         )
 
     if (p_value := found["clustering"]["p_value"]) < SIGNIFICANCE:

@@ -26,6 +26,8 @@ LEAST_DIFFUSION = 0.2
 SPIKE_MARGIN = 3.0
 #: Starts are tried on returns pooled into bins this wide, in typical moves.
 BIN = 0.05
+#: Positive parameters, for which an error relative to the estimate means something.
+SIZES = ("volatility", "jump_intensity", "jump_sd", "up_rate", "down_rate")
 
 
 class JumpLaw(Law, Protocol):
@@ -185,7 +187,7 @@ def maximise(family: Family, prices: pd.Series, steps_per_year: float) -> Estima
                 "The likelihood is flat around this fit, so the parameters are not identified one by one. "
                 "Fit a longer period or a simpler model.",
             )
-        elif vague := [key for key in _SIZES if (errors.get(key) or 0) > parameters.get(key, math.inf) / 2]:
+        elif vague := [key for key in SIZES if (errors.get(key) or 0) > parameters.get(key, math.inf) / 2]:
             doubts = (
                 f"The standard error is more than half the estimate for {', '.join(vague)}. Fit a longer period, "
                 "or run the study over a range of values.",
@@ -196,7 +198,3 @@ def maximise(family: Family, prices: pd.Series, steps_per_year: float) -> Estima
         return Evidence(errors, jumps, expected, warnings=doubts)
 
     return Estimate(parameters, law, returns, per_year, evidence, warnings)
-
-
-#: Positive parameters, for which an error relative to the estimate means something.
-_SIZES = ("volatility", "jump_intensity", "jump_sd", "up_rate", "down_rate")

@@ -11,8 +11,8 @@ from backtest.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-#: A liquid price is unchanged on fewer steps than this by chance.
-STALE_SHARE = 0.01
+#: A liquid price may be unchanged by chance on this share of its steps, or this many in a short sample.
+STALE_SHARE, STALE_COUNT = 0.01, 3
 #: Log returns that differ by less than this differ by rounding alone.
 ROUNDING = 1e-12
 
@@ -67,7 +67,7 @@ def without_stale(returns: pd.Series, steps_per_year: float) -> tuple[pd.Series,
     """
     moved = np.abs(returns.to_numpy()) > ROUNDING
     share = 1 - float(moved.mean())
-    if share <= STALE_SHARE:
+    if share <= STALE_SHARE or np.count_nonzero(~moved) <= STALE_COUNT:
         return returns, steps_per_year, ()
     warning = (
         f"The price is unchanged on {share:.1%} of the steps, which suggests filled-in holidays, stale quotes or "
