@@ -12,7 +12,7 @@ from backtest.numerics.compiled import Array, Level, at, inline, kernel
 from backtest.numerics.elementary import ROOT_TWO_PI, bell, exp, log, tail_ratio
 
 # Stands in for a standard deviation of zero: d is then 0 at the money and huge elsewhere, which gives the limits.
-_LEAST_SD = 1e-100
+LEAST_SD = 1e-100
 
 
 class Greeks(NamedTuple):
@@ -52,7 +52,7 @@ def black_scholes(
     sd = vol * np.sqrt(t)
     carried, paid = s * np.exp(-q * t), k * np.exp(-r * t)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        d1 = (np.log(s / k) + (r - q) * t) / np.maximum(sd, _LEAST_SD) + sd / 2
+        d1 = (np.log(s / k) + (r - q) * t) / np.maximum(sd, LEAST_SD) + sd / 2
         density = carried * np.exp(-(d1**2) / 2) / ROOT_TWO_PI
         gamma = np.where(density > 0, density / (s * s * sd), 0.0)
         decay = np.where(density * vol > 0, density * vol / (2 * np.sqrt(t)), 0.0)
@@ -70,7 +70,7 @@ def black_scholes(
 @inline
 def black(sign: float, forward: float, strike: float, log_moneyness: float, sd: float) -> tuple[float, float]:
     """Return the undiscounted value and its slope in the forward. One exponential serves: F n(d1) = K n(d2)."""
-    sd = _LEAST_SD if sd < _LEAST_SD else sd
+    sd = LEAST_SD if sd < LEAST_SD else sd
     d1 = sign * (log_moneyness * (1 / sd) + 0.5 * sd)
     d2 = d1 - sign * sd
     height = bell(d1)

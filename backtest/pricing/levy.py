@@ -13,6 +13,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,8 +41,13 @@ class Jumps(ABC):
     def moment(self, w: Any) -> Any:
         """Return the integral of e^(wz) nu(dz), for real or complex numbers or arrays."""
 
+    @property
+    def strip(self) -> tuple[float, float]:
+        """The real w between which `moment` is finite."""
+        return -math.inf, math.inf
+
     @abstractmethod
-    def moment_beyond(self, side: float, w: float, level: ArrayLike) -> Array:
+    def moment_beyond(self, side: float, w: Any, level: ArrayLike) -> Array:
         """Return the integral of e^(wz) nu(dz) over z > level if `side` is +1, and over z < level if it is -1."""
 
     @property
@@ -65,7 +71,7 @@ class NormalJumps(Jumps):
     def moment(self, w: Any) -> Any:
         return self.intensity * np.exp(w * (self.mean + self.sd**2 / 2 * w))
 
-    def moment_beyond(self, side: float, w: float, level: ArrayLike) -> Array:
+    def moment_beyond(self, side: float, w: Any, level: ArrayLike) -> Array:
         from scipy.special import ndtr
 
         gap = side * (self.mean + w * self.sd**2 - np.asarray(level, dtype=float))
@@ -103,6 +109,10 @@ class DoubleExponentialJumps(Jumps):
     def down_intensity(self) -> float:
         return self.intensity * (1 - self.up_probability)
 
+    @property
+    def strip(self) -> tuple[float, float]:
+        return -self.down_rate if self.down_intensity else -math.inf, self.up_rate if self.up_intensity else math.inf
+
     def moment(self, w: Any) -> Any:
         """Outside -down_rate < Re w < up_rate, where the integral diverges, this is its analytic continuation."""
         # A side with no jumps has no pole.
@@ -110,7 +120,7 @@ class DoubleExponentialJumps(Jumps):
         down = self.down_intensity * self.down_rate / (self.down_rate + w) if self.down_intensity else 0.0 * w
         return up + down
 
-    def moment_beyond(self, side: float, w: float, level: ArrayLike) -> Array:
+    def moment_beyond(self, side: float, w: Any, level: ArrayLike) -> Array:
         edge = side * np.asarray(level, dtype=float)
         total = np.zeros_like(edge)
         for way, intensity, rate in ((1, self.up_intensity, self.up_rate), (-1, self.down_intensity, self.down_rate)):
@@ -156,19 +166,19 @@ class Levy:
     def _moment(self, w: Any) -> Any:
         return 0.0 * w if self.jumps is None else self.jumps.moment(w)
 
-    @property
+    @cached_property
     def variance(self) -> float:
         """The yearly variance of simple returns: volatility^2 + the integral of (e^z - 1)^2 nu(dz)."""
         if isinstance(self.jumps, DoubleExponentialJumps) and self.jumps.up_intensity and self.jumps.up_rate <= 2:
             return math.inf
         return self.volatility**2 + max(float(self._moment(2.0) - 2 * self._moment(1.0) + self._moment(0.0)), 0.0)
 
-    @property
+    @cached_property
     def tilt(self) -> float:
         """The k of nu*."""
         return self.excess_return / self.variance if self.excess_return else 0.0
 
-    @property
+    @cached_property
     def jump_growth(self) -> float:
         """The integral of (e^z - 1) nu*(dz)."""
         return float(self.jump_exponent(1.0))
@@ -176,12 +186,16 @@ class Levy:
     @property
     def negative_mass(self) -> float:
         """The yearly intensity of the negative part of nu*. Above 0, values are not arbitrage-free prices."""
+        return float(self.negative_moment(0.0))
+
+    def negative_moment(self, w: Any) -> Any:
+        """Return the integral of e^(wz) against the negative part of nu*, for real w."""
         k = self.tilt
         if self.jumps is None or -1 <= k <= 0:
-            return 0.0
+            return 0.0 * w
         side, level = math.copysign(1, k), math.log1p(1 / k)
-        mass = k * self.jumps.moment_beyond(side, 1, level) - (1 + k) * self.jumps.moment_beyond(side, 0, level)
-        return max(float(mass), 0.0)
+        beyond = self.jumps.moment_beyond
+        return np.maximum(k * beyond(side, w + 1, level) - (1 + k) * beyond(side, w, level), 0.0)
 
     def jump_exponent(self, w: Any) -> Any:
         """Return the integral of (e^(wz) - 1) nu*(dz)."""
