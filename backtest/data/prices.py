@@ -1,0 +1,193 @@
+"""Reading a dated series of prices, rates or volatilities."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from backtest.data import words
+from backtest.data.checks import check_prices, clock_change_repeats, stamp
+from backtest.data.columns import price_column
+from backtest.data.date_columns import choose_dates, date_candidates, read_stamps, with_companions
+from backtest.data.dates import DAY, HOUR, Stamps
+from backtest.data.frequency import frequency
+from backtest.data.layout import Layout, row_kinds
+from backtest.data.messages import Notes, Skipped, counted, listed, option, quoted
+from backtest.data.reading import check_options, open_layout, read_values
+from backtest.data.rows import data_rows
+
+
+@dataclass(frozen=True, eq=False)
+class PriceFile:
+    """A series, oldest first, with an account of how it was read.
+
+    If `percent` is true the cells carried a percent sign, and the values are as printed: 5.25% is 5.25.
+    """
+
+    prices: pd.Series
+    choices: dict[str, str]
+    skipped: tuple[Skipped, ...]
+    warnings: tuple[str, ...]
+    percent: bool
+    sha256: str
+
+    def summary(self) -> dict[str, Any]:
+        """Return the account as plain values, ready for JSON."""
+        index = self.prices.index
+        dates_only = bool((index == index.normalize()).all())
+        first, last = (time.date().isoformat() if dates_only else time.isoformat() for time in index[[0, -1]])
+        name, per_year = frequency(index)
+        return {
+            "rows": len(index),
+            "first_date": first,
+            "last_date": last,
+            "first_price": float(self.prices.iloc[0]),
+            "last_price": float(self.prices.iloc[-1]),
+            "column": self.prices.name,
+            "frequency": name,
+            "observations_per_year": per_year,
+            "percent": self.percent,
+            "choices": dict(self.choices),
+            "skipped": [skipped.summary() for skipped in self.skipped],
+            "warnings": list(self.warnings),
+            "sha256": self.sha256,
+        }
+
+
+def read_prices(
+    file: str | Path,
+    *,
+    column: str | int | None = None,
+    date_column: str | int | None = None,
+    sheet: str | int | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+) -> PriceFile:
+    """Read one dated series from CSV, TSV, xlsx, xls or Parquet, or a sample such as "sample:sp500".
+
+    Each option is inferred from the whole file; where the file cannot settle one, InputError names it.
+    Columns and sheets are given by name, or by position counted from one.
+
+    >>> read_prices("sample:sp500").prices.name
+    'Adj Close'
+    """
+    check_options(date_order, decimal)
+    notes = Notes()
+    layout, sha256 = open_layout(file, notes, sheet=sheet, encoding=encoding, dated=True)
+    candidates = date_candidates(layout) if date_column is None else [layout.find(date_column, "date_column")]
+    if not candidates:
+        raise layout.error(
+            f"no column holds dates; the first row of data is {quoted(' | '.join(layout.table.row(layout.rows[0])))}. "
+            f"Each row needs its own date, such as 2024-01-31. If one has, name it ({option('date_column', 'NAME')})."
+        )
+    dates = with_companions(layout, choose_dates(layout, candidates))
+    taken = {*candidates, *dates.all()}
+
+    def oldest_first() -> bool:
+        rows = layout.rows[row_kinds(layout.cells(dates.date)) == layout.kinds[dates.date]]
+        return not _newest_first(read_stamps(layout, dates, rows, Notes(), date_order).local)
+
+    if column is None:
+        chosen, evidence = price_column(layout, taken, notes, oldest_first)
+    else:
+        chosen, evidence = layout.find(column, "column"), "as you asked"
+    notes.choices["column"] = f"{quoted(layout.names[chosen])} ({evidence})"
+    dates = with_companions(layout, choose_dates(layout, candidates, chosen))
+    if chosen in dates.all():
+        raise layout.error(
+            f"column {quoted(layout.names[chosen])} holds the dates. Name the prices ({option('column', 'NAME')})."
+        )
+
+    rows = data_rows(layout, chosen, dates.date, notes)
+    stamps = read_stamps(layout, dates, rows, notes, date_order)
+    values, percent = read_values(layout, chosen, rows, taken, notes, decimal)
+    present = ~np.isnan(values)
+    if np.mean(present) < 0.8 and len(present) >= 20:
+        notes.warn(f"Column {quoted(layout.names[chosen])} has no value in {1 - np.mean(present):.0%} of the rows.")
+    _check_one_series(layout, rows[present], notes)
+    stamps = Stamps(stamps.local[present], stamps.offsets[present])
+    prices = _in_order(layout, stamps, values[present], layout.table.lines[rows[present]], notes)
+    prices = prices.rename(layout.names[chosen])
+    warnings = (*notes.warnings, *check_prices(prices))
+    return PriceFile(prices, notes.choices, tuple(notes.skipped.values()), warnings, percent, sha256)
+
+
+def _newest_first(times: np.ndarray) -> bool:
+    return bool(np.sign(np.diff(times)).sum() < 0)
+
+
+def _check_one_series(layout: Layout, rows: np.ndarray, notes: Notes) -> None:
+    for column in range(len(layout.names)):
+        if (named := set(layout.words(column))) and named <= words.SERIES | {"currency"}:
+            labels = [label for label in pc.unique(layout.table.column(column, rows).text).to_pylist() if label]
+            if len(labels) > 1:
+                notes.warn(
+                    f"Column {quoted(layout.names[column])} changes ({listed(map(quoted, labels), 4)}), "
+                    "so the rows may belong to several series. Keep the rows of one."
+                )
+
+
+def _in_order(layout: Layout, stamps: Stamps, values: np.ndarray, lines: np.ndarray, notes: Notes) -> pd.Series:
+    """Sort oldest first, and keep one row for each time, but both rows of the hour that a clock change repeats."""
+    local, offsets = stamps.local, stamps.offsets
+    order = np.arange(len(local))
+    if newest_first := _newest_first(local):
+        order = order[::-1]
+    notes.choices["order"] = "newest first in the file, so reversed" if newest_first else "oldest first"
+    if len(back := np.flatnonzero(np.diff((local - offsets)[order]) < 0)):
+        steps = np.diff(local[order])[back]
+        if (steps < -HOUR).any():
+            notes.choices["order"] = "not in order in the file, so sorted"
+            notes.warn(
+                f"The rows are not in date order, first at line {lines[order[back[np.argmax(steps < -HOUR)] + 1]]}, "
+                "and were sorted. Check that no date is mistyped."
+            )
+    order = order[np.lexsort((-offsets[order], local[order]))]
+    local, offsets, values, lines = local[order], offsets[order], values[order], lines[order]
+    index = pd.DatetimeIndex(local.astype("datetime64[us]"), name="date")
+
+    repeats = np.r_[False, np.diff(local) == 0]
+    one_a_day = len(np.unique(local // DAY)) == np.sum(~repeats)
+    if not one_a_day and np.ptp(offsets) > HOUR:
+        notes.warn("The offsets from UTC differ by more than an hour. Times are kept as printed: use one time zone.")
+    clock_change = clock_change_repeats(index) | (repeats & np.r_[False, np.diff(offsets) != 0] & (not one_a_day))
+    if clock_change.any():
+        notes.choices["clock change"] = (
+            f"both rows are kept where the clocks go back, first on {stamp(index[clock_change][0])}"
+        )
+    keep = _without_duplicates(layout, index, repeats & ~clock_change, values, lines, notes)
+    if one_a_day and (local % DAY).any():
+        notes.choices["time of day"] = "dropped, since no day has more than one price"
+        index = index.normalize()
+    return pd.Series(values[keep], index[keep])
+
+
+def _without_duplicates(
+    layout: Layout, index: pd.DatetimeIndex, repeats: np.ndarray, values: np.ndarray, lines: np.ndarray, notes: Notes
+) -> np.ndarray:
+    """Mark the rows to keep: of those with one time, the latest entry, which is taken for a correction."""
+    keep = ~np.r_[repeats[1:], False]
+    kept = np.flatnonzero(keep)[np.cumsum(~repeats) - 1]
+    conflicts = np.flatnonzero(values != values[kept])
+    if len(conflicts):
+        row = conflicts[0]
+        example = (
+            f"{stamp(index[row])} has {values[row]:.10g} on line {lines[row]} and "
+            f"{values[kept[row]]:.10g} on line {lines[kept[row]]}"
+        )
+        if len(conflicts) > max(2, 0.05 * len(values)):
+            raise layout.error(
+                f"{counted(len(conflicts), 'row')} repeat a date with another price: {example}. If the file holds "
+                "several series, keep the rows of one; if another column has the full time, name it "
+                f"({option('date_column', 'NAME')})."
+            )
+        notes.warn(f"Conflicting duplicates: {len(conflicts):,}. {example}; the latter was kept.")
+    notes.skip("conflicting duplicates", lines[conflicts])
+    notes.skip("repeated rows", lines[~keep & (values == values[kept])])
+    return keep
