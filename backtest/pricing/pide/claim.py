@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from backtest.errors import InputError
-from backtest.numerics.compiled import Array
+from backtest.numerics.compiled import Array, Mask
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class DefaultableClaim:
         return np.minimum(rate, 1e6, out=rate)
 
 
-def _check(name: str, numbers: Array, valid: Array | np.ndarray, price: Array, minimum: Array, remedy: str) -> None:
+def _check(name: str, numbers: Array, valid: Mask, price: Array, minimum: Array, remedy: str) -> None:
     if not valid.all():
         number, x, y = (part[~valid][0] for part in np.broadcast_arrays(numbers, price, minimum))
         raise InputError(f"The {name} is {number:g} at a price of {x:g} and a minimum of {y:g}. {remedy}")

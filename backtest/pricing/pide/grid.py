@@ -128,4 +128,4 @@ def _jump_reach(process: Levy) -> float:
         return 0.0
     sizes = np.geomspace(1e-3, 12, 60)
     beyond = process.jumps.moment_beyond(1, 1, sizes) + process.jumps.moment_beyond(-1, 0, -sizes)
-    return float(sizes[min(np.count_nonzero(beyond > 1e-6), sizes.size - 1)])
+    return float(sizes[np.count_nonzero(beyond[:-1] > 1e-6)])

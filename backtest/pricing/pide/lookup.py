@@ -12,9 +12,9 @@ from numba.extending import intrinsic
 from backtest.numerics.compiled import Array, Index, inline, kernel
 from backtest.numerics.elementary import exp, to_bits
 
-Axis = tuple[Index, Array]  # from `stencils.cubics`
 Four = tuple[float, float, float, float]
 
+_ONE = np.uint64(1)  # an unsigned index spares the test for a negative one
 _RUN = 12  # three figures at four neighbouring prices lie side by side
 
 
@@ -72,11 +72,27 @@ def _weights(stencils: Array, cell: Any, x: float) -> Four:
 
 
 @inline
-def _cell(prices: Array, cells: np.ndarray, base: int, shift: int, x: float) -> Any:
-    cell = np.uint64(cells[np.uint64(max(to_bits(x) - base, 0) >> shift)])
-    while x > prices[cell + np.uint64(1)]:
-        cell += np.uint64(1)
-    return cell
+def _locate(
+    x: Array, prices: Array, cells: np.ndarray, base: int, shift: int, highest: float, found: np.ndarray
+) -> int:
+    """Find each level's cell, and return how many lie above `highest` or are not numbers."""
+    outside = 0
+    for n in range(x.size):
+        outside += not x[n] <= highest
+        level = _held(x[n], prices[0], highest)
+        cell = np.uint64(cells[np.uint64(max(to_bits(level) - base, 0) >> shift)])
+        # One step is common and unpredictable, so it takes no branch.
+        cell += np.uint64(level > prices[cell + _ONE])
+        while level > prices[cell + _ONE]:
+            cell += _ONE
+        found[n] = cell
+    return outside
+
+
+@inline
+def _held(x: float, lowest: float, highest: float) -> float:
+    x = x if x < highest else highest
+    return x if x > lowest else lowest
 
 
 @kernel
@@ -96,48 +112,56 @@ def interpolate(
     cells: np.ndarray,
     base: int,
     shift: int,
+    last_moments: float,
     barrier: float,
     recovery: float,
     rate: float,
     out: Array,
-) -> int:
-    """Fill `out[figure, path]`, holding each state to the grid, and return how many lay above it or were not numbers.
+) -> tuple[int, float]:
+    """Fill `out[figure, path]`, holding each state to the grid and the time left to `last_moments` or more.
 
-    `time_left` has one entry for all paths, or one for each.
+    `time_left` has one entry for all paths, or one for each. Return how many states lay above the grid or were not
+    numbers, and the least time left.
     """
     _, slices, size, _ = table.shape
     slice_stride, date_stride = 3 * size, 3 * size * slices
     lowest, highest, highest_minimum = prices[0], prices[-1], prices[slices - 1]
-    outside, start, recovered, by_date = 0, 0, 0.0, (0.0, 0.0, 0.0, 0.0)
+    low = np.minimum(minimum, price)
+    price_cells, minimum_cells = np.empty(price.size, np.uint16), np.empty(price.size, np.uint16)
+    outside = _locate(price, prices, cells, base, shift, highest, price_cells)
+    if slices > 1:
+        outside += _locate(low, prices, cells, base, shift, highest_minimum, minimum_cells)
+
+    start, soonest, recovered, by_date = 0, np.inf, 0.0, (0.0, 0.0, 0.0, 0.0)
     for n in range(price.size):
         if n < time_left.size:
-            left = time_left[n]
+            soonest, left = min(soonest, time_left[n]), max(time_left[n], last_moments)
             date = min(max(np.searchsorted(dates, left) - 1, 0), dates.size - 2)
             start, by_date = date_first[date] * date_stride, _weights(date_stencils, date, left)
-            recovered = recovery * exp(-rate * left)
-        x, y = price[n], min(minimum[n], price[n])
-        if y <= barrier:
-            out[0, n], out[1, n], out[2, n] = recovered, 0.0, 0.0
-            continue
-        if not x <= highest:
-            outside, x = outside + 1, highest
-        x = max(x, lowest)
-        i = _cell(prices, cells, base, shift, x)
+            recovered = recovery * exp(-rate * time_left[n])
+        i = price_cells[n]
         corner = start + 3 * price_first[i]
         run = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         if slices == 1:
-            run = _blend(table, corner, date_stride, by_date, run, 1.0)  # type: ignore[call-arg]
+            run = _blend(table, corner, date_stride, by_date, run, 1.0)
         else:
-            if not y <= highest_minimum:
-                outside, y = outside + 1, highest_minimum
-            y = max(y, lowest)
-            j = min(_cell(prices, cells, base, shift, y), np.uint64(slices - 2))
+            j = minimum_cells[n]
             corner += minimum_first[j] * slice_stride
-            by_minimum = _weights(minimum_stencils, j, y)
-            for m in range(4):
-                run = _blend(table, corner + m * date_stride, slice_stride, by_minimum, run, by_date[m])  # type: ignore[call-arg]
-        a, b, c, d = _weights(price_stencils, i, x)
+            by_minimum = _weights(minimum_stencils, j, _held(low[n], lowest, highest_minimum))
+            run = _blend(table, corner, slice_stride, by_minimum, run, by_date[0])
+            run = _blend(table, corner + date_stride, slice_stride, by_minimum, run, by_date[1])
+            run = _blend(table, corner + 2 * date_stride, slice_stride, by_minimum, run, by_date[2])
+            run = _blend(table, corner + 3 * date_stride, slice_stride, by_minimum, run, by_date[3])
+        a, b, c, d = _weights(price_stencils, i, _held(price[n], lowest, highest))
         out[0, n] = a * run[0] + b * run[3] + c * run[6] + d * run[9]
         out[1, n] = a * run[1] + b * run[4] + c * run[7] + d * run[10]
         out[2, n] = a * run[2] + b * run[5] + c * run[8] + d * run[11]
-    return outside
+        if time_left.size > 1 and low[n] <= barrier:
+            out[0, n], out[1, n], out[2, n] = recovered, 0.0, 0.0
+    if time_left.size == 1:
+        # A loop of its own vectorises, where a branch on each path would be mispredicted.
+        for figure in range(3):
+            row, dead = out[figure], recovered if figure == 0 else 0.0
+            for n in range(price.size):
+                row[n] = dead if low[n] <= barrier else row[n]
+    return outside, soonest

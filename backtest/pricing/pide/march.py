@@ -68,7 +68,7 @@ def jump_generator(claim: DefaultableClaim, process: Levy, prices: Array) -> Arr
 
 
 def _transport(prices: Array, volatility: float, drift: float) -> Array:
-    """Return the three diagonals of drift and diffusion. The lowest node stays put, and the highest has no curvature."""
+    """Return the three diagonals of drift and diffusion. The lowest node stays put; the highest has no curvature."""
     inner = prices[1:-1]
     bands = np.zeros((3, prices.size))
     bands[:, 1:-1] = drift * inner * first_differences(prices)

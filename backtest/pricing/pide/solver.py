@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,20 +11,37 @@ from backtest.errors import InputError
 from backtest.numerics.compiled import Array, Index
 from backtest.pricing.levy import Levy
 from backtest.pricing.pide.claim import DefaultableClaim
+from backtest.pricing.pide.diagonal import DiagonalCorrection, reads_minimum, unresolved
 from backtest.pricing.pide.grid import Grid, Resolution, lay_out
 from backtest.pricing.pide.march import march
-from backtest.pricing.pide.surface import Surface
+from backtest.pricing.pide.surface import Correction, Surface
 from backtest.pricing.pide.table import Tabulator
 from backtest.pricing.pide.terms import Term, find_terms
 
-ONE_SLICE = Resolution(per_sd=20, per_approach=8, dates=60, dates_per_approach=4, nearest=0.003)
-WITH_MINIMUM = Resolution(per_sd=14, per_approach=3, dates=20, dates_per_approach=2, nearest=0.02)
+ONE_SLICE = Resolution(per_sd=20, per_approach=8, dates=60, dates_per_approach=4, nearest=0.001)
+WITH_MINIMUM = Resolution(per_sd=14, per_approach=3, dates=20, dates_per_approach=2, nearest=0.004)
 
 _MOST_BYTES = 150e6
 _MOST_PRICES = 900  # the finer grid's jump matrices have four times its square
 _MOST_UPDATES = 2e9  # nodes times steps on the finer grid: some tens of seconds
-_REFINE_UPDATES = 3e8  # the most that a refinement may cost
+_USUAL_UPDATES = 3e8  # a few seconds, beyond which accuracy gives way to speed
 _TOLERANCE = 5e-4  # of the value, for the finer grid before extrapolation
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """A grid, the steps between its dates, and the part of it that needs the diagonal correction."""
+
+    grid: Grid
+    steps: list[Index]
+    control: Grid | None
+
+    def fits(self, most_updates: float) -> bool:
+        prices, minima = self.grid.prices.size, self.grid.minima
+        dates = sum(dates.size for grid in (self.grid, self.control) if grid for dates in grid.dates)
+        # With one slice, the jump matrix costs what some twenty slices do.
+        updates = 8 * prices * max(minima, 20) * sum(counts.sum() for counts in self.steps)
+        return prices <= _MOST_PRICES and 24 * prices * minima * dates <= _MOST_BYTES and updates <= most_updates
 
 
 def solve(claim: DefaultableClaim, process: Levy, rate: float, dividend: float, spots: tuple[float, float]) -> Surface:
@@ -41,40 +59,40 @@ def solve(claim: DefaultableClaim, process: Levy, rate: float, dividend: float, 
     terms = find_terms(claim, spots)
     mesh = WITH_MINIMUM if claim.uses_minimum else ONE_SLICE
 
-    def plan(factor: float, most_updates: float) -> tuple[Grid, list[Index], bool]:
+    def plan_at(factor: float) -> _Plan:
         grid = lay_out(claim, process, rate - dividend, spots, terms, mesh.times(factor))
-        steps = count_steps(process, grid)
-        nodes = grid.prices.size * grid.minima
-        fits = (
-            grid.prices.size <= _MOST_PRICES
-            and 24 * nodes * sum(dates.size for dates in grid.dates) <= _MOST_BYTES
-            and 8 * max(nodes, 20 * grid.prices.size) * sum(counts.sum() for counts in steps) <= most_updates
-        )
-        return grid, steps, fits
+        control = None
+        if reads_minimum(claim, grid):
+            lowest = spots[0] * math.exp(-3 * process.volatility * math.sqrt(claim.maturity))
+            control = unresolved(grid, process.volatility, lowest)
+        return _Plan(grid, count_steps(process, grid), control)
 
-    for factor in (1.0, 0.8, 0.64, 0.5):
-        grid, steps, fits = plan(factor, _MOST_UPDATES if factor == 0.5 else _REFINE_UPDATES)
-        if fits:
+    for factor, most_updates in (
+        (1.0, _USUAL_UPDATES),
+        (0.7, _USUAL_UPDATES),
+        (0.7, _MOST_UPDATES),
+        (0.5, _MOST_UPDATES),
+    ):
+        if (plan := plan_at(factor)).fits(most_updates):
             break
     else:
         raise InputError(
-            f"This claim needs too large a grid: {grid.prices.size:,} prices, {grid.minima:,} minima and "
-            f"{sum(counts.sum() for counts in steps):,} time steps. Use fewer strikes, jumps a year or steps in the "
-            "hazard, a shorter maturity, a higher volatility or a narrower range of starting prices."
+            f"This claim needs too large a grid: {plan.grid.prices.size:,} prices, {plan.grid.minima:,} minima and "
+            f"{sum(counts.sum() for counts in plan.steps):,} time steps. Use fewer strikes, jumps a year or steps in "
+            "the hazard, a shorter maturity, a higher volatility or a narrower range of starting prices."
         )
     while True:
-        surface, size = _solve_on(claim, process, rate, dividend, spots, grid, terms, steps)
-        if surface.error <= _TOLERANCE * size:
-            return surface
-        wanted = min(max(1.2 * math.sqrt(surface.error / (_TOLERANCE * size)), 1.4), 3.0)
-        for growth in np.geomspace(wanted, 1.3, 5):
-            grid, steps, fits = plan(factor * growth, _REFINE_UPDATES)
-            if fits:
-                factor *= growth
-                break
-        else:
-            return surface
-        del surface  # so that two tables are never held at once
+        table, misses = tabulate(claim, process, rate, dividend, plan.grid, terms, plan.steps)
+        error, size = _opening_error(plan.grid, table, misses, spots)
+        if error <= _TOLERANCE * size:
+            break
+        wanted = min(max(1.2 * math.sqrt(error / (_TOLERANCE * size)), 1.4), 3.0)
+        finer = (f for f in factor * np.geomspace(wanted, 1.3, 5) if plan_at(f).fits(_USUAL_UPDATES))
+        if not (factor := next(finer, 0.0)):
+            break
+        plan = plan_at(factor)
+        del table  # so that two are never held at once
+    return Surface(claim, rate, plan.grid, table, error, _correction(claim, process, plan, terms))
 
 
 def count_steps(process: Levy, grid: Grid) -> list[Index]:
@@ -86,17 +104,16 @@ def count_steps(process: Levy, grid: Grid) -> list[Index]:
     return [np.maximum(np.ceil(intensity * np.diff(dates) / 0.55), 2).astype(np.intp) for dates in grid.dates]
 
 
-def _solve_on(
+def tabulate(
     claim: DefaultableClaim,
     process: Levy,
     rate: float,
     dividend: float,
-    spots: tuple[float, float],
     grid: Grid,
     terms: list[Term],
     steps: list[Index],
-) -> tuple[Surface, float]:
-    """Return the surface, and the size of value against which to judge its error."""
+) -> tuple[Array, Array]:
+    """Return the table [date, minimum, price, figure], and the finer grid's opening errors [price, minimum]."""
     coarse = march(claim, process, rate - dividend, grid, terms, steps)
     fine = march(claim, process, rate - dividend, grid.halved(), terms, [2 * counts for counts in steps])
     tabulator = Tabulator(claim, process, rate, grid)
@@ -104,18 +121,35 @@ def _solve_on(
     table = np.empty((len(levels), grid.minima, grid.prices.size, 3))
     for out, (term, left), rough, close in zip(table, levels, coarse, fine, strict=True):
         # Both grids are second order, so the finer is off by a third of their difference.
-        correction = (close[::2, ::2] - rough) / 3
-        tabulator.fill(out, close[::2, ::2] + correction, term.inside(claim.maturity - left), left)
-    if not np.isfinite(table).all():
-        raise InputError("The value of this claim overflows. Check its payoff, and the rate, volatility and jumps.")
+        misses = (rough - close[::2, ::2]) / 3
+        tabulator.fill(out, close[::2, ::2] - misses, term.inside(claim.maturity - left), left)
+        if not np.isfinite(out).all():
+            raise InputError("The value of this claim overflows. Check its payoff, and the rate, volatility and jumps.")
+    return table, math.exp(-rate * claim.maturity) * misses
+
+
+def _opening_error(grid: Grid, table: Array, misses: Array, spots: tuple[float, float]) -> tuple[float, float]:
+    """Return the error at the spots, and the size of value against which to judge it."""
+
+    def opening(rows: Index) -> tuple[Index, Index]:
+        return rows, np.minimum(rows, grid.minima - 1)
 
     # Nodes on both sides of the spots, because the error can pass through zero at one.
     first, last = np.searchsorted(grid.prices, spots)
-    rows = np.arange(max(first - 3, 0), last + 3)
-    opening = rows, np.minimum(rows, grid.minima - 1)
-    error = math.exp(-rate * claim.maturity) * float(np.abs(correction[opening]).max())
-    values: Array = table[-1, :, :, 0].T[opening]
-    # A claim that is worth next to nothing is judged against its largest value at a price not far away.
-    nearby = (spots[0] / 2 < grid.prices) & (grid.prices < 2 * spots[1])
-    nearby_size = np.abs(rough[nearby]).max(initial=0.0)
-    return Surface(claim, rate, grid, table, error), max(np.abs(values).max(), 0.01 * nearby_size, 1e-12)
+    around = opening(np.arange(max(first - 3, 0), last + 3))
+    # A claim that is worth next to nothing at the spots is judged against its value at prices not far away.
+    nearby = opening(np.flatnonzero((spots[0] / 2 < grid.prices) & (grid.prices < 2 * spots[1])))
+    values = np.abs(table[-1, :, :, 0].T)
+    return float(np.abs(misses[around]).max()), max(values[around].max(), 0.01 * values[nearby].max(initial=0), 1e-12)
+
+
+def _correction(
+    claim: DefaultableClaim, process: Levy, plan: _Plan, terms: list[Term]
+) -> tuple[float, Correction] | None:
+    if (grid := plan.control) is None:
+        return None
+    minimum = DefaultableClaim(claim.maturity, lambda _, minimum: minimum)
+    diffusion = Levy(process.volatility)
+    table, _ = tabulate(minimum, diffusion, 0.0, 0.0, grid, terms[: len(grid.dates)], count_steps(diffusion, grid))
+    horizon = grid.dates[-1][-1]
+    return horizon, DiagonalCorrection(claim, process, Surface(minimum, 0.0, grid, table, 0.0), horizon, grid.prices[0])

@@ -25,7 +25,7 @@ def polynomial_weights(nodes: Array, points: Array, slope: bool = False) -> Arra
     """Return the weights that give, at each point, the value or slope of the polynomial through its row of nodes."""
     span = nodes[:, -1:] - nodes[:, :1]
     powers = ((nodes - points[:, None]) / span)[:, :, None] ** np.arange(nodes.shape[1])
-    coefficients = np.linalg.inv(powers)
+    coefficients: np.ndarray = np.linalg.inv(powers)
     return coefficients[:, 1] / span if slope else coefficients[:, 0]
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from backtest.errors import InputError
@@ -11,6 +13,9 @@ from backtest.pricing.pide.grid import Grid
 from backtest.pricing.pide.lookup import directory, interpolate
 from backtest.pricing.pide.stencils import cubics
 
+#: Amends [figure, path] in place, given the time left, the price and the minimum.
+Correction = Callable[[Array, Array, Array, Array], None]
+
 
 class Surface:
     """The value, hedge ratio and event drift of a claim. Reading changes nothing, so threads may share one.
@@ -19,14 +24,28 @@ class Surface:
     extrapolates from both, and is usually tens of times closer than that.
     """
 
-    def __init__(self, claim: DefaultableClaim, rate: float, grid: Grid, table: Array, error: float) -> None:
-        self.claim, self.error = claim, error
+    def __init__(
+        self,
+        claim: DefaultableClaim,
+        rate: float,
+        grid: Grid,
+        table: Array,
+        error: float,
+        correction: tuple[float, Correction] | None = None,
+    ) -> None:
+        """`correction` comes with the time left below which it applies."""
+        self.claim, self.error, self.nbytes = claim, error, table.nbytes
+        self._correction = correction
+        self._barrier = float(claim.barrier or -np.inf)
         self._highest = grid.prices[-1]
-        self._highest_minimum = grid.prices[grid.minima - 1] if grid.minima > 1 else np.inf
+        self.highest_minimum = grid.prices[grid.minima - 1] if grid.minima > 1 else np.inf
+        # Before this date, minutes from maturity, diffusion has not yet smoothed the payoff over the smallest cells.
+        smooth_from = min(2, grid.dates[0].size - 4)
+        self._last_moments = grid.dates[0][smooth_from]
         # A date between two terms appears in both. The empty cell between its copies is never read.
         firsts, stencils, offset = [], [], 0
         for dates in grid.dates:
-            first, stencil = cubics(dates)
+            first, stencil = cubics(dates, [0 if offset else smooth_from])
             firsts += [first + offset, first[-1:] + offset]
             stencils += [stencil, stencil[-1:]]
             offset += dates.size
@@ -40,7 +59,8 @@ class Surface:
             # Time never smooths a kink in the minimum.
             *cubics(grid.prices[: max(grid.minima, 4)], grid.kinks),
             *directory(grid.prices),
-            float(claim.barrier or -np.inf),
+            self._last_moments,
+            self._barrier,
             float(claim.recovery),
             float(rate),
         )
@@ -59,43 +79,50 @@ class Surface:
         soonest, latest = (left[0], left[0]) if left.size == 1 else (left.min(initial=maturity), left.max(initial=0))
         if not (-1e-9 * maturity <= soonest and latest <= (1 + 1e-9) * maturity):
             raise InputError(f"A claim can be marked only at times from 0 to its maturity, {maturity:g}.")
+        if soonest < 1e-12 * maturity:
+            left[left < 1e-12 * maturity] = 0.0  # dates that were summed may miss maturity by a rounding
 
-        out = np.empty((3, price.size))
-        if interpolate(left, price, minimum, *self._lookup, out):
-            self._extend(np.broadcast_to(left, price.shape), price, np.minimum(minimum, price), out)
-        if soonest <= 1e-12 * maturity:
-            self._settle(left <= 1e-12 * maturity, price, np.minimum(minimum, price), out)
+        out = self.read(left, price, minimum)
+        if self._correction is not None and soonest < self._correction[0]:
+            self._correction[1](left, price, np.minimum(minimum, price), out)
         return out[0], out[1], out[2]
 
-    def _read(self, left: Array, price: Array, minimum: Array) -> Array:
+    def read(self, left: Array, price: Array, minimum: Array) -> Array:
+        """Return [figure, path] by the time left, with no checks and no correction."""
         out = np.empty((3, price.size))
-        interpolate(left, price, minimum, *self._lookup, out)
+        outside, soonest = interpolate(left, price, minimum, *self._lookup, out)
+        if outside:
+            self._extend(np.broadcast_to(left, price.shape), price, np.minimum(minimum, price), out)
+        if soonest < self._last_moments:
+            self._settle(np.broadcast_to(left, price.shape), price, np.minimum(minimum, price), out)
         return out
 
     def _extend(self, left: Array, price: Array, minimum: Array, out: Array) -> None:
         """Continue the value and the drift linearly on paths above the grid, whose ratio is that at its edge."""
         if not (np.isfinite(price).all() and np.isfinite(minimum).all()):
             raise InputError("A claim can be marked only at prices and minima that are finite numbers.")
-        rows = (price > self._highest) | (minimum > self._highest_minimum)
-        rows &= minimum > (self.claim.barrier or -np.inf)
-        left, price, minimum = left[rows], price[rows], minimum[rows]
-        edge_minimum = np.minimum(minimum, min(self._highest_minimum, self._highest))
-        edge_price = np.minimum(price * edge_minimum / minimum, self._highest)
-        if self._highest_minimum == np.inf:
-            edge_price = np.full_like(price, self._highest)
+        rows = ((price > self._highest) | (minimum > self.highest_minimum)) & (minimum > self._barrier)
+        left, price, minimum = left[rows], price[rows], minimum[rows].clip(1e-100)
+        shrink = np.minimum(self.highest_minimum / minimum, 1)
+        edge_price, edge_minimum = np.minimum(shrink * price, self._highest), shrink * minimum
         # A short way back along the line from the edge to the path.
-        back = 1e-3 / np.maximum(price / edge_price - 1, minimum / edge_minimum - 1).clip(1e-12)
-        edge = self._read(left, edge_price, edge_minimum)
+        back = 1e-4 / (price / edge_price - 1).clip(1e-12)
+        edge, inner = np.empty((2, 3, price.size))
+        interpolate(left, edge_price, edge_minimum, *self._lookup, edge)
         inner_minimum = edge_minimum - back * (minimum - edge_minimum)
-        inner = self._read(left, edge_price - back * (price - edge_price), inner_minimum)
+        interpolate(left, edge_price - back * (price - edge_price), inner_minimum, *self._lookup, inner)
         edge[::2] += (edge - inner)[::2] / back
         out[:, rows] = edge
 
-    def _settle(self, due: np.ndarray, price: Array, minimum: Array, out: Array) -> None:
-        """Give paths at maturity their payoff, and its slope for a ratio."""
-        rows = due & (minimum > (self.claim.barrier or -np.inf))
+    def _settle(self, left: Array, price: Array, minimum: Array, out: Array) -> None:
+        """Take values to the payoff over the last moments, as time value goes at a kink: with the root of the time."""
+        alive = minimum > self._barrier
+        rows = alive & (left < self._last_moments)
+        paid = self.claim.paid(price[rows], minimum[rows])
+        out[0, rows] = paid + np.sqrt(left[rows] / self._last_moments) * (out[0, rows] - paid)
+
+        # At maturity the ratio is the payoff's slope, taken just above the price to keep out a step at the price.
+        rows = alive & (left == 0)
         price, minimum = price[rows], minimum[rows]
-        out[0, rows] = self.claim.paid(price, minimum)
-        # Both points lie just above the price, so that a step at the price itself stays out of the slope.
         bump = 1e-7 * np.maximum(price, 1e-100)
         out[1, rows] = (self.claim.paid(price + 2 * bump, minimum) - self.claim.paid(price + bump, minimum)) / bump
