@@ -100,7 +100,10 @@ def add_black_scholes(
         t, k, r, q = at(time_left, i), at(strike, i), at(rate, i), at(dividend, i)
         growth = exp((r - q) * t)
         sd = at(volatility, i) * math.sqrt(t)
-        worth, slope = black(sign, price[i] * growth, k, log_price[i] + ((r - q) * t - log(k)), sd)
+        forward = price[i] * growth
+        # On the strike, two rounded logarithms need not cancel, and at expiry that would pick a side.
+        log_moneyness = 0.0 if forward == k else log_price[i] + ((r - q) * t - log(k))
+        worth, slope = black(sign, forward, k, log_moneyness, sd)
         weight = at(units, i) * exp(-r * t)
         value[i] += weight * worth
         delta[i] += weight * growth * slope

@@ -79,7 +79,7 @@ class Line:
 
     @cached_property
     def _nodes(self) -> Complex:
-        w = 0.5 + 1j * self._step * np.arange(int(self.size))
+        w = 0.5 + 1j * self._step * np.arange(int(self.size), dtype=complex)
         return _tabulate(self._process, w, np.full(len(w), 1j * self._step), self._process.exponent(w))
 
     def __call__(self, x: Array, time_left: Array) -> Array:
@@ -116,7 +116,7 @@ class Hyperbola:
         u = step * np.arange(math.ceil(math.asinh(1e15 / scale) / step))
         self._nodes = []
         for lean in (angle, -angle):
-            w = 0.5 + scale * (np.sin(lean + 1j * u) - math.sin(lean))
+            w = 0.5 + scale * (np.sin(lean + 1j * u, dtype=complex) - math.sin(lean))
             exponent = process.volatility**2 / 2 * w * w + process.jump_exponent(w)
             size = np.flatnonzero(end / 2 * (exponent.real - exponent[0].real) > _NEGLIGIBLE - 4)[-1] + 2
             kept = slice(size)

@@ -161,10 +161,10 @@ def _look_up(
     worth, slope, drift, forwards = work[10], work[11], work[12], work[13]
     row, missed, misses = np.empty(min(paths, _CHUNK), np.int64), np.empty(paths, np.intp), 0
 
-    # When all paths share a time, its cells are blended once. The arithmetic is the same either way.
+    # When all paths share a time, its cells are blended once.
     span = records[_record(one_time, first_tick, len(records))]
     level, last, centre, per_width = int(span[_LEVEL]), int(span[_LAST]), span[_SLOPE], span[_PER_WIDTH]
-    shared = len(all_times) == 0 and paths > 2 * last
+    shared = len(all_times) == 0
     rows = np.empty((2 * last + 2 if shared else min(paths, _CHUNK), _ROW))
     if shared:
         for cell in range(len(rows)):

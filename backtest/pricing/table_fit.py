@@ -72,7 +72,8 @@ def tolerance(process: Levy) -> Array:
     assert process.jumps is not None
     # The jump drift is of the order of the distance jumped in a year.
     distance = math.sqrt(process.jumps.intensity * process.jumps.cumulants[1])
-    return np.array([1e-6, 1e-4, 2e-5 * max(1.0, distance)])
+    # Where the ratio steps inside a cell, the dropped term shows only a quarter or so of the error.
+    return np.array([1e-6, 2e-5, 2e-5 * max(1.0, distance)])
 
 
 def fit_expiry(process: Levy) -> Span:

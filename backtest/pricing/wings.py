@@ -21,8 +21,8 @@ from backtest.numerics.compiled import Array
 from backtest.pricing.black_scholes import LEAST_SD, Greeks
 from backtest.pricing.levy import Levy
 
-#: Past this |x| a wing is held level: the forward is 1e26 times the strike, or the strike 1e26 times the forward.
-FARTHEST = 60.0
+#: Past this |x| a wing is held level: the forward is 1e13 times the strike, or the strike 1e13 times the forward.
+FARTHEST = 30.0
 
 
 class Method(Protocol):
