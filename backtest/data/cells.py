@@ -1,7 +1,7 @@
 """Columns of cells, grouped by shape.
 
-The shape of a cell is its text with every digit made a zero: "$1,234.50" has the shape "$0,000.00". A million cells have
-a handful of shapes, so each shape is understood once, in Python, and its cells are then read together as an array.
+The shape of a cell is its text with every digit made a zero: "$1,234.50" has the shape "$0,000.00". A million cells
+have a handful of shapes, so each shape is understood once, in Python, and its cells are then read as one array.
 """
 
 from __future__ import annotations
@@ -16,8 +16,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 _MISSING = re.compile(
-    r"[-\u2010-\u2015\u2212.?*:_]*|\$ ?-|#[^0]*|#n/a.*|#div/0!|<?n[./]? ?[aedvc]\.?>?|-?nan|nat|null|none|nil|\\n|\(null\)"
-    r"|missing|k\.a\.|s/d|b\.d\.|н/д|bank holiday|holiday|closed|no data|not available",
+    r"[-\u2010-\u2015\u2212.?*:_]*|\$ ?-|#[^0]*|#n/a.*|#div/0!|<?n[./]? ?[aedvc]\.?>?|-?nan|nat|null|none|nil|\\n"
+    r"|\(null\)|missing|k\.a\.|s/d|b\.d\.|н/д|bank holiday|holiday|closed|no data|not available",
     re.IGNORECASE,
 )
 _ZEROED = np.arange(256, dtype=np.uint8)
@@ -26,6 +26,11 @@ _ZEROED[ord("0") : ord("9") + 1] = ord("0")
 
 def shape_of(cell: str) -> str:
     return re.sub("[0-9]", "0", cell)
+
+
+def narrow(text: str) -> str:
+    """Make plain the full-width digits and marks of East Asian keyboards."""
+    return text if text.isascii() else re.sub("[\uff05\uff0b-\uff1a]", lambda wide: chr(ord(wide[0]) - 0xFEE0), text)
 
 
 def bare(shape: str) -> str:

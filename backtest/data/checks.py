@@ -13,6 +13,12 @@ from backtest.errors import InputError
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
 _STALE_RUN = 5
+_LEAPS = {
+    "split": "Likely unadjusted split on {}. Unless the move was real, use adjusted prices.",
+    "unit": "Likely change of unit or of decimal mark on {}. Check the prices there.",
+    "tick": "Likely bad price on {}. Check it: a backtest takes it for two jumps.",
+    "move": "Very large lasting move on {}. Check that it was real, and not a split or a splice of two series.",
+}
 
 
 def check_prices(series: pd.Series) -> tuple[str, ...]:
@@ -53,7 +59,7 @@ def clock_change_repeats(index: pd.DatetimeIndex) -> np.ndarray:
     at = index[rows]
     # Clocks go back in the small hours of an autumn weekend, in either hemisphere, and by one hour only.
     plausible = at.month.isin([2, 3, 4, 9, 10, 11]) & (
-        ((at.weekday == 6) & (at.hour <= 3)) | ((at.weekday == 5) & (at.hour == 23))
+        ((at.day_of_week == 6) & (at.hour <= 3)) | ((at.day_of_week == 5) & (at.hour == 23))
     )
     _, day, counts = np.unique(times[rows] // DAY, return_inverse=True, return_counts=True)
     first = np.r_[0, np.cumsum(counts)[:-1]]
@@ -79,39 +85,44 @@ def _not_positive(index: pd.DatetimeIndex, values: np.ndarray) -> Iterator[str]:
 
 
 def _leaps(index: pd.DatetimeIndex, values: np.ndarray) -> Iterator[str]:
-    """Moves far outside their neighbours' range: a bad tick if undone at once, else a split or a change of unit."""
+    """Moves far outside their neighbours' range: a bad price if undone at once, a split or a new unit if they last."""
+    can_be_negative = np.sum(values < 0) > 2
     index, values = index[values > 0], values[values > 0]
-    moves = np.diff(np.log(values))
-    large = np.flatnonzero(np.abs(moves) > np.log(1.4))
-    # Where such moves are commonplace, as in power prices, they say nothing about the file.
-    if len(large) > max(10, len(moves) / 10):
+    levels = np.log(values)
+    moves = np.diff(levels)
+    if not moves.any():
         return
-    found: dict[str, list[str]] = {"tick": [], "split": [], "unit": []}
+    # A step from 0.02 to 0.04 is two ticks, whatever its ratio.
+    changes = np.abs(np.diff(values))
+    large = (np.abs(moves) > np.log(1.4)) & ((changes > 10 * changes[changes > 0].min()) | (len(values) < 50))
+    if can_be_negative:  # ratios mean little near zero, so only a leap far beyond the usual level counts
+        large &= np.maximum(values[1:], values[:-1]) > 100 * np.median(values)
+    found: dict[str, list[str]] = {"split": [], "unit": [], "tick": [], "move": []}
     undone = -1
-    for row in large[:1000]:
+    for row in np.flatnonzero(large)[:1000]:
         around = np.abs(np.r_[moves[max(row - 20, 0) : row], moves[row + 2 : row + 22]])
         size = abs(moves[row])
-        if row == undone or (len(around) > 3 and size < 6 * np.quantile(around, 0.8)):
+        if row == undone or (size < np.log(200) and len(around) > 3 and size < 6 * np.quantile(around, 0.8)):
             continue
         where = f"{stamp(index[row + 1])} ({values[row]:.6g} to {values[row + 1]:.6g}"
+        shift = np.median(levels[row + 1 : row + 16]) - np.median(levels[max(row - 14, 0) : row + 1])
+        lasts = shift / moves[row] > 0.6
         split = _SPLITS[np.argmin(np.abs(np.log(_SPLITS) - size))]
+        # Three for two is common, but near enough to a real crash to need a closer match; two for three is unheard of.
+        near = abs(np.log(split) - size) < (0.08 if split > 1.5 else 0.03 if moves[row] < 0 else 0)
         if row + 1 < len(moves) and abs(moves[row] + moves[row + 1]) < 0.1 * size:
             found["tick"].append(f"{where} and back)")
             undone = row + 1
         elif size > np.log(60):
             found["unit"].append(f"{where})")
-        elif abs(np.log(split) - size) < (0.03 if split == 1.5 else 0.08):
+        elif lasts and near:
             new, old = (3, 2) if split == 1.5 else (int(split), 1)
             found["split"].append(f"{where}, about {f'{new}-for-{old}' if moves[row] < 0 else f'{old}-for-{new}'})")
-    if found["split"]:
-        yield (
-            f"Likely unadjusted split on {listed(found['split'], 3)}. "
-            "Unless the move was real, use adjusted prices: a backtest takes it for a jump."
-        )
-    if found["unit"]:
-        yield f"Likely change of unit or of decimal mark on {listed(found['unit'], 3)}. Check the prices there."
-    if found["tick"]:
-        yield f"Likely bad price on {listed(found['tick'], 3)}. Check it: a backtest takes it for two jumps."
+        elif lasts and size > np.log(1.8):
+            found["move"].append(f"{where})")
+    for kind, places in found.items():
+        if places:
+            yield _LEAPS[kind].format(listed(places, 3))
 
 
 def _stale_runs(index: pd.DatetimeIndex, values: np.ndarray) -> Iterator[str]:
@@ -162,7 +173,7 @@ def _calendar(index: pd.DatetimeIndex, values: np.ndarray) -> Iterator[str]:
             "A backtest takes the move across a gap for one step."
         )
     if name == "daily (trading days)" and len(times) >= 20:
-        days = np.bincount(index.weekday, minlength=7) / len(index)
+        days = np.bincount(index.day_of_week, minlength=7) / len(index)
         for closed, weekend, names in ((4, 6, "Sundays and not on Fridays"), (0, 5, "Saturdays and not on Mondays")):
             if days[weekend] > 0.1 and days[closed] < 0.02:
                 yield (

@@ -22,10 +22,10 @@ def _role(layout: Layout, column: int) -> int | None:
     named = set(layout.words(column))
     if _is_something_else(layout, column) or named & (words.DATE | words.TIME) - {"day"}:
         return None
-    if words.ADJUSTED & set(words.tokens(layout.headings[column])) and not named & {"un", "non", "not"}:
-        # "JKSE.Adjusted" is a close, but "Seasonally adjusted" is not.
-        if named & (words.CLOSE | words.PRICE | words.LAST) or len(named - {"seasonally"}) == len(named) <= 2:
-            return 0
+    # "JKSE.Adjusted" is a close, but "Seasonally adjusted" is not.
+    a_close = named & (words.CLOSE | words.PRICE | words.LAST) or (len(named) <= 2 and "seasonally" not in named)
+    if a_close and words.ADJUSTED & set(words.tokens(layout.headings[column])) and not named & {"un", "non", "not"}:
+        return 0
     for role, vocabulary in enumerate((words.CLOSE, words.SETTLE, words.LAST), 1):
         if named & vocabulary:
             return role
@@ -42,7 +42,7 @@ def _is_something_else(layout: Layout, column: int) -> bool:
 
 def _is_counter(layout: Layout, column: int) -> bool:
     """Row numbers, as pandas and R write them."""
-    if set(layout.words(column)) - {"index", "idx", "row", "n", "nr", "x", "t"} or column > 0:
+    if set(layout.words(column)) - {"index", "idx", "row", "n", "no", "nr", "x", "t"} or column > 0:
         return False
     values = plain_numbers(layout.table.column(column, layout.rows[:200]))
     steps = np.diff(values[~np.isnan(values)])
@@ -58,47 +58,68 @@ def _undecided(layout: Layout, what: str, columns: list[int]) -> InputError:
     )
 
 
-def price_column(layout: Layout, taken: set[int], notes: Notes, oldest_first: Callable[[], bool]) -> tuple[int, str]:
-    """Return the column and the evidence for it. `taken` are the columns that make up the date."""
+def price_column(
+    layout: Layout, taken: set[int], notes: Notes, dated_rows: Callable[[], np.ndarray]
+) -> tuple[int, str]:
+    """Return the column and the evidence for it.
+
+    `taken` are the columns that make up the date, and `dated_rows` gives the rows of data, oldest first.
+    """
     numeric = [c for c in layout.of_kind("number") if c not in taken and not _is_counter(layout, c)]
+    if found := _by_name(layout, numeric, taken, notes):
+        return found
+    unknown = [column for column in numeric if not _is_something_else(layout, column)]
+    if len(numeric) == 1 and (unknown or not set(layout.words(numeric[0])) <= words.NOT_A_PRICE | {"%"}):
+        if not unknown:
+            notes.warn(f"Column {quoted(layout.names[numeric[0]])} is the only one of numbers, but may not be a close.")
+        return numeric[0], "the only column of numbers"
+    if found := _close_of_bars(layout, numeric, notes, dated_rows):
+        return found
+    others = [set(layout.words(column)) for column in numeric if column not in unknown]
+    # One word such as "LOW" may be a ticker.
+    bar_parts = sum(bool(named & words.NOT_THE_CLOSE) for named in others)
+    if len(unknown) == 1 and bar_parts != 1 and all(named <= words.HEADINGS | {"%"} for named in others):
+        return unknown[0], "the other columns are named as something else"
+    raise _undecided(layout, "prices", numeric)
+
+
+def _by_name(layout: Layout, numeric: list[int], taken: set[int], notes: Notes) -> tuple[int, str] | None:
     known = words.ADJUSTED | words.CLOSE | words.SETTLE | words.LAST | words.PRICE
     # A close that is full of text must be refused, not passed over for another column.
     spoilt = [c for c in layout.of_kind("text") + layout.of_kind("missing") if set(layout.words(c)) <= known]
     roles = {c: role for c in numeric + spoilt if c not in taken and (role := _role(layout, c)) is not None}
     for column in sorted(set(roles) & set(spoilt)):
-        if (row_kinds(layout.cells(column)) == "missing").all() and len(roles) > 1:
-            if roles.pop(column) < min(roles.values()):
+        if len(roles) > 1 and (row_kinds(layout.cells(column)) == "missing").all():
+            role = roles.pop(column)
+            if role < min(roles.values()):
                 notes.warn(f"Column {quoted(layout.names[column])} is empty, so another was used.")
-    if roles:
-        best = [column for column, role in roles.items() if role == min(roles.values())]
-        if len(best) > 1:
-            raise _undecided(layout, "prices", best)
-        others = [quoted(layout.names[column]) for column in roles if column != best[0]]
-        return best[0], f"its name marks {_ROLES[roles[best[0]]]}" + (
-            f"; preferred to {listed(others)}" if others else ""
-        )
+    if not roles:
+        return None
+    best, *equals = (column for column, role in roles.items() if role == min(roles.values()))
+    if equals:
+        raise _undecided(layout, "prices", [best, *equals])
 
-    unknown = [column for column in numeric if not _is_something_else(layout, column)]
-    if len(numeric) == 1 and not (set(layout.words(numeric[0])) <= words.NOT_A_PRICE and not unknown):
-        if not unknown:
-            notes.warn(f"Column {quoted(layout.names[numeric[0]])} is the only one of numbers, but may not be a close.")
-        return numeric[0], "the only column of numbers"
-    if found := _close_of_bars(layout, numeric, notes, oldest_first):
-        return found
-    if len(unknown) == 1 and all(set(layout.words(c)) <= words.HEADINGS | {"%"} for c in numeric if c != unknown[0]):
-        return unknown[0], "the other columns are named as something else"
-    raise _undecided(layout, "prices", numeric)
+    def series(column: int) -> set[str]:
+        """The words that say whose price it is: "VIX" in "VIX Close"."""
+        return set(layout.words(column)) - words.HEADINGS - words.QUALIFIERS
+
+    rivals = [c for c in numeric if series(c) != series(best) and not _is_something_else(layout, c)]
+    in_a_bar = any(set(layout.words(c)) & words.NOT_THE_CLOSE and series(c) == series(best) for c in numeric)
+    vague = series(best) or set(layout.words(best)) <= words.VALUE
+    if (rivals and vague and not in_a_bar) or any(c in roles and series(c) and series(best) for c in rivals):
+        raise _undecided(layout, "prices", sorted([best, *rivals]))
+    others = listed(quoted(layout.names[column]) for column in roles if column != best)
+    return best, f"its name marks {_ROLES[roles[best]]}" + (f"; preferred to {others}" if others else "")
 
 
 def _close_of_bars(
-    layout: Layout, numeric: list[int], notes: Notes, oldest_first: Callable[[], bool]
+    layout: Layout, numeric: list[int], notes: Notes, dated_rows: Callable[[], np.ndarray]
 ) -> tuple[int, str] | None:
     """Find open, high, low and close by their values: two bound the others, and each open follows the last close."""
     if not 4 <= len(numeric) <= 12:
         return None
-    rows = layout.rows[-5000:]
+    rows = dated_rows()[-5000:]
     values = np.array([plain_numbers(layout.table.column(column, rows)) for column in numeric])
-    values = values if oldest_first() else values[:, ::-1]
     for first in range(len(numeric) - 3):
         bars = values[:, ~np.isnan(values[first : first + 4]).any(axis=0)]
         if bars.shape[1] < 5:

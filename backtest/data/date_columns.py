@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,21 +36,24 @@ def date_candidates(layout: Layout) -> list[int]:
     found = list(written)
     for column in layout.of_kind("number"):
         named = set(layout.words(column))
-        by_name = named & (words.DATE | words.YEAR) and named <= words.HEADINGS | words.YEAR | {
-            "utc",
-            "ms",
-            "s",
-            "stamp",
-        }
-        by_name = by_name or (named & {"date", "timestamp", "year"} and not written)
+        if column == 0:  # the word may be in a second header row
+            named = next(
+                (n for row in layout.above if (n := set(words.tokens(layout.table.row(row)[0]))) == {"date"}), named
+            )
+        usual = named <= words.HEADINGS | words.YEAR | {"utc", "ms", "s", "stamp"} and named & (words.DATE | words.YEAR)
+        # "3 Month" and "10 Year" head prices and yields.
+        by_name = (usual or named & {"date", "timestamp", "year"}) and not re.search("[0-9]", layout.headings[column])
         if not by_name and (written or found or column > 1):
             continue
         values = plain_numbers(layout.sample(column))
-        if not numeric_kind(values):
+        if not (kind := numeric_kind(values)):
             continue
         steps = np.diff(values[~np.isnan(values)])
         in_order = len(steps) > 1 and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.97
-        if by_name or (in_order and not named & words.HEADINGS and layout.kinds.count("number") > 1):
+        if by_name:
+            if in_order or not written or kind != "serial" or "date" in named:
+                found.append(column)
+        elif in_order and not named & words.HEADINGS and layout.kinds.count("number") > 1:
             found.append(column)
     return sorted(found)
 

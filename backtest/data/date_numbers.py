@@ -39,10 +39,12 @@ def numeric_kind(values: np.ndarray) -> str | None:
             return kind
     if most(whole & between(values, 1e6, 3.2e7) & between(values % 1e4, 1900, 2100)):
         return "ddmmyyyy"
-    if most(whole & between(values, 101, 991_231) & between(values % 100, 1, 31) & between(values // 100 % 100, 1, 12)):
-        # A short run of serials can look so too; yymmdd has six digits from 2010 and before 2000.
-        if values.max() > _SERIALS[1] or np.ptp(values) > 100:
-            return "yymmdd"
+    month_and_day = between(values // 100 % 100, 1, 12) & between(values % 100, 1, 31)
+    # A short run of serials can look like yymmdd too, but it stays within one hundred.
+    if most(whole & between(values, 101, 991_231) & month_and_day) and (
+        values.max() > _SERIALS[1] or np.ptp(values) > 100
+    ):
+        return "yymmdd"
     if most(between(values, *_SERIALS)):
         return "serial"
     latest = np.quantile(values, 0.99, method="lower")
@@ -68,8 +70,8 @@ def read_numeric_dates(cells: Cells, place: Place, notes: Notes, order: str | No
         notes.choices["dates"] = "spreadsheet serial numbers, counted from 1900"
     elif kind in dict(_EPOCHS):
         micro = values * dict(_EPOCHS)[kind]
-        if kind == "microseconds" and not ((values > 5e12) & (values < 3e14)).any():
-            micro = np.where((values > 3e11) & (values <= 5e12), values * 1e3, micro)  # exchanges have changed unit
+        if kind in ("milliseconds", "microseconds") and ((values >= 3e14) | ((values > 3e11) & (values < 5e12))).all():
+            micro = np.where(values < 5e12, values * 1e3, values)  # exchanges have changed from one unit to the other
         require(np.abs(micro) < 5e15)
         local = np.round(micro).astype(np.int64)
         notes.choices["dates"] = f"Unix {kind}, in UTC"

@@ -1,5 +1,7 @@
 """Where the day, month, year and time lie in a shape such as "00-Mar-00 0:00 PM"."""
 
+# ruff: noqa: RUF001
+
 from __future__ import annotations
 
 import re
@@ -15,6 +17,7 @@ _TIME = re.compile(
     r"(?<![0:])(?P<hour>00?)[:h](?P<minute>00)(?::(?P<second>00)(?:[.,:](?P<fraction>0+))?)?(?![0:])"
     r" ?(?:(?P<half>[ap])\.? ?m\b\.?)?"
 )
+_HOUR = re.compile(r"(?<= )(?P<hour>00?) ?(?P<half>[ap])m\b")
 _DOTTED_TIME = re.compile(r"(?<=[0] )(?P<hour>00?)\.(?P<minute>00)(?:\.(?P<second>00))?$")
 _COMPACT_TIME = re.compile(r"(?<=0{8})[t ](?P<hour>00)(?P<minute>00)(?P<second>00)?(?!0)")
 _ZONE = re.compile(
@@ -74,24 +77,23 @@ def date_shape(shape: str) -> DateShape | None:
 
 
 def _parse(text: str) -> DateShape | None:
-    time = _TIME.search(text) or _COMPACT_TIME.search(text) or _DOTTED_TIME.search(text)
+    text = re.sub(r"(?<=[a-z]0000):", " ", text)  # 13Mar2024:09:30:00
+    time = _TIME.search(text) or _COMPACT_TIME.search(text) or _DOTTED_TIME.search(text) or _HOUR.search(text)
     clock = None
+    runs = list(re.finditer("0+", text))
     if time:
-        fields = {name: _digits(time, name) for name, found in time.groupdict().items() if found and name != "half"}
-        rest = ""
+        end = len(text)
         if not (zone := _ZONE.fullmatch(text, time.end())):
-            # The year comes last in "Mon Jan 02 15:04:05 UTC 2006".
-            if not (text.endswith(" 0000") and (zone := _ZONE.fullmatch(text, time.end(), len(text) - 5))):
+            # The date follows the time in "09:30 13/03/2024", and the year does in "Wed Mar 13 09:30:00 UTC 2024".
+            end = time.end() if time.start() == 0 else len(text.removesuffix(" 0000"))
+            if not (zone := _ZONE.fullmatch(text, time.end(), end)):
                 return None
-            rest = " 0000"
+        fields = {name: _digits(time, name) for name, found in time.groupdict().items() if found and name != "half"}
         fields |= {name: _digits(zone, name) for name in ("hours", "minutes") if zone[name]}
         clock = Clock(fields, time.groupdict().get("half") or "", -1 if zone["sign"] == "-" else 1)
-        if not text[: time.start()].strip() and not rest:
+        runs = [run for run in runs if not time.start() <= run.start() < end]
+        if not (text := (text[: time.start()] + text[end:]).strip()):
             return DateShape({}, clock)
-        runs = [*re.finditer("0+", text[: time.start()]), *re.compile("0+").finditer(text, len(text) - len(rest))]
-        text = text[: time.start()] + rest
-    else:
-        runs = list(re.finditer("0+", text))
     readings = _readings(text, [_digits(run) for run in runs], timed=bool(time))
     return DateShape(readings, clock) if readings else None
 
@@ -109,7 +111,7 @@ def _readings(text: str, runs: list[slice], timed: bool) -> dict[str, Reading]:
     if sizes == (8,) and timed:
         return dict.fromkeys(ORDERS, Reading(slice(0, 4), slice(4, 6), slice(6, 8)))
     if len(runs) == 2 and sorted(sizes) in ([1, 4], [2, 4]) and re.fullmatch("0+[-/]0+|0000[年년] ?0+[月월]", text):
-        return dict.fromkeys(ORDERS, Reading(*(runs if sizes[0] == 4 else runs[::-1])))
+        return dict.fromkeys(ORDERS, Reading(runs[sizes.index(4)], runs[1 - sizes.index(4)]))
     # A comma between digits belongs to a number or separates columns.
     if len(runs) != 3 or sizes[1] > 2 or "0,0" in text:
         return {}

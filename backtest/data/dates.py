@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
 from backtest.data.cells import Cells, Group
+from backtest.data.date_order import by_calendar
 from backtest.data.date_shapes import ORDERS, Clock, DateShape, date_shape
 from backtest.data.messages import Notes, Place, option, quoted
 
@@ -30,7 +31,7 @@ class Stamps:
 class _Candidate:
     days: np.ndarray
     valid: np.ndarray
-    short_years: np.ndarray = field(repr=False)
+    short_years: np.ndarray
 
 
 def day_numbers(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,7 +61,7 @@ def read_dates(cells: Cells, place: Place, notes: Notes, order: str | None) -> S
         fixed[group.rows] = len(readings) == 3 and readings[0] == readings[1] == readings[2]
     orders = ["ymd"] if fixed.all() else [order] if order else ORDERS
     candidates = {name: _read_in_order(groups, name, len(cells)) for name in orders}
-    chosen, evidence = _settle(cells, candidates, place, notes, fixed, asked=bool(order))
+    chosen, evidence = _settle(cells, candidates, place, notes, fixed, times, asked=bool(order))
     result = candidates[chosen]
     notes.choices["dates"] = f"as in {quoted(cells[0].strip())}" if fixed.all() else f"{_NAMES[chosen]} ({evidence})"
     _refuse_swapped(cells, result.days, fixed, place)
@@ -122,7 +123,13 @@ def _with_centuries(years: np.ndarray) -> np.ndarray:
 
 
 def _settle(
-    cells: Cells, candidates: dict[str, _Candidate], place: Place, notes: Notes, fixed: np.ndarray, asked: bool
+    cells: Cells,
+    candidates: dict[str, _Candidate],
+    place: Place,
+    notes: Notes,
+    fixed: np.ndarray,
+    times: np.ndarray,
+    asked: bool,
 ) -> tuple[str, str]:
     def example(row: np.integer) -> str:
         return f"{quoted(cells[row].strip())} on line {cells.lines[row]}"
@@ -146,53 +153,19 @@ def _settle(
         rival = candidates["mdy" if first == "dmy" else "dmy"]
         return first, f"shown by {example(np.argmin(rival.valid))}"
 
-    for test, evidence in ((_on_weekdays, "keeps off weekends"), (_sorted, "has the rows in order"),
-                           (_evenly_spaced, "spaces the dates evenly")):  # fmt: skip
-        verdicts = {name: test(days) for name, days in possible.items()}
-        if True in verdicts.values():
-            possible = {name: days for name, days in possible.items() if verdicts[name] is not False}
-        name, days = next(iter(possible.items()))
-        if all(np.array_equal(days, other) for other in possible.values()):
-            if name == "ymd":
-                notes.warn(
-                    f"Dates such as {example(np.intp(0))} were read year first, the only order that {evidence}. "
-                    f"If that is wrong, use {option('date_order', 'dmy')}."
-                )
-            return name, f"the only order that {evidence}"
+    name, evidence, possible = by_calendar(possible, times, named_months=any(map(str.isalpha, cells[0][:6])))
+    if name == "ymd":
+        notes.warn(
+            f"Dates such as {example(np.intp(0))} were read year first, the only order that {evidence}. "
+            f"If that is wrong, use {option('date_order', 'dmy')}."
+        )
+    if name:
+        return name, f"the only order that {evidence}"
     row = np.argmax(np.ptp(list(possible.values()), axis=0) > 0)
     ways = "; ".join(
         f"for {np.datetime64(int(days[row]), 'D')} use {option('date_order', name)}" for name, days in possible.items()
     )
     raise place.error(cells, row, f"can be read in more than one order, and the file does not settle which: {ways}.")
-
-
-# Each test answers True (plainly so), False (plainly not) or None. An order is ruled out only if it fails plainly
-# where another passes plainly.
-
-
-def _on_weekdays(days: np.ndarray) -> bool | None:
-    days = np.unique(days)
-    # A wrong order puts 30 dates all on weekdays by chance once in 24,000 files.
-    share = np.mean((days + 3) % 7 >= 5)
-    return None if len(days) < 30 else True if share == 0 else False if share > 0.15 else None
-
-
-def _sorted(days: np.ndarray) -> bool | None:
-    steps = np.diff(days)
-    against = min(np.sum(steps > 0), np.sum(steps < 0))
-    # Monthly rows sorted as text are in order when read wrongly, but then they are bunched.
-    if against == 0 and np.count_nonzero(steps) >= 12 and _evenly_spaced(days) is not False:
-        return True
-    return False if against else None
-
-
-def _evenly_spaced(days: np.ndarray) -> bool | None:
-    steps = np.diff(np.unique(days))
-    if len(steps) < 5:
-        return None
-    usual = np.median(steps)
-    # Read the wrong way, monthly dates make runs of twelve days with a year between them.
-    return True if steps.max() <= max(1.5 * usual, 5) else False if steps.max() > 100 * usual else None
 
 
 def _refuse_swapped(cells: Cells, days: np.ndarray, fixed: np.ndarray, place: Place) -> None:
@@ -214,7 +187,7 @@ def _refuse_swapped(cells: Cells, days: np.ndarray, fixed: np.ndarray, place: Pl
 def _refuse_dates_without_years(
     cells: Cells, groups: list[tuple[Group, DateShape]], days: np.ndarray, place: Place
 ) -> None:
-    """ "Jan 20" is a month if the rows step by months, but a day without its year if they step through one month."""
+    """Read "Jan 20" as a month only if the rows step by months: otherwise it is a day without its year."""
     for group, shape in groups:
         if group.digits.shape[1] == 2 and len(shape.readings) == 3:
             steps = np.abs(np.diff(days))

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import gzip
 import io
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -15,11 +17,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from backtest.data import text
+from backtest.data.cells import narrow
 from backtest.data.messages import Notes, listed, option, quoted
 from backtest.data.table import SEPARATORS, Table, from_cells, split_text
 from backtest.errors import InputError
 
 SAMPLES = ("sp500", "nasdaq", "vix", "wti")
+MOST_CELLS = 10**8
 
 
 def locate(file: str | Path) -> Path:
@@ -91,7 +95,25 @@ def _unpack(data: bytes, source: str) -> bytes:
                 if len(names) != 1:
                     raise InputError(f"this zip file holds {len(names)} files. Unpack the one you want.", source=source)
                 data = archive.read(names[0])
+            else:
+                _check_extent(archive, source)
     return data
+
+
+def _check_extent(archive: zipfile.ZipFile, source: str) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell in a far corner would exhaust the memory."""
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+            with archive.open(name) as stream:
+                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)([0-9]+)"', stream.read(4096))
+            if corner:
+                columns = sum((letter - 64) * 26**power for power, letter in enumerate(corner[1][::-1]))
+                if columns * int(corner[2]) > MOST_CELLS:
+                    raise InputError(
+                        f"a sheet reaches to cell {(corner[1] + corner[2]).decode()}, which is too far. "
+                        "Copy the data to a new workbook, or save it as CSV.",
+                        source=source,
+                    )
 
 
 def _sheets(data: bytes, source: str, sheet: str | int | None, one_column: bool) -> dict[str, Table]:
@@ -127,9 +149,18 @@ def _grid(rows: list[list], source: str, one_column: bool) -> Table:
     if rows and len(rows[0]) == 1 and all(isinstance(cell, str) for cell in values):  # CSV text pasted in a column
         return split_text("\n".join(values), source, one_column=one_column)
     typed = np.array([type(cell) in (int, float) for cell in values], bool)
-    cells = [str(cell).removesuffix(".0") if type(cell) is float else str(cell) for cell in values]
+    cells = list(map(_cell_text, values))
     lines = range(1, len(rows) + 1)
     return from_cells(source, pa.array(cells, pa.large_string()), [len(row) for row in rows], lines, typed=typed)
+
+
+def _cell_text(cell: object) -> str:
+    if type(cell) is float:
+        return str(cell).removesuffix(".0")
+    if type(cell) is datetime and cell.microsecond > 950_000 and cell.year < 9999:
+        # Adding 1/24 row after row falls just short of the hour, which the spreadsheet does not show.
+        cell = cell.replace(microsecond=0) + timedelta(seconds=1)
+    return narrow(str(cell))
 
 
 def _parquet(data: bytes, source: str) -> Table:

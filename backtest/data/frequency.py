@@ -100,7 +100,7 @@ def _within_the_day(times: np.ndarray) -> tuple[str, int | None]:
     counts = np.unique(times // DAY, return_counts=True)[1]
     whole_days = counts[1:-1]
     if len(whole_days):
-        per_day = np.quantile(whole_days, 0.5, method="higher")
+        per_day = float(np.quantile(whole_days, 0.5, method="higher"))
     else:
         per_day = DAY / step if np.all(steps == step) else counts.max()
     return step_name(step), round(per_day * _days_a_year(times))
@@ -111,9 +111,8 @@ def step_name(step: float) -> str:
     for name, _, shortest, longest in _CALENDAR:
         if shortest <= step / DAY <= longest:
             return name
-    size, unit = next(
-        (s, u) for s, u in ((DAY, "day"), (3600, "hour"), (60, "minute"), (1, "second")) if step >= s or s == 1
-    )
+    units = ((DAY, "day"), (3600, "hour"), (60, "minute"))
+    size, unit = next((pair for pair in units if step >= pair[0]), (1, "second"))
     if step == size:
         return "hourly" if unit == "hour" else f"every {unit}"
     return f"every {step / size:.3g} {unit}s"

@@ -138,10 +138,8 @@ def _first_data_row(table: Table, rows: np.ndarray, kinds: list[str]) -> int:
         if found[keys[0]] == "date" if keys else numbers > texts:
             start = position if start is None else start
             count += numbers > 0
-        elif count < 3 and texts > len(numeric) / 2 and _has_headings(table.row(row)):
-            # Rows that are as full as the data are data, even above a header.
-            if start is None or not _is_data(table.row(rows[start]), kinds, numeric):
-                start, count = None, 0
+        elif texts > len(numeric) / 2 and has_headings(table.row(row)) and not _is_data(table, rows, start, numeric):
+            start, count = None, 0
         if count >= 3:
             break
     if start is None:
@@ -152,12 +150,13 @@ def _first_data_row(table: Table, rows: np.ndarray, kinds: list[str]) -> int:
     return start
 
 
-def _is_data(cells: list[str], kinds: list[str], numeric: list[int]) -> bool:
-    found = [kind_of(cell) for cell in cells] + ["missing"] * len(kinds)
-    return all(found[column] == "number" for column in numeric)
+def _is_data(table: Table, rows: np.ndarray, position: int | None, numeric: list[int]) -> bool:
+    """A row with all its numbers is data, even above a header."""
+    cells = [] if position is None else table.row(rows[position])
+    return all(column < len(cells) and kind_of(cells[column]) == "number" for column in numeric)
 
 
-def _has_headings(cells: list[str]) -> bool:
+def has_headings(cells: list[str]) -> bool:
     return any(word in words.HEADINGS or word in words.YEAR for cell in cells for word in words.tokens(cell))
 
 
@@ -165,15 +164,17 @@ def _header(table: Table, above: np.ndarray, kinds: list[str]) -> tuple[int | No
     """Of the rows above the data, the one that names the most columns, in the most familiar words."""
     used = [column for column, kind in enumerate(kinds) if kind in ("number", "date")]
 
-    def merit(row: int) -> tuple[bool, int, int, int]:
-        cells = table.row(row)
-        named = [cells[column] for column in used if column < len(cells) and cells[column]]
-        values = sum(bool(cell) and kind == "number" for cell, kind in zip(cells, kinds, strict=False))
-        known = sum(not words.HEADINGS.isdisjoint(words.tokens(cell)) for cell in named if len(cell) < 60)
-        return len(named) >= len(used) - 1 and values > 0, known, len(named), row
+    numeric = [column for column in used if kinds[column] == "number" and column > 0] or used
 
-    candidates = [row for row in above if not looks_like_data(table.row(row))]
-    if not candidates or not merit(best := max(candidates, key=merit))[0] and len(table.row(best)) < len(kinds) / 2 + 1:
+    def merit(row: int) -> tuple[int, int, int, int]:
+        cells = table.row(row)
+        named = {column: cells[column] for column in used if column < len(cells) and cells[column]}
+        known = sum(not words.HEADINGS.isdisjoint(words.tokens(cell)) for cell in named.values() if len(cell) < 60)
+        return len(named.keys() & numeric), known, len(named), row
+
+    best = max((row for row in above if not looks_like_data(table.row(row))), key=merit, default=None)
+    # A title names one column at most, or a few if it happens to hold the separator.
+    if best is None or (merit(best)[0] < len(numeric) / 2 and merit(best)[1] < 2):
         return None, []
     headings = [" ".join(cell.split()) for cell in table.row(best)]
     headings[0] = headings[0].removeprefix("# ")
@@ -182,10 +183,14 @@ def _header(table: Table, above: np.ndarray, kinds: list[str]) -> tuple[int | No
 
 def looks_like_data(cells: list[str]) -> bool:
     """Does the row hold a number after what is, or was meant to be, a date?"""
-    first = next((cell for cell in cells if cell), "")
-    dated = re.match(r"\W*(0+ ?[-/. ] ?\w+ ?[-/. ] ?\w|0{6})|\w{3,9}\.? 0+,? 0", shape_of(first))
-    return bool(dated) and (any(kind_of(cell) == "number" for cell in cells[1:]) or shape_of(first).count("0") > 8
-                            and not re.search("[^\\W\\d]{2}|:", first))  # fmt: skip
+    first = shape_of(next((cell for cell in cells if cell), ""))
+    if not re.match(r"\W*(0+ ?[-/. ] ?\w+ ?[-/. ] ?\w|0{6})|\w{3,9}\.? 0+,? 0", first):
+        return False
+    # With the wrong separator, the number is in the date's own cell.
+    joined = (
+        kind_of(first) == "text" and re.search(r"0[,;|\t ]+[-$]?0[0.,]*([,;|\t]|$)", first) and first.count("0") > 8
+    )
+    return bool(joined) or any(kind_of(cell) == "number" for cell in cells[1:])
 
 
 def _aligned(table: Table, header: int, headings: list[str], body: np.ndarray, kinds: list[str]) -> list[str]:

@@ -84,8 +84,8 @@ def _says_date(layout: Layout, column: int) -> bool:
 
 
 def _check(values: np.ndarray, lines: np.ndarray, layout: Layout, percent: bool, notes: Notes) -> None:
-    if (missing := np.isnan(values)).any():
-        notes.warn(f"Events without an amount: {missing.sum():,}. Leaving them out understates how often losses occur.")
+    if missing := notes.skipped.get("missing value"):
+        notes.warn(f"Events without an amount: {missing.count:,}. Leaving them out understates how often losses occur.")
     if (low := values <= 0).any():
         notes.warn(f"Zero or negative losses: {low.sum():,}, the first on line {lines[low][0]}. They were kept.")
     if len(values) > 5 and np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-6):

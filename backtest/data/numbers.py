@@ -1,11 +1,14 @@
 """Numbers as people write them, and the choice of the decimal mark."""
 
+# ruff: noqa: RUF001
+
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
@@ -118,7 +121,7 @@ def read_numbers(
 ) -> tuple[np.ndarray, bool]:
     """Return the values, NaN where marked missing, and whether they carry a percent sign.
 
-    `others` are the file's other columns of numbers, looked at only if this one leaves the decimal mark open.
+    `others` are the file's other columns of numbers, which may settle the decimal mark or cast doubt on it.
     `commas_separate` says that the cells stand unquoted between commas, where a decimal comma could not.
     """
     forms = []
@@ -198,12 +201,26 @@ def _settle(
     others: Iterable[Cells],
     commas_separate: bool,
 ) -> tuple[str, str]:
-    if witnesses := _witnesses(forms):
-        mark = max(witnesses, key=lambda mark: sum(len(group.rows) for group in witnesses[mark]))
-        return mark, f"shown by {_example(cells, witnesses[mark][0])}"
     doubtful = [(group, form) for group, form in forms if form.ambiguous]
-    if not doubtful:
+    witnesses = _witnesses(forms)
+    if not witnesses and not doubtful:
         return ".", ""
+    by_others = {}
+    for column in islice(others, 50):
+        column = column.take(np.flatnonzero(~column.typed))
+        numbers = [(group, form) for group in column.groups() if (form := spelling(group.shape))]
+        for mark, groups in _witnesses(numbers).items():
+            by_others[mark] = f"shown by {_example(column, groups[0])}, in another column"
+    if witnesses:
+        mark = max(witnesses, key=lambda mark: sum(len(group.rows) for group in witnesses[mark]))
+        shown = _example(cells, witnesses[mark][0])
+        # A spreadsheet that takes 119.380 for a fraction saves it as 119.38, and leaves "8,73M" alone.
+        for other in by_others.keys() - {mark}:
+            notes.warn(
+                f"The numbers were read with a decimal {_NAMES[mark]}, because of {shown}, but the file also has a "
+                f"decimal {_NAMES[other]}, {by_others[other]}. Check them for a factor of 1,000."
+            )
+        return mark, f"shown by {shown}"
 
     # Only cells like 1.234 are left. Beside 987 that is over a thousand; beside 2 it is a little over one.
     certain = [_values(group, form, ".") for group, form in forms if not form.ambiguous]
@@ -214,12 +231,6 @@ def _settle(
             size = np.median(np.abs(np.concatenate([_values(group, form, mark) for group, form in doubtful])))
             if abs(np.log10(size) - np.log10(np.median(sizes))) < 1:
                 by_size[mark] = "the size of the other numbers in the column"
-    by_others = {}
-    for column in others:
-        column = column.take(np.flatnonzero(~column.typed))
-        numbers = [(group, form) for group in column.groups() if (form := spelling(group.shape))]
-        for mark, groups in _witnesses(numbers).items():
-            by_others[mark] = f"shown by {_example(column, groups[0])}, in another column"
     if len(evidence := by_size | by_others) == 1:
         return evidence.popitem()
 

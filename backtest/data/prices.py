@@ -89,12 +89,14 @@ def read_prices(
     dates = with_companions(layout, choose_dates(layout, candidates))
     taken = {*candidates, *dates.all()}
 
-    def oldest_first() -> bool:
+    def dated_rows() -> np.ndarray:
         rows = layout.rows[row_kinds(layout.cells(dates.date)) == layout.kinds[dates.date]]
-        return not _newest_first(read_stamps(layout, dates, rows, Notes(), date_order).local)
+        if not len(rows):
+            return rows
+        return rows[np.argsort(read_stamps(layout, dates, rows, Notes(), date_order).local, kind="stable")]
 
     if column is None:
-        chosen, evidence = price_column(layout, taken, notes, oldest_first)
+        chosen, evidence = price_column(layout, taken, notes, dated_rows)
     else:
         chosen, evidence = layout.find(column, "column"), "as you asked"
     notes.choices["column"] = f"{quoted(layout.names[chosen])} ({evidence})"
@@ -125,7 +127,8 @@ def _newest_first(times: np.ndarray) -> bool:
 def _check_one_series(layout: Layout, rows: np.ndarray, notes: Notes) -> None:
     for column in range(len(layout.names)):
         if (named := set(layout.words(column))) and named <= words.SERIES | {"currency"}:
-            labels = [label for label in pc.unique(layout.table.column(column, rows).text).to_pylist() if label]
+            found = pc.unique(layout.table.column(column, rows).text).to_pylist()
+            labels = sorted({label.strip().upper() for label in found} - {""})
             if len(labels) > 1:
                 notes.warn(
                     f"Column {quoted(layout.names[column])} changes ({listed(map(quoted, labels), 4)}), "

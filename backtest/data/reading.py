@@ -64,7 +64,8 @@ def read_values(
 ) -> tuple[np.ndarray, bool]:
     """Return the column's numbers, NaN where missing, and whether they carry a percent sign."""
     table = layout.table
-    others = (table.column(c, rows) for c in layout.of_kind("number") if c != column and c not in date_columns)
+    some = rows[:: 1 + len(rows) // 100_000]
+    others = (table.column(c, some) for c in layout.of_kind("number") if c != column and c not in date_columns)
     values, percent = read_numbers(
         table.column(column, rows),
         Place(table.source, layout.names[column]),

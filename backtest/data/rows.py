@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
+import pyarrow.compute as pc
 
 from backtest.data import words
-from backtest.data.layout import Layout, looks_like_data, row_kinds
+from backtest.data.layout import Layout, has_headings, looks_like_data, row_kinds
 from backtest.data.messages import Notes, Place, counted, quoted
-from backtest.data.table import SEPARATORS, kind_of
+from backtest.data.numbers import plain_numbers
+from backtest.data.table import SEPARATORS
 from backtest.errors import InputError
 
 
@@ -22,62 +26,70 @@ def data_rows(layout: Layout, values: int, dates: int | None, notes: Notes) -> n
     if not is_data.any():
         what = "a number" if dates is None else "a date"
         raise place.error(cells, 0, f"is not {what}, and nor is any cell below it. Check the choice of column.")
-    for row in layout.above:
-        if looks_like_data(table.row(row)):
-            above = table.column(key, np.array([row]))
-            raise place.error(above, 0, "cannot be read, in a row that looks like data. Fix it, or remove the row.")
+    _check_above(layout, key, values, place, notes)
 
     last = np.flatnonzero(is_data)[-1]
+    # With no dates to go by, only its label shows that a last row is a total.
+    if dates is None and is_data.sum() > 1 and _is_total(table.row(layout.rows[last])):
+        is_data[last] = False
+        last = np.flatnonzero(is_data)[-1]
+    blank = (key_kinds == "missing") & (value_kinds == "missing")
     if dates is None:
-        # With no dates to go by, only its label shows that a last row is a total.
-        if words.TOTAL & set(words.tokens(" ".join(table.row(layout.rows[last])))) and is_data.sum() > 1:
-            is_data[last] = False
-            last = np.flatnonzero(is_data)[-1]
+        is_data[:last] |= blank[:last]
     header = table.row(layout.header) if layout.header is not None else None
     reasons: dict[str, list[int]] = {}
-    blank = ~is_data & (key_kinds == "missing") & (value_kinds == "missing")
-    blank[last:] = False
     for position in np.flatnonzero(~is_data & ~blank):
-        row, line = table.row(layout.rows[position]), int(cells.lines[position])
-        has_value = value_kinds[position] == "number"
-        comment = row[0].startswith(("#", "//")) and kind_of(row[0]) != "missing"
+        row = table.row(layout.rows[position])
+        has_value, below = value_kinds[position] == "number", position > last
         if row == header:
             reason = "repeated header"
-        elif comment:
+        elif row[0].startswith(("# ", "//")) or (row[0].startswith("#") and not any(row[1:])):
             reason = "notes"
-        elif dates is None and position < last and sum(map(bool, row)) >= min(2, len(layout.kinds)):
+        elif dates is None and not _is_total(row) and (not below or key > 0 or re.match(r"\W*\d\S*$", row[key])):
             raise place.error(cells, position, "is not a number. Fix it, or leave the cell empty to skip that row.")
-        elif dates is not None and (looks_like_data(row[key:]) or (has_value and position < last)):
-            if not words.TOTAL & set(words.tokens(" ".join(row))):
-                raise place.error(cells, position, "is not a date like the others. Fix it, or remove the row.")
-            reason = "totals"
-        elif position > last:
-            reason = "footer"
-            if has_value and not words.TOTAL & set(words.tokens(" ".join(row))):
-                notes.warn(
-                    f"Rows below the last date hold numbers, and were left out from line {cells.lines[last + 1]} on."
-                )
-        elif (
-            value_kinds[position] == "text"
-            and words.HEADINGS & set(words.tokens(row[values]))
-            and key_kinds[position] == "text"
-        ):
+        elif looks_like_data(row[key:]) or (has_value and not below and not _is_total(row)):
+            raise place.error(cells, position, "is not a date like the others. Fix it, or remove the row.")
+        elif not below and value_kinds[position] == key_kinds[position] == "text" and has_headings(row):
             raise InputError(
                 f"a second table seems to begin here, with {quoted(row[values])}. Keep one table in a file.",
-                source=f"{table.source}, line {line}",
+                source=f"{table.source}, line {cells.lines[position]}",
             )
         else:
-            reason = "notes"
-        reasons.setdefault(reason, []).append(line)
+            reason = "footer" if below else "totals" if has_value else "notes"
+            if has_value and not _is_total(row) and "footer with numbers" not in reasons:
+                notes.warn(f"Line {cells.lines[position]} holds a number but no date, and was left out as a footer.")
+            reason = "footer with numbers" if has_value and not _is_total(row) else reason
+        reasons.setdefault(reason, []).append(int(cells.lines[position]))
 
     notes.skip("titles and further header rows", table.lines[[row for row in layout.above if row != layout.header]])
     notes.skip("empty rows", layout.empty_lines)
-    notes.skip("no value" if dates is None else "no date and no value", cells.lines[blank])
+    notes.skip("nothing in the columns read", cells.lines[blank & ~is_data])
     for reason, lines in reasons.items():
         notes.skip(reason, lines)
     rows = layout.rows[is_data]
     _check_widths(layout, rows, values, notes)
     return rows
+
+
+def _is_total(row: list[str]) -> bool:
+    return any(len(named := words.tokens(cell)) <= 3 and not words.TOTAL.isdisjoint(named) for cell in row)
+
+
+def _check_above(layout: Layout, key: int, values: int, place: Place, notes: Notes) -> None:
+    """A first row with a spoilt date must not pass for a title or a header."""
+    table = layout.table
+    for row in layout.above:
+        cells = table.row(row) + [""] * len(layout.names)
+        spoilt = looks_like_data(cells) and (layout.header is None or row > layout.header)
+        adjacent = row == layout.above[-1] and not has_headings([cells[key]]) and cells[:2] != ["0", "1"]
+        if adjacent and re.search("[0-9]", cells[values]) and (cells[key] or row != layout.header):
+            above, first = plain_numbers(table.column(values, np.array([row, layout.rows[0]])))
+            spoilt |= bool(abs(above - first) <= abs(first) / 2)
+            if not spoilt and (key == values or not np.isnan(above)):
+                notes.warn(f"Line {table.lines[row]} holds {quoted(cells[values])}, but was taken for a heading.")
+        if spoilt:
+            problem = "cannot be read, in a row that looks like data. Fix it, or remove the row."
+            raise place.error(table.column(key, np.array([row])), 0, problem)
 
 
 def _check_widths(layout: Layout, rows: np.ndarray, values: int, notes: Notes) -> None:
@@ -89,16 +101,22 @@ def _check_widths(layout: Layout, rows: np.ndarray, values: int, notes: Notes) -
     usual = int(np.bincount(widths).argmax())
     named = max((column + 1 for column, heading in enumerate(layout.headings) if heading), default=0)
     allowed = usual if layout.header is None else max(named, min(usual, int(table.widths[layout.header])))
+    overfull = np.zeros(len(rows), bool)
     for column in range(allowed, int(widths.max())):
-        cells = table.column(column, rows[widths > column])
-        if (numbers := row_kinds(cells) == "number").any():
-            row = rows[widths > column][np.argmax(numbers)]
-            raise InputError(
-                f"this row has {table.widths[row]} cells where {allowed} are expected: "
-                f"{quoted(table.separator.join(table.row(row)))}. If a number holds a "
-                f"{SEPARATORS[table.separator]}, put it in quotes; otherwise give every column a name in the header.",
-                source=f"{table.source}, line {table.lines[row]}",
-            )
+        overfull[widths > column] |= row_kinds(table.column(column, rows[widths > column])) == "number"
+    if table.separator == "," and (wide := widths > usual).any():
+        # 1,234.5 without quotes, where the header leaves room for one cell more.
+        halves = zip((values, values + 1), (r"^\W*\d{1,3}$", r"^\d{3}\.\d+$"), strict=True)
+        split = [pc.match_substring_regex(table.column(c, rows[wide]).text, half).tolist() for c, half in halves]
+        overfull[wide] |= np.all(split, axis=0)
+    if overfull.any():
+        row = rows[np.argmax(overfull)]
+        raise InputError(
+            f"this row has {table.widths[row]} cells where {min(allowed, usual)} are expected: "
+            f"{quoted(table.separator.join(table.row(row)))}. If a number holds a "
+            f"{SEPARATORS[table.separator]}, put it in quotes; otherwise give every column a name in the header.",
+            source=f"{table.source}, line {table.lines[row]}",
+        )
     uneven = rows[(widths != usual) & (widths > values)]
     uneven = uneven[row_kinds(table.column(values, uneven)) == "number"]
     if len(uneven) and table.separator in (" ", "  "):

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from backtest.data.cells import Cells, is_missing, shape_of
+from backtest.data.cells import Cells, is_missing, narrow, shape_of
 from backtest.data.date_shapes import date_shape
 from backtest.data.numbers import spelling
 from backtest.errors import InputError
@@ -88,7 +88,7 @@ def from_cells(
 
 def split_text(text: str, source: str, *, one_column: bool = False) -> Table:
     """Split by the separator that leaves the most of the text as dates and numbers."""
-    text = text.removesuffix("\n")
+    text = narrow(text.removesuffix("\n"))
     sample = text[:200_000].split("\n")[:300]
     if len(text) > 20_000:
         sample += text[-20_000:].split("\n")[1:][-50:]

@@ -100,8 +100,10 @@ def _detect(data: bytes) -> tuple[str, str]:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
         return "utf-16-le" if odd > even else "utf-16-be", "every other byte is zero"
-    if b"\x00" in start or _decoded(data, "utf-8") is not None:
-        return "utf-8" if b"\x00" not in start else "latin-1", "valid throughout"
+    if b"\x00" in start.rstrip(b"\x00"):
+        return "latin-1", "not text"  # any byte decodes, and the zeros are then refused
+    if data.isascii() or _decoded(data, "utf-8") is not None:
+        return "utf-8", "valid throughout"
     return _code_page(data), "a guess"
 
 
@@ -116,16 +118,15 @@ def _code_page(data: bytes) -> str:
     """Choose the code page that spells the most known words, or failing that the most natural text."""
     from charset_normalizer import from_bytes
 
-    from backtest.data.words import HEADINGS, MONTHS, tokens
+    from backtest.data.words import SPELLED
 
     lines = (line[0] for line in re.finditer(rb"[^\r\n]+", data) if not line[0].isascii())
     sample = b"\n".join(line for line in islice(lines, 200) if len(line) < 20_000)
     texts = {page: text for page in _CODE_PAGES if (text := _decoded(sample, page)) is not None}
 
     def known_words(page: str) -> int:
-        words = {word for word in re.findall(r"[^\W\d_]{2,}", texts[page]) if not word.isascii()}
-        return sum(token in HEADINGS or token in MONTHS for word in words if len(parts := tokens(word)) == 1
-                   for token in parts)  # fmt: skip
+        words = set(re.findall(r"[^\W\d_]{2,}", texts[page].casefold()))
+        return sum(not word.isascii() for word in words & SPELLED)
 
     best = max(texts, key=known_words)
     if known_words(best):

@@ -19,7 +19,12 @@ def tokens(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|%", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
+# With their accents, which tell one code page from another.
+SPELLED: set[str] = set()
+
+
 def _words(text: str) -> frozenset[str]:
+    SPELLED.update(text.casefold().split())
     return frozenset(fold(text).split())
 
 
@@ -44,9 +49,10 @@ LAST = _words(
     "last zuletzt letzter dernier último ultimo laatste ostatnio terakhir şimdi son senaste viimeisin sidste siste "
     "poslední"
 )
-PRICE = _words(
-    "price prices prc px value level rate nav mid spot kurs preis cours prix precio preço prezzo koers cena harga "
-    "fiyat pris valor valeur wert цена курс 价格 価格"
+# These name the series only if nothing else could: "Rate" may well stand beside an index.
+VALUE = _words("value level rate nav mid spot valor valeur wert")
+PRICE = VALUE | _words(
+    "price prices prc px kurs preis cours prix precio preço prezzo koers cena harga fiyat pris цена курс 价格 価格"
 )
 NOT_THE_CLOSE = _words(
     "open opening high low prev previous prior pre bid ask vwap eröffnung eröffnungskurs erster hoch tief vortag "
@@ -56,9 +62,10 @@ NOT_THE_CLOSE = _words(
 )
 NOT_A_PRICE = _words(
     "volume vol tickvol volumen wolumen umsatz turnover trades count qty quantity shares change chg pct var variation "
-    "perubahan zmiana diff return returns ret dividend dividends split splits factor openint id obs no unnamed объём "
+    "perubahan zmiana diff return returns ret dividend dividends split splits factor openint id obs unnamed объём "
     "объем изм 成交量 交易量 涨跌幅 出来高 거래량"
 )
+QUALIFIERS = _words("usd eur gbp jpy chf daily official unadjusted un non not raw traded trade de du of")
 SERIES = _words("ticker symbol isin cusip ric permno security instrument contract series zone area")
 LOSS = _words(
     "loss losses claim claims damage damages dam severity amount cost paid incurred schaden sinistre perte pérdida "
