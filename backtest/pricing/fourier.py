@@ -116,7 +116,7 @@ class Hyperbola:
         u = step * np.arange(math.ceil(math.asinh(1e15 / scale) / step))
         self._nodes = []
         for lean in (angle, -angle):
-            w = 0.5 + scale * (np.sin(lean + 1j * u, dtype=complex) - math.sin(lean))
+            w = np.asarray(0.5 + scale * (np.sin(lean + 1j * u) - math.sin(lean)), dtype=complex)
             exponent = process.volatility**2 / 2 * w * w + process.jump_exponent(w)
             size = np.flatnonzero(end / 2 * (exponent.real - exponent[0].real) > _NEGLIGIBLE - 4)[-1] + 2
             kept = slice(size)

@@ -23,7 +23,8 @@ from backtest.errors import InputError
 from backtest.numerics.compiled import Array
 
 
-def _require(holds: bool, name: str, number: float, remedy: str) -> None:
+def require(holds: bool, name: str, number: float, remedy: str) -> None:
+    """Refuse a parameter that breaks its rule or is not finite."""
     if not (holds and math.isfinite(number)):
         raise InputError(f"= {number:g} cannot be used. {remedy}", name)
 
@@ -35,7 +36,7 @@ class Jumps(ABC):
     intensity: float
 
     def __post_init__(self) -> None:
-        _require(self.intensity >= 0, "jump_intensity", self.intensity, "Give the jumps a year, 0 or more.")
+        require(self.intensity >= 0, "jump_intensity", self.intensity, "Give the jumps a year, 0 or more.")
 
     @abstractmethod
     def moment(self, w: Any) -> Any:
@@ -65,8 +66,8 @@ class NormalJumps(Jumps):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _require(True, "jump_mean", self.mean, "Give the mean of the log jump, such as -0.2.")
-        _require(self.sd >= 0, "jump_sd", self.sd, "Give the standard deviation of the log jump, 0 or more.")
+        require(True, "jump_mean", self.mean, "Give the mean of the log jump, such as -0.2.")
+        require(self.sd >= 0, "jump_sd", self.sd, "Give the standard deviation of the log jump, 0 or more.")
 
     def moment(self, w: Any) -> Any:
         return self.intensity * np.exp(w * (self.mean + self.sd**2 / 2 * w))
@@ -92,14 +93,14 @@ class DoubleExponentialJumps(Jumps):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _require(0 <= self.up_probability <= 1, "up_probability", self.up_probability, "Give one from 0 to 1.")
-        _require(
+        require(0 <= self.up_probability <= 1, "up_probability", self.up_probability, "Give one from 0 to 1.")
+        require(
             self.up_rate > (1 if self.up_intensity else 0),
             "up_rate",
             self.up_rate,
             "Give more than 1, or the expected price is infinite. Upward jumps of 10% on average have a rate of 10.",
         )
-        _require(self.down_rate > 0, "down_rate", self.down_rate, "Downward jumps of 20% on average have a rate of 5.")
+        require(self.down_rate > 0, "down_rate", self.down_rate, "Downward jumps of 20% on average have a rate of 5.")
 
     @property
     def up_intensity(self) -> float:
@@ -150,14 +151,14 @@ class Levy:
     excess_return: float | None = None
 
     def __post_init__(self) -> None:
-        _require(self.volatility >= 0, "volatility", self.volatility, "Give 0 or more.")
+        require(self.volatility >= 0, "volatility", self.volatility, "Give 0 or more.")
         if self.excess_return is None:
             return
-        _require(True, "drift", self.excess_return, "Give the expected total return, such as 6%.")
-        _require(self.volatility > 0, "volatility", self.volatility, "Local risk minimisation needs one above 0.")
+        require(True, "drift", self.excess_return, "Give the expected total return, such as 6%.")
+        require(self.volatility > 0, "volatility", self.volatility, "Local risk minimisation needs one above 0.")
         if isinstance(self.jumps, DoubleExponentialJumps) and self.jumps.up_intensity:
             remedy = "Local risk minimisation needs more than 2, or the variance of the price is infinite."
-            _require(self.jumps.up_rate > 2, "up_rate", self.jumps.up_rate, remedy)
+            require(self.jumps.up_rate > 2, "up_rate", self.jumps.up_rate, remedy)
 
     @property
     def has_jumps(self) -> bool:

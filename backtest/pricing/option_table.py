@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from backtest.errors import InputError
-from backtest.numerics.compiled import Array, Index, Level, inline, kernel, pick
+from backtest.numerics.compiled import Array, Index, Level, inline, kernel
 from backtest.numerics.elementary import exp, from_bits, log, to_bits
 from backtest.pricing.black_scholes import add_black_scholes
 from backtest.pricing.european import european
@@ -16,7 +17,7 @@ from backtest.pricing.table_fit import PLACE_TERMS, TIME_LEVEL, TIME_TERMS, fit_
 
 _ROW = 3 * PLACE_TERMS  # a cell at one time: a cubic for each mark
 _CHUNK = 256  # paths at a time, so that the working arrays stay in the nearest cache
-_ONE, _MANTISSA = 1023 << 52, (1 << 52) - 1
+ONE, MANTISSA = 1023 << 52, (1 << 52) - 1
 _NONE = np.empty(0)
 # The columns of a span's record, and the records that come before the others.
 _MIDDLE, _PER_YEAR, _SLOPE, _PER_WIDTH, _LEVEL, _FIRST, _LAST = range(7)
@@ -81,19 +82,28 @@ class OptionTable:
                 value, ratio, units, float(sign), price, log_price, strike, time_left, volatility, rate, dividend
             )
             return
-        # Each level goes as a number and an array, one of them unused, so that one compiled version serves all.
-        terms: list[Level] = []
-        for level in (units, strike, time_left, rate, dividend):
-            terms += (0.0, level) if isinstance(level, np.ndarray) and level.ndim else (float(level), _NONE)
         missed = _look_up(
             value, ratio, jump_drift, float(sign), price, log_price,
-            self._cells, self._records, self._first_tick, self._jump_growth, *terms,  # type: ignore[arg-type]
+            self._cells, self._records, self._first_tick, self._jump_growth,
+            *spread_levels(units, strike, time_left, rate, dividend),
         )  # fmt: skip
         if len(missed):
-            held, *rest = (pick(x, missed) if np.ndim(x) else x for x in (units, strike, time_left, rate, dividend))
+            held, *rest = take(missed, units, strike, time_left, rate, dividend)
             exact = european(self.process, sign, price[missed], *rest)
             for total, mark in zip((value, ratio, jump_drift), exact, strict=True):
                 total[missed] += held * mark
+
+
+def spread_levels(*levels: Level) -> list[Any]:
+    """Pass each level as a number and an array, one of them unused, so that one compiled kernel serves every mix."""
+    terms: list[Level] = []
+    for level in levels:
+        terms += (0.0, level) if isinstance(level, np.ndarray) and level.ndim else (float(level), _NONE)
+    return terms
+
+
+def take(paths: Index, *levels: Level) -> list[Level]:
+    return [level[paths] if isinstance(level, np.ndarray) and level.ndim else level for level in levels]
 
 
 def _tick(time: float) -> int:
@@ -109,12 +119,12 @@ def _record(t: float, first_tick: int, records: int) -> int:
 
 
 @inline
-def _locate(x: float, t: float, slope: float, per_width: float, level: int, last: int) -> tuple[int, float]:
+def locate(x: float, t: float, slope: float, per_width: float, level: int, last: int) -> tuple[int, float]:
     """Return the cell within its span, odd on the call's side, and the place within the cell, from -1/2 to 1/2."""
     z = (x - slope * t) * per_width
-    bits = to_bits(1 + abs(z)) - _ONE
+    bits = to_bits(1 + abs(z)) - ONE
     cell = max(min(bits >> (52 - level), last), 0)
-    place = from_bits((bits << level) & _MANTISSA | _ONE) - 1.5
+    place = from_bits((bits << level) & MANTISSA | ONE) - 1.5
     # On the strike at expiry, a rounded logarithm cannot tell the side.
     return 2 * cell + (z < 0), math.nan if (t == 0) & (abs(x) < 1e-12) else place
 
@@ -188,13 +198,13 @@ def _look_up(
         if shared:
             for j in range(size):
                 x = log_price[np.uint64(start + j)] - log_strike[j] + carry[j]
-                row[j], place[j] = _locate(x, one_time, centre, per_width, level, last)
+                row[j], place[j] = locate(x, one_time, centre, per_width, level, last)
                 forwards[j] = (sign + 1) / 2 - (row[j] & 1)
         else:
             for j in range(size):
                 x, t = log_price[start + j] - log_strike[j] + carry[j], time[j]
                 n = _record(t, first_tick, len(records))
-                cell, place[j] = _locate(
+                cell, place[j] = locate(
                     x, t, records[n, _SLOPE], records[n, _PER_WIDTH], int(records[n, _LEVEL]), int(records[n, _LAST])
                 )
                 _blend(

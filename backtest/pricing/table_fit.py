@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from backtest.numerics.compiled import Array
+from backtest.numerics.compiled import Array, Index
 from backtest.pricing.european import quickest
 from backtest.pricing.levy import Levy
 from backtest.pricing.wings import FARTHEST, reach, wings_at_expiry
@@ -32,7 +32,7 @@ _COARSEST, _FINEST = 3, 6
 _LOG_TAIL = -17.0
 
 
-def _basis(terms: int) -> tuple[Array, Array, Array]:
+def basis(terms: int) -> tuple[Array, Array, Array]:
     """Return Chebyshev's extreme points on [0, 1], and two maps from values there.
 
     The first gives the powers of (point - 1/2) of the fit less its last Chebyshev term; the second gives that term.
@@ -45,8 +45,17 @@ def _basis(terms: int) -> tuple[Array, Array, Array]:
     return (points + 1) / 2, to_powers @ to_chebyshev[:-1], to_chebyshev[-1]
 
 
-_PLACES, _PLACE_POWERS, _PLACE_REST = _basis(PLACE_TERMS)
-_TIMES, _TIME_POWERS, _TIME_REST = _basis(TIME_TERMS)
+_PLACES, _PLACE_POWERS, _PLACE_REST = basis(PLACE_TERMS)
+_TIMES, _TIME_POWERS, _TIME_REST = basis(TIME_TERMS)
+
+
+def cell_nodes(limit: float, level: int) -> tuple[Array, Index]:
+    """Return the nodes of the cells that cover z from 0 to `limit`, and which belong to each. Neighbours share one."""
+    index = np.arange((math.ceil(math.log2(1 + limit)) + 1) << level)
+    edges = np.ldexp(1 + (index % 2**level) / 2**level, index >> level) - 1
+    edges = edges[: np.searchsorted(edges, limit) + 1]
+    places = np.append(edges[:-1, None] + np.diff(edges)[:, None] * _PLACES[:-1], edges[-1])
+    return places, PLACE_TERMS * np.arange(len(edges) - 1)[:, None] + np.arange(PLACE_TERMS + 1)
 
 
 @dataclass(frozen=True)
@@ -112,23 +121,17 @@ def _fit(process: Levy, octave: float, start: float, end: float, slope: float, l
     jump_size = math.sqrt(process.jumps.cumulants[1] / process.jumps.intensity)
     width = max(process.volatility * math.sqrt(end) or jump_size / 4, 1e-5)
     needed = reach(process, end, _LOG_TAIL) + abs(slope) * end
-    limit = min(needed, FARTHEST / 2) / width
-    index = np.arange((math.ceil(math.log2(1 + limit)) + 1) << level)
-    edges = np.ldexp(1 + (index % 2**level) / 2**level, index >> level) - 1
-    edges = edges[: np.searchsorted(edges, limit) + 1]
-    count = len(edges) - 1
-
-    # Neighbouring cells share their end points. The first stands just clear of the kink.
-    places = np.append(edges[:-1, None] + np.diff(edges)[:, None] * _PLACES[:-1], edges[-1]) * width
-    places[0] = 1e-11
+    places, members = cell_nodes(min(needed, FARTHEST / 2) / width, level)
+    # The first node stands just clear of the kink.
+    places = np.maximum(places * width, 1e-11)
     times = start + (end - start) * _TIMES if end else np.zeros(1)
     marks = _exact(process, octave, places, times, slope)
-    nodes = marks[..., PLACE_TERMS * np.arange(count)[:, None] + np.arange(PLACE_TERMS + 1)]  # mark, side, t, cell, z
+    nodes = marks[..., members]  # mark, side, t, cell, z
 
     allowed = tolerance(process)
     place_error = np.abs(nodes @ _PLACE_REST).max(axis=2).T / allowed
     in_place = nodes @ _PLACE_POWERS.T
-    cells = np.zeros((count + 1, 2, TIME_TERMS, 3, PLACE_TERMS))
+    cells = np.zeros((len(members) + 1, 2, TIME_TERMS, 3, PLACE_TERMS))
     if end:
         time_error = np.abs(np.tensordot(nodes, _TIME_REST, (2, 0))).max(axis=3).T / allowed
         cells[:-1] = np.tensordot(in_place, _TIME_POWERS, (2, 1)).transpose(2, 1, 4, 0, 3)

@@ -45,11 +45,15 @@ class Marks(NamedTuple):
     jump_drift: Array
 
 
+def octave_ends(numbers: Array) -> Array:
+    """Round up to a power of two, and to zero what is as good as zero."""
+    return np.where(numbers > 1e-100, np.ldexp(1.0, np.frexp(numbers * (1 - 2.0**-53))[1]), 0.0)
+
+
 def wings(process: Levy, plan: Planner, x: Array, time_left: Array) -> Array:
     """Return the wings at the points (x, time_left), each by the method that `plan` gives for its octave."""
     x = np.clip(x, -FARTHEST, FARTHEST)
-    # One step down keeps a power of two in the octave that it ends.
-    ends = np.where(time_left > 1e-100, np.ldexp(1.0, np.frexp(time_left * (1 - 2.0**-53))[1]), 0.0)
+    ends = octave_ends(time_left)
     result = np.empty((4, len(x)))
     for end in np.unique(ends).tolist():
         here = ends == end
@@ -123,23 +127,28 @@ class Option:
                 raise InputError(f"= {term[~usable].flat[0]:g} cannot be used. {remedy}", name)
         self.sign = sign
         self.spot, self.strike, self.time_left, self.rate, self.dividend = terms
+        t = self.time_left
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            moneyness = np.where(self.strike > 0, np.log(self.spot / self.strike), np.inf)
+        self.log_moneyness = moneyness + (self.rate - self.dividend) * t
+        self.kept, self.paid = np.exp(-self.dividend * t), self.strike * np.exp(-self.rate * t)
+
+    def in_money(self, value: Array, ratio: Array, drift: Array, jump_growth: float) -> Marks:
+        """Turn the rows of wings into the marks of these options."""
+        forwards = np.where((self.log_moneyness < 0) == (self.sign > 0), 0.0, self.sign)
+        return Marks(
+            value=self.paid * value + forwards * (self.kept * self.spot - self.paid),
+            ratio=self.kept * (ratio + forwards),
+            jump_drift=self.paid * drift + forwards * self.kept * self.spot * jump_growth,
+        )
 
     def _restore(self, process: Levy, plan: Planner) -> tuple[Marks, Array]:
         """Return the marks and spot x gamma."""
-        t = self.time_left
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            x = np.where(self.strike > 0, np.log(self.spot / self.strike), np.inf) + (self.rate - self.dividend) * t
-        value, ratio, drift, curvature = wings(process, plan, x.ravel(), t.ravel()).reshape(4, *x.shape)
+        x = self.log_moneyness
+        value, ratio, drift, curvature = wings(process, plan, x.ravel(), self.time_left.ravel()).reshape(4, *x.shape)
         if not process.negative_mass:
             value = np.maximum(value, 0)  # rounding can leave -1e-16
-        kept, paid = np.exp(-self.dividend * t), self.strike * np.exp(-self.rate * t)
-        forwards = np.where((x < 0) == (self.sign > 0), 0.0, self.sign)
-        marks = Marks(
-            value=paid * value + forwards * (kept * self.spot - paid),
-            ratio=kept * (ratio + forwards),
-            jump_drift=paid * drift + forwards * kept * self.spot * process.jump_growth,
-        )
-        return marks, kept * curvature
+        return self.in_money(value, ratio, drift, process.jump_growth), self.kept * curvature
 
     def marks(self, process: Levy, plan: Planner) -> Marks:
         return self._restore(process, plan)[0]
