@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from backtest.numerics.compiled import Array, kernel
 from backtest.numerics.elementary import circle, exp
@@ -43,7 +44,7 @@ def _variance_from_reversion(model: Heston, t: float) -> float:
     return model.long_variance * (t - _memory(model, t) if scaled > 1e-6 else t * scaled / 2)
 
 
-def fit_slab(model: Heston, end: float, low: float, high: float) -> tuple[float, Array, Array]:
+def fit_slab(model: Heston, end: float, low: float, high: float) -> tuple[float, NDArray[np.float32], Array]:
     """Return a slab's width, its cells as [cell and side, power of t, of variance, of z, mark], and their errors."""
     start = end / 2
     sd = math.sqrt(_variance_from_reversion(model, start) + low * _memory(model, start))
