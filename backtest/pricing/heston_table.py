@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from backtest.errors import InputError
 from backtest.numerics.compiled import Array, Index, Level, kernel
@@ -86,7 +87,7 @@ class HestonTable:
 def _look_up(
     value: Array, ratio: Array, jump_drift: Array, variance_delta: Array, sign: float,
     price: Array, log_price: Array, variance: Array,
-    cells: Array, slabs: Array, octaves: Array, bottom: int, jump_growth: float,
+    cells: NDArray[np.float32], slabs: Array, octaves: Array, bottom: int, jump_growth: float,
     one_units: float, all_units: Array, one_strike: float, all_strikes: Array, one_time: float, all_times: Array,
     one_rate: float, all_rates: Array, one_dividend: float, all_dividends: Array,
 ) -> Index:  # fmt: skip
