@@ -13,7 +13,7 @@ class InputError(ValueError):
     """
 
     def __init__(self, problem: str, *key: str | int, source: str = "") -> None:
-        super().__init__(problem)
+        super().__init__(problem, *key)  # SimPy and pickle rebuild an error from its arguments
         self.problem = problem
         self.key: Key = key
         self.source = source

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -19,6 +19,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f'Did you mean "{nearest[0]}"?'
     return f"Choose from: {', '.join(choices)}." if choices else "None is defined."
+
+
+def refuse_unknown(keys: Iterable[str], known: Collection[str]) -> None:
+    for key in keys:
+        if key not in known:
+            raise InputError(f"is not a known key. {suggest(key, known)}", key)
 
 
 def show(value: Any) -> str:
@@ -42,15 +48,38 @@ class Spec(BaseModel):
     #: The key and the word that choose this class in a study file, such as ("kind", "call").
     tag: ClassVar[tuple[str, str] | None] = None
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.tag = cls.__dict__.get("tag")  # a user's subclass is not the thing that its parent's word names
+
     def __init__(self, /, **keys: Any) -> None:
-        known = type(self).model_fields
-        for key in keys:
-            if key not in known:
-                raise InputError(f"is not a known key. {suggest(key, known)}", key)
+        refuse_unknown(keys, type(self).model_fields)
         try:
             super().__init__(**keys)
         except ValidationError as error:
             raise _explain(error.errors()[0], type(self)) from None
+
+    @classmethod
+    def parse(cls, table: Any) -> Self:
+        """Make one from a study file's table. One already made passes through."""
+        if isinstance(table, cls):
+            return table
+        if not isinstance(table, Mapping):
+            raise InputError(f"= {show(table)} must be a table, with keys from: {', '.join(cls.model_fields)}.")
+        return cls(**table)
+
+    def _values(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, key) for key in type(self).model_fields)
+
+    def __eq__(self, other: object) -> bool:
+        """Compare the parameters alone. Arrays and Series are equal only to themselves."""
+        if type(other) is not type(self):
+            return False
+        pairs = zip(self._values(), other._values(), strict=True)
+        return all(a is b or (not (_is_data(a) or _is_data(b)) and a == b) for a, b in pairs)
+
+    def __hash__(self) -> int:
+        return hash((type(self), *(value for value in self._values() if isinstance(value, int | float | str))))
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some parameters changed, checked again."""
@@ -59,7 +88,12 @@ class Spec(BaseModel):
     def to_table(self) -> dict[str, Any]:
         """Return the parameters as the table of a study file, defaults included."""
         table = dict([self.tag] if self.tag else [])
-        return table | {key: _plain(value) for key, value in self if value is not None}
+        values = {key: getattr(self, key) for key in type(self).model_fields}
+        return table | {key: _plain(value) for key, value in values.items() if value is not None}
+
+
+def _is_data(value: Any) -> bool:
+    return getattr(value, "ndim", 0) > 0
 
 
 def _plain(value: Any) -> Any:
@@ -83,6 +117,10 @@ def _explain(fault: Any, owner: type[Spec]) -> InputError:
         field = owner.model_fields.get(place[0])
         meaning = f" {field.description}" if field and field.description else ""
         return InputError(f"is missing.{meaning}", *place)
+    if fault["type"] == "model_type":
+        return InputError(f"= {show(fault['input'])} must be a table.", *place)
+    if fault["type"] == "tuple_type":
+        return InputError(f"= {show(fault['input'])} must be a list.", *place)
     if cause is not None:
         return InputError(f"= {show(fault['input'])} {cause}" if place else str(cause), *place)
     reason = fault["msg"].replace("Input should be", "must be").replace("'", '"')

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import datetime
+import json
 import math
 import numbers
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationError
 
 MAX_YEARS = 100
 
@@ -71,6 +74,43 @@ def _whole(value: Any) -> Any:
     return value
 
 
+def or_word(kind: Any, *words: str) -> PlainValidator:
+    """Return a validator that takes one of some words, or else a value of the field type `kind`."""
+
+    def read(value: Any) -> Any:
+        if value is None or (isinstance(value, str) and value in words):
+            return value
+        try:
+            return _adapter(kind).validate_python(value)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            reason = fault.get("ctx", {}).get("error") or f"{fault['msg'].replace('Input should', 'must')}."
+            raise ValueError(f"{reason} It may also be {' or '.join(map(json.dumps, words))}.") from None
+
+    return PlainValidator(read)
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def read_as(kind: Any, value: Any) -> Any:
+    """Read a value as the field type `kind`, from inside another validator."""
+    return _adapter(kind).validate_python(value)
+
+
+def _day(value: Any) -> datetime.date:
+    if isinstance(value, datetime.datetime):
+        return value.date()
+    if isinstance(value, datetime.date):
+        return value
+    try:
+        return datetime.date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise ValueError("is not a date. Write it like 2008-09-15.") from None
+
+
 def _bounded(read: Callable[[Any], float], low: float = -math.inf, high: float = math.inf) -> Any:
     def check(value: Any) -> float:
         size = read(value)
@@ -96,3 +136,4 @@ Rate = Annotated[float, _bounded(plausible(1, " a year"), -5, 5)]
 Volatility = Annotated[float, _bounded(plausible(3, " a year"), 0, 10)]
 Return = Annotated[float, _bounded(plausible(3), -1)]
 Spread = Annotated[float, _bounded(plausible(1), 0, 1.99)]
+Day = Annotated[datetime.date, PlainValidator(_day)]

@@ -1,0 +1,160 @@
+"""Exact simulation of a jump diffusion, with each jump at its own time.
+
+A step first draws where the diffusion ends. Jumps then arrive by each path's own exponential clock, and the price
+just before one is a point of the Brownian bridge, so there may be any number of them in a step.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from backtest.market.bridged import BridgedMove
+from backtest.market.events import Jump, Move
+from backtest.market.grid import Grid
+from backtest.market.jump_diffusion import JumpDiffusion
+from backtest.market.source import Source
+from backtest.market.state import MINIMUM, State
+from backtest.numerics.compiled import Array, Index, Level, at, kernel
+from backtest.numerics.elementary import exp
+from backtest.numerics.streams import Stream
+
+_ARRIVAL, _SIZE, _POINT = range(3)  # slots of the jump stream
+
+
+class DiffusionSource(Source):
+    def __init__(self, model: JumpDiffusion, grid: Grid, paths: Index, seed: int, factors: frozenset[str]) -> None:
+        self.model = model
+        self._times: list[float] = grid.times.tolist()
+        self._paths = paths
+        self._diffusion, self._jumps, self._bridge = (Stream(seed, name) for name in ("diffusion", "jumps", "bridge"))
+        self._normals: tuple[int, tuple[Array, Array]] | None = None
+        self._law: JumpDiffusion | None = None
+        # Jumps are timed in expected jumps so far, so that a change of intensity keeps the same random numbers.
+        self._expected = 0.0
+        self._count = np.zeros(len(paths), dtype=np.intp)
+        self._next = -np.log(self._jumps.uniforms(paths, 0, _ARRIVAL)[0])
+        price = np.full(len(paths), float(model.spot))
+        tracked = {MINIMUM: price} if MINIMUM in factors else {}
+        self.state = State(None, 0.0, price, np.log(price), 1.0, float(model.rate), float(model.dividend), tracked)
+
+    def advance(self, tick: int) -> Iterator[Move | Jump]:
+        start, time = self.state, self._times[tick]
+        length = time - self._times[tick - 1]
+        law = self._adopt(self.model.at(self._times[tick - 1]))
+        assert start.log_price is not None
+        log_price, price = np.empty(len(start)), np.empty(len(start))
+        shift, scale = self._log_drift * length, law.volatility * math.sqrt(length)
+        _diffuse(start.log_price, self._step_normals(tick), shift, scale, log_price, price)
+        discount = start.discount * math.exp(-start.rate * length)
+        end = State(None, time, price, log_price, discount, start.rate, start.dividend, dict(start.factors))
+        jumped: list[State] = []
+        if self._intensity:
+            self._expected += self._intensity * length
+            yield from self._jump(law, tick, start, end, jumped)
+        self.state = end
+        yield self._move(law, start, end, jumped, (tick, 0))
+
+    def _adopt(self, law: JumpDiffusion) -> JumpDiffusion:
+        if law is not self._law:
+            jumps = law.jumps()
+            self._law = law
+            self._intensity = jumps.intensity if jumps else 0.0
+            growth = law.rate + law.excess_return - law.dividend
+            self._log_drift = growth - law.volatility**2 / 2 - law.jump_growth(False, 0.0)
+        return law
+
+    def _step_normals(self, tick: int) -> Array:
+        pair, which = divmod(tick - 1, 2)
+        if self._normals is None or self._normals[0] != pair:
+            self._normals = pair, self._diffusion.normals(self._paths, pair)
+        return self._normals[1][which]
+
+    def _jump(
+        self, law: JumpDiffusion, tick: int, start: State, end: State, jumped: list[State]
+    ) -> Iterator[Move | Jump]:
+        """Yield each path's jumps in this step, the k-th of every path together, and move `end` by them."""
+        here = start.take(np.flatnonzero(self._next <= self._expected))
+        assert end.log_price is not None
+        while len(here):
+            rows = here.indices
+            paths, count = self._paths[rows], self._count[rows]
+            sizes = law.jump_sizes(*self._jumps.uniforms(paths, count, _SIZE))
+            waits, _ = self._jumps.uniforms(paths, count + 1, _ARRIVAL)
+            normals, _ = self._jumps.normals(paths, count, _POINT)
+            out = np.empty((6, len(rows)))
+            assert here.log_price is not None and isinstance(end.time, float)
+            clock = self._next, self._expected, self._intensity, waits
+            ends = here.time, here.log_price, end.time, end.log_price, end.price
+            more = _land(rows, *clock, *ends, law.volatility, normals, sizes, end.discount, end.rate, out)
+            self._count[rows] = count + 1
+            times, discount = out[0], out[1]
+            before = State(rows, times, out[2], out[3], discount, here.rate, here.dividend, dict(here.factors))
+            yield self._move(law, here, before, (), (tick, len(jumped) + 1))
+            after = State(rows, times, out[4], out[5], discount, here.rate, here.dividend, dict(before.factors))
+            if MINIMUM in after.factors:
+                after.factors[MINIMUM] = np.minimum(after.factors[MINIMUM], after.price)
+            yield Jump(before, after)
+            jumped.append(after)
+            if not len(more):
+                return
+            here = after.take(more)
+
+    def _move(
+        self, law: JumpDiffusion, start: State, end: State, later: Sequence[State], address: tuple[int, int]
+    ) -> Move:
+        move = BridgedMove(start, end, later, law.volatility, self._bridge, self._paths, address)
+        if MINIMUM in end.factors:
+            end.factors[MINIMUM] = np.minimum(move.start.factors[MINIMUM], move.low)
+        return move
+
+
+@kernel
+def _diffuse(start: Array, normals: Array, shift: float, scale: float, log_price: Array, price: Array) -> None:
+    for i in range(len(start)):
+        log_price[i] = start[i] + shift + scale * normals[i]
+        price[i] = exp(log_price[i])
+
+
+@kernel
+def _land(
+    rows: Index,
+    arrival: Array,
+    expected: float,
+    intensity: float,
+    waits: Array,
+    start_time: Level,
+    start: Array,
+    end_time: float,
+    end: Array,
+    end_price: Array,
+    volatility: float,
+    normals: Array,
+    sizes: Array,
+    end_discount: Level,
+    rate: Level,
+    out: Array,
+) -> Index:
+    """Place one jump on each of `rows`, and return the positions of those with another to come in this step.
+
+    `out` takes the time, the discount factor, and the price and its logarithm before and then after.
+    """
+    more = np.empty(len(rows), dtype=np.intp)
+    count = 0
+    for i, r in enumerate(rows):
+        length = end_time - at(start_time, i)
+        left = min((expected - arrival[r]) / intensity, length)
+        share = left / length if length > 0 else 0.0
+        before = end[r] + share * (start[i] - end[r]) + volatility * math.sqrt(left * (1 - share)) * normals[i]
+        out[0, i], out[1, i] = end_time - left, at(end_discount, r) * exp(at(rate, r) * left)
+        out[2, i], out[3, i] = exp(before), before
+        out[4, i], out[5, i] = exp(before + sizes[i]), before + sizes[i]
+        end[r] += sizes[i]
+        end_price[r] = exp(end[r])
+        arrival[r] -= math.log(waits[i])
+        if arrival[r] <= expected:
+            more[count] = i
+            count += 1
+    return more[:count]

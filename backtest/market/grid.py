@@ -1,0 +1,65 @@
+"""The dates at which the clock ticks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from backtest.errors import InputError
+from backtest.numerics.compiled import Array, Index
+
+MAX_STEPS = 1_000_000
+#: Times closer than this, in years, are one instant.
+INSTANT = 1e-9
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Regular steps from time zero, and every contract date that falls between them. A tick indexes `times`."""
+
+    times: Array
+    steps_per_year: float
+    #: The count of regular steps at each tick, or -1 at a date between steps.
+    regular: Index
+
+    @classmethod
+    def through(cls, dates: Iterable[float], steps_per_year: float) -> Grid:
+        wanted = sorted(set(dates))
+        steps = math.floor((wanted[-1] + INSTANT) * steps_per_year)
+        if steps > MAX_STEPS:
+            raise InputError(
+                f"= {steps_per_year:g} gives {steps:,} steps, and the limit is {MAX_STEPS:,}. Use fewer.",
+                "market",
+                "steps_per_year",
+            )
+        times = np.arange(steps + 1) / steps_per_year
+        between: list[float] = []
+        for date in wanted:
+            step = round(date * steps_per_year)
+            if 0 < step <= steps and abs(times[step] - date) <= INSTANT:
+                times[step] = date
+            elif date > 0 and not (between and date - between[-1] <= INSTANT):
+                between.append(date)
+        merged = np.concatenate([times, between])
+        order = np.argsort(merged)
+        return cls(merged[order], steps_per_year, np.where(order <= steps, order, -1))
+
+    @property
+    def last(self) -> int:
+        return len(self.times) - 1
+
+    @property
+    def horizon(self) -> float:
+        return float(self.times[-1])
+
+    def tick_at(self, time: float) -> int:
+        """Return the first tick at or after a time, which is past `last` for a time beyond the horizon."""
+        return int(np.searchsorted(self.times, time - INSTANT))
+
+    def snap(self, time: float) -> float:
+        """Return a tick's own time for one within an instant of it."""
+        tick = self.tick_at(time)
+        return float(self.times[tick]) if tick <= self.last and self.times[tick] - time <= INSTANT else time

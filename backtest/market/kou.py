@@ -1,0 +1,30 @@
+"""Kou's double exponential jump diffusion."""
+
+from __future__ import annotations
+
+import numpy as np
+from pydantic import Field
+
+from backtest.market.jump_diffusion import MAX_INTENSITY, JumpDiffusion
+from backtest.numerics.compiled import Array
+from backtest.pricing.levy import DoubleExponentialJumps
+from backtest.spec.units import NonNegative, Positive, Probability
+
+
+class Kou(JumpDiffusion):
+    """Diffusion with Poisson jumps whose log sizes are exponential, at one rate up and another down."""
+
+    tag = ("model", "kou")
+
+    jump_intensity: NonNegative = Field(le=MAX_INTENSITY, description="Expected jumps a year.")
+    up_probability: Probability = Field(description="The share of jumps that are up.")
+    up_rate: Positive = Field(gt=1, description="One over the mean log size of an up jump. LRM needs more than 2.")
+    down_rate: Positive = Field(description="One over the mean log size of a down jump.")
+
+    def jumps(self) -> DoubleExponentialJumps | None:
+        if not self.jump_intensity:
+            return None
+        return DoubleExponentialJumps(self.jump_intensity, self.up_probability, self.up_rate, self.down_rate)
+
+    def jump_sizes(self, first: Array, second: Array) -> Array:
+        return np.log(first) * np.where(second < self.up_probability, -1 / self.up_rate, 1 / self.down_rate)
