@@ -1,0 +1,1 @@
+"""The SimPy clock, the ledger, trading and the `Strategy` protocol."""

@@ -1,0 +1,50 @@
+"""The SimPy clock of one block, with the order of things inside an instant made explicit.
+
+Time is an integer tick, as float delays drift. SimPy breaks ties by creation, so every event has a phase.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator
+from enum import IntEnum
+from typing import Any
+
+import simpy
+from simpy.events import EventPriority
+
+Process = Generator[simpy.Event, Any, None]
+
+
+class Phase(IntEnum):
+    """The first three repeat for each batch of events inside the step that ends at a tick."""
+
+    MOVE = 10
+    #: A path's n-th default in a batch comes at DEFAULT + 2 n, and the trades that react to it at one more.
+    DEFAULT = 20
+    NEXT_BATCH = 1_000
+    ACCRUE = 1_001
+    CASH_FLOWS = 1_002
+    TRADE = 1_003
+    MARK = 1_004
+    #: Stresses strike after a date's business is done.
+    SHOCK = 1_005
+
+
+class _Scheduled(simpy.Event):
+    """A timeout with a priority."""
+
+    def __init__(self, env: simpy.Environment, delay: int, phase: int, value: Any) -> None:
+        self.env = env
+        self.callbacks = []
+        self._ok, self._value = True, value
+        env.schedule(self, EventPriority(phase), delay)
+
+
+class Clock(simpy.Environment):
+    def at(self, tick: int, phase: int) -> simpy.Event:
+        """Return an event for a process to wait on."""
+        return _Scheduled(self, tick - int(self.now), phase, None)
+
+    def announce(self, batch: Any, phase: int, listener: Callable[[Any], None]) -> None:
+        """Deliver a batch of paths to a listener, at a phase of this tick."""
+        _Scheduled(self, 0, phase, batch).callbacks.append(lambda event: listener(event.value))

@@ -1,0 +1,128 @@
+"""One strategy's money on one block. Nothing else moves it, and every movement names its cause.
+
+All amounts are discounted to the start at the market's rate, so interest at that rate needs no entry: the cash of
+the day is `cash` over the discount factor.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from backtest.contracts.base import Claim
+from backtest.engine import ledger_kernels as kernels
+from backtest.engine.costs import Costs
+from backtest.market.state import Marks, State
+from backtest.market.valuation import Valuation
+from backtest.numerics.compiled import Array, Index, Level, pick
+
+#: The causes of P&L after the start, in the order of the rows of `Ledger.parts`.
+CAUSES = ("jumps", "default", "event_premium", "diffusion", "trading", "carry")
+#: With the margin made at the start, they add up to the P&L.
+PARTS = ("margin", *CAUSES)
+
+
+@dataclass(eq=False)
+class Holding:
+    """A position in a claim, contract or hedge."""
+
+    name: str
+    claim: Claim
+    valuation: Valuation
+    units: Array
+    counterparty: str | None = None
+    #: Whether it is the asset itself, with dividends and a borrow fee.
+    is_asset: bool = False
+    #: The discounted value of a unit, and its event drift, when last marked.
+    booked: Array = field(init=False)
+    booked_drift: Array | None = None
+
+    def marks(self, state: State) -> Marks:
+        return self.claim.marks(state, self.valuation)
+
+
+class Ledger:
+    def __init__(self, opening: State, premium: Array, holdings: list[Holding], costs: Costs) -> None:
+        size = len(opening)
+        self.holdings = holdings
+        self._costs = costs
+        self.cash = premium.copy()
+        self.parts = np.zeros((len(CAUSES), size))
+        self.part = dict(zip(CAUSES, self.parts, strict=True))
+        self.turnover, self.trades = np.zeros(size), np.zeros(size)
+        #: V_0, the value of what we owe at the start.
+        self.opening_value = np.zeros(size)
+        for holding in holdings:
+            marks = holding.marks(opening)
+            holding.booked = marks.value.copy()
+            holding.booked_drift = None if marks.event_drift is None else marks.event_drift.copy()
+            self.opening_value -= holding.units * marks.value
+        self.margin = premium - self.opening_value
+        self._since: Level = 0.0
+        self._rate, self._dividend = opening.rate, opening.dividend
+
+    def cost(self, where: slice) -> Array:
+        """Return the cost process C_t of some paths."""
+        return self.opening_value[where] - self.parts[:, where].sum(axis=0)
+
+    def accrue(self, state: State) -> None:
+        """Bring some paths forward to a state that they reach without an event."""
+        rows, count, costs = state.rows, len(state), self._costs
+        elapsed = state.time - pick(self._since, rows)
+        if costs.has_funding:
+            lending, borrowing = costs.funding_spreads(pick(self._rate, rows))
+            kernels.fund(rows, count, lending * elapsed, borrowing * elapsed, self.cash, self.part["carry"])
+        for holding in self.holdings:
+            position = rows, count, holding.units, holding.booked
+            if holding.is_asset and costs.borrow_fee:
+                kernels.charge_borrow_fee(*position, costs.borrow_fee * elapsed, self.cash, self.part["carry"])
+            self._revalue(holding, state, "diffusion", elapsed)
+            if holding.is_asset and (isinstance(self._dividend, np.ndarray) or self._dividend):
+                paid = pick(self._dividend, rows) * elapsed
+                kernels.pay_dividends(*position, paid, self.cash, self.part["diffusion"])
+        if rows is None:
+            self._since, self._rate, self._dividend = state.time, state.rate, state.dividend
+        else:
+            if not isinstance(self._since, np.ndarray):
+                self._since = np.full(len(self.cash), self._since)
+            self._since[rows] = state.time
+
+    def revalue(self, state: State, cause: str) -> None:
+        """Book a change of marks that takes no time."""
+        for holding in self.holdings:
+            self._revalue(holding, state, cause, 0.0 * state.time)
+
+    def _revalue(self, holding: Holding, state: State, cause: str, elapsed: Level) -> None:
+        marks = holding.marks(state)
+        entry = state.rows, holding.units, holding.booked, marks.value, state.discount, self.part[cause]
+        if marks.event_drift is None:
+            kernels.revalue(*entry)
+            return
+        if holding.booked_drift is None:
+            holding.booked_drift = np.zeros(len(self.cash))
+        kernels.revalue_with_events(
+            *entry, holding.booked_drift, marks.event_drift, elapsed, self.part["event_premium"]
+        )
+
+    def receive(self, rows: Index, amount: Array, cause: str) -> None:
+        """Take in discounted cash."""
+        self.cash[rows] += amount
+        self.part[cause][rows] += amount
+
+    def release(self, holding: Holding, rows: Index, proceeds: Array, cause: str) -> None:
+        """End a position for discounted `proceeds` a unit."""
+        units = holding.units[rows]
+        self.cash[rows] += units * proceeds
+        self.part[cause][rows] += units * (proceeds - holding.booked[rows])
+        holding.units[rows] = 0.0
+
+    def trade(self, holding: Holding, state: State, target: Array, half_spread: float, per_unit: float) -> bool:
+        """Trade to a position at the marks last booked. Return whether all of `target` was finite."""
+        marks = holding.marks(state)
+        position = state.rows, target, holding.units, holding.booked
+        price = marks.value if marks.quote is None else marks.quote, state.discount
+        frictions = half_spread, per_unit, self._costs.per_trade
+        return not kernels.trade(
+            *position, *price, *frictions, self.cash, self.part["trading"], self.turnover, self.trades
+        )

@@ -1,0 +1,121 @@
+"""The ledger's arithmetic. Arguments indexed by `i` belong to the batch, and those indexed by `r` to the block."""
+
+from __future__ import annotations
+
+import math
+
+from backtest.numerics.compiled import Array, Level, Rows, at, kernel, row, summing_kernel
+from backtest.numerics.elementary import exp
+
+#: A change of position smaller than this share of it is rounding, not a trade.
+_DUST = 1e-12
+
+
+@kernel
+def revalue(rows: Rows, units: Level, booked: Array, value: Array, discount: Level, part: Array) -> None:
+    for i in range(len(value)):
+        r = row(rows, i)
+        now = at(discount, i) * value[i]
+        part[r] += at(units, r) * (now - booked[r])
+        booked[r] = now
+
+
+@kernel
+def revalue_with_events(
+    rows: Rows,
+    units: Level,
+    booked: Array,
+    value: Array,
+    discount: Level,
+    part: Array,
+    booked_drift: Array,
+    drift: Array,
+    elapsed: Level,
+    event_premium: Array,
+) -> None:
+    """Between events a claim drifts against what events are expected to do to it. That much is not diffusion."""
+    for i in range(len(value)):
+        r = row(rows, i)
+        now, expected = at(discount, i) * value[i], at(discount, i) * drift[i]
+        paid = -0.5 * (expected + booked_drift[r]) * at(elapsed, i)
+        event_premium[r] += at(units, r) * paid
+        part[r] += at(units, r) * (now - booked[r] - paid)
+        booked[r], booked_drift[r] = now, expected
+
+
+@kernel
+def pay_dividends(rows: Rows, count: int, units: Array, booked: Array, paid: Level, cash: Array, part: Array) -> None:
+    """`paid` is the yield times the time passed. Dividends are reinvested until now, which keeps the mean exact."""
+    for i in range(count):
+        r = row(rows, i)
+        income = units[r] * booked[r] * (exp(at(paid, i)) - 1)
+        cash[r] += income
+        part[r] += income
+
+
+@kernel
+def charge_borrow_fee(
+    rows: Rows, count: int, units: Array, booked: Array, fee: Level, cash: Array, carry: Array
+) -> None:
+    for i in range(count):
+        r = row(rows, i)
+        charge = max(-units[r], 0.0) * abs(booked[r]) * at(fee, i)
+        cash[r] -= charge
+        carry[r] -= charge
+
+
+@kernel
+def fund(rows: Rows, count: int, lent: Level, borrowed: Level, cash: Array, carry: Array) -> None:
+    """`lent` and `borrowed` are the funding spreads times the time passed."""
+    for i in range(count):
+        r = row(rows, i)
+        interest = cash[r] * (exp(at(lent, i) if cash[r] > 0 else at(borrowed, i)) - 1)
+        cash[r] += interest
+        carry[r] += interest
+
+
+@kernel
+def trade(
+    rows: Rows,
+    target: Array,
+    units: Array,
+    booked: Array,
+    quote: Array,
+    discount: Level,
+    half_spread: float,
+    per_unit: float,
+    per_trade: float,
+    cash: Array,
+    trading: Array,
+    turnover: Array,
+    trades: Array,
+) -> int:
+    """Move to `target`, and return how many of its numbers were not finite."""
+    faults = 0
+    for i in range(len(target)):
+        r = row(rows, i)
+        faults += not abs(target[i]) < math.inf
+        change = target[i] - units[r]
+        dealt = 1.0 if abs(change) > _DUST * abs(units[r]) else 0.0
+        change *= dealt
+        worth = abs(change * quote[i]) * at(discount, i)
+        friction = worth * half_spread + (abs(change) * per_unit + dealt * per_trade) * at(discount, i)
+        units[r] += change
+        cash[r] -= change * booked[r] + friction
+        trading[r] -= friction
+        turnover[r] += worth
+        trades[r] += dealt
+    return faults
+
+
+@summing_kernel
+def cost_moments(opening: Array, parts: Array) -> tuple[float, float]:
+    """Return the mean of the cost process over a block, and the sum of squared distances from it."""
+    shift = opening[0] - parts[:, 0].sum()
+    total = squares = 0.0
+    for i in range(len(opening)):
+        gain = parts[0, i] + parts[1, i] + parts[2, i] + parts[3, i] + parts[4, i] + parts[5, i]
+        gap = opening[i] - gain - shift
+        total += gap
+        squares += gap * gap
+    return shift + total / len(opening), max(squares - total * total / len(opening), 0.0)

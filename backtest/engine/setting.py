@@ -1,0 +1,98 @@
+"""What a run is made of: the `Setup` that all blocks share, and the `Setting` that a strategy sees of one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from backtest.contracts.base import Contract
+from backtest.contracts.book import Book
+from backtest.contracts.desk import Desk
+from backtest.engine.clock import Process
+from backtest.engine.costs import Costs
+from backtest.engine.strategy import Strategy
+from backtest.errors import InputError
+from backtest.market.base import Model
+from backtest.market.parties import Counterparty, Provider
+from backtest.market.source import PathSet
+from backtest.market.state import State
+from backtest.market.valuation import Valuation
+
+if TYPE_CHECKING:
+    from backtest.engine.block import Block
+
+
+class Valuations(dict[tuple[Model, bool], Valuation]):
+    """One valuation for each (model, lrm) of a study."""
+
+    def __missing__(self, key: tuple[Model, bool]) -> Valuation:
+        return self.setdefault(key, Valuation(*key))
+
+
+@dataclass(frozen=True)
+class Setup:
+    paths: PathSet
+    contracts: Sequence[Contract]
+    strategies: Sequence[Strategy]
+    costs: Costs
+    seed: int
+    counterparties: Mapping[str, Counterparty] = field(default_factory=dict)
+    provider: Provider | None = None
+    #: By (strategy, counterparty): the share taken off credit-adjusted quotes where no formula gives it.
+    rebates: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    #: More processes for each block's clock, such as stresses.
+    interventions: Sequence[Callable[[Block], Process]] = ()
+    valuations: Valuations = field(default_factory=Valuations)
+
+    def factors(self) -> frozenset[str]:
+        parties = [*self.counterparties.values(), *([self.provider] if self.provider else [])]
+        readers = [*self.contracts, *self.strategies, *(party.default for party in parties)]
+        return frozenset().union(*(reader.factors() for reader in readers))  # type: ignore[attr-defined]
+
+
+class Setting:
+    """The study as a strategy may know it before any price moves."""
+
+    def __init__(self, setup: Setup, pricing: Model, opening: State) -> None:
+        self._setup = setup
+        self.costs = setup.costs
+        self.counterparties = setup.counterparties
+        self.grid = setup.paths.grid
+        #: The valuation that quotes options and, unless a strategy says otherwise, marks the contract.
+        self.pricing = setup.valuations[pricing, False]
+        half_spread = setup.costs.option_spread / 2
+        self.desk = Desk(opening, self.grid, self.pricing, half_spread, setup.paths.spots, setup.counterparties)
+        self.book = Book(setup.contracts, self.desk)
+        self._beliefs: dict[tuple[Model | None, bool, float | None], Valuation] = {}
+
+    @property
+    def hedges(self) -> Sequence[Contract]:
+        """The instruments that `View.delta` is in units of."""
+        return self.book.hedges
+
+    @property
+    def replication(self) -> Sequence[Contract]:
+        """The instruments that replicate the contracts."""
+        for entry in self.book.entries:
+            if not entry.claim.replication():
+                raise InputError(f"Nothing that can be bought replicates the {entry.contract.describe()}.")
+        return self.book.replication
+
+    def valuation(self, model: Model | None = None, lrm: bool = False, excess_return: float | None = None) -> Valuation:
+        """Return values under another belief. Spot, rate and dividend are always the market's."""
+        key = model, lrm, excess_return
+        if key not in self._beliefs:
+            pricing = self.pricing.model
+            if model is not None and model.drift is not None and not isinstance(self.desk.opening.rate, float):
+                raise InputError("A model's `drift` cannot be fixed while the rate changes. Use `excess_return`.")
+            rate = self.desk.opening.rate if isinstance(self.desk.opening.rate, float) else 0.0
+            believed = pricing if model is None else model
+            if excess_return is None:
+                own = model is not None and model.drift is not None
+                excess_return = (believed.drift or 0.0) - rate if own else pricing.excess_return
+            if model is not None or excess_return != pricing.excess_return:
+                carry = {"spot": pricing.spot, "rate": pricing.rate, "dividend": pricing.dividend}
+                believed = believed.model_copy(update=carry | {"drift": pricing.rate + excess_return})
+            self._beliefs[key] = self._setup.valuations[believed, lrm]
+        return self._beliefs[key]
