@@ -24,25 +24,28 @@ def _role(layout: Layout, column: int) -> int | None:
         return None
     # "JKSE.Adjusted" is a close, but "Seasonally adjusted" is not.
     a_close = named & (words.CLOSE | words.PRICE | words.LAST) or (len(named) <= 2 and "seasonally" not in named)
-    if a_close and words.ADJUSTED & set(words.tokens(layout.headings[column])) and not named & {"un", "non", "not"}:
+    remarks = set(words.tokens(" ".join(re.findall(r"\(.*\)", layout.headings[column]))))
+    if a_close and words.ADJUSTED & (named | remarks) and not (named | remarks) & {"un", "non", "not"}:
         return 0
     for role, vocabulary in enumerate((words.CLOSE, words.SETTLE, words.LAST), 1):
         if named & vocabulary:
             return role
     # "Gold price" beside "Silver" is one series among several.
-    return 4 if named and named <= words.PRICE else None
+    return 4 if named & words.PRICE and named <= words.PRICE | words.QUALIFIERS else None
 
 
 def _is_something_else(layout: Layout, column: int) -> bool:
     named = set(layout.words(column))
     if {"total", "return"} <= named:
         named -= {"return"}
+    if named & words.ADJUSTED and named & (words.CLOSE | words.PRICE):
+        named -= {"split", "splits", "dividend", "dividends"}
     return bool(named & (words.NOT_THE_CLOSE | words.NOT_A_PRICE | {"%"}))
 
 
 def _is_counter(layout: Layout, column: int) -> bool:
     """Row numbers, as pandas and R write them."""
-    if set(layout.words(column)) - {"index", "idx", "row", "n", "no", "nr", "x", "t"} or column > 0:
+    if set(layout.words(column)) - {"index", "idx", "row", "n", "no", "nr", "obs", "x", "t"} or column > 0:
         return False
     values = plain_numbers(layout.table.column(column, layout.rows[:200]))
     steps = np.diff(values[~np.isnan(values)])
@@ -52,6 +55,11 @@ def _is_counter(layout: Layout, column: int) -> bool:
 def _undecided(layout: Layout, what: str, columns: list[int]) -> InputError:
     if not columns:
         return layout.error(f"no column holds {what}. The columns are {listed(map(quoted, layout.names))}.")
+    if len(columns) == 1:
+        return layout.error(
+            f"the only column of numbers is {quoted(layout.names[columns[0]])}, which does not seem to hold {what}. "
+            f"To read it all the same, use {option('column', layout.names[columns[0]])}."
+        )
     return layout.error(
         f"it is not evident which column holds the {what}: {listed((quoted(layout.names[c]) for c in columns), 40)}. "
         f"Name one ({option('column', layout.names[columns[0]])})."
@@ -104,10 +112,17 @@ def _by_name(layout: Layout, numeric: list[int], taken: set[int], notes: Notes) 
         return set(layout.words(column)) - words.HEADINGS - words.QUALIFIERS
 
     rivals = [c for c in numeric if series(c) != series(best) and not _is_something_else(layout, c)]
+    rivals = [c for c in rivals if len(set(layout.sample(c).text.to_pylist())) > 1 or len(layout.rows) < 10]
     in_a_bar = any(set(layout.words(c)) & words.NOT_THE_CLOSE and series(c) == series(best) for c in numeric)
-    vague = series(best) or set(layout.words(best)) <= words.VALUE
+    vague = series(best) or set(layout.words(best)) <= words.VALUE | words.QUALIFIERS
     if (rivals and vague and not in_a_bar) or any(c in roles and series(c) and series(best) for c in rivals):
         raise _undecided(layout, "prices", sorted([best, *rivals]))
+    for column in numeric if roles[best] else ():
+        if re.search("(?<!un)adj", words.fold(layout.headings[column])) and not _is_something_else(layout, column):
+            notes.warn(
+                f"Column {quoted(layout.names[column])} may hold adjusted prices, which suit a backtest better. "
+                f"To read it, use {option('column', layout.names[column])}."
+            )
     others = listed(quoted(layout.names[column]) for column in roles if column != best)
     return best, f"its name marks {_ROLES[roles[best]]}" + (f"; preferred to {others}" if others else "")
 
@@ -126,10 +141,13 @@ def _close_of_bars(
             continue
         for opening, high, low, close in permutations(range(first, first + 4)):
             inner = bars[[opening, close]]
-            if np.mean((bars[high] >= inner.max(axis=0)) & (bars[low] <= inner.min(axis=0))) < 0.97:
+            if np.mean((bars[high] >= inner.max(axis=0)) & (bars[low] <= inner.min(axis=0))) < 0.9:
                 continue
-            overnight = np.abs(bars[opening, 1:] - bars[close, :-1]).mean()
-            if not overnight < 0.6 * np.abs(bars[close, 1:] - bars[opening, :-1]).mean():
+            # A volume and a column of zeros bound any prices, but not closely.
+            if np.median(bars[high] - bars[low]) > 20 * np.abs(np.diff(bars[close])).mean():
+                continue
+            overnight = np.median(np.abs(bars[opening, 1:] - bars[close, :-1]))
+            if not overnight < 0.6 * np.median(np.abs(bars[close, 1:] - bars[opening, :-1])):
                 continue
             if _is_something_else(layout, numeric[close]):
                 return None

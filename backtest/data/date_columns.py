@@ -43,7 +43,7 @@ def date_candidates(layout: Layout) -> list[int]:
         usual = named <= words.HEADINGS | words.YEAR | {"utc", "ms", "s", "stamp"} and named & (words.DATE | words.YEAR)
         # "3 Month" and "10 Year" head prices and yields.
         by_name = (usual or named & {"date", "timestamp", "year"}) and not re.search("[0-9]", layout.headings[column])
-        if not by_name and (written or found or column > 1):
+        if not by_name and (written or found or column > 20):
             continue
         values = plain_numbers(layout.sample(column))
         if not (kind := numeric_kind(values)):
@@ -53,7 +53,10 @@ def date_candidates(layout: Layout) -> list[int]:
         if by_name:
             if in_order or not written or kind != "serial" or "date" in named:
                 found.append(column)
-        elif in_order and not named & words.HEADINGS and layout.kinds.count("number") > 1:
+        # Rising prices can pass for serials or years, so those must come first; nothing else looks like an epoch.
+        elif (
+            in_order and not named & words.HEADINGS and (column <= 1 or kind.endswith("seconds") or kind == "yyyymmdd")
+        ):
             found.append(column)
     return sorted(found)
 

@@ -43,7 +43,8 @@ class Layout:
 
     def words(self, column: int) -> list[str]:
         """The words of a heading, without a unit or a remark in brackets."""
-        heading = self.headings[column]
+        # A table copied from a web page brings its tooltips along: "Close Close price adjusted for splits."
+        heading = re.sub(r"^((?:Adj )?Close) (?:Close|Adjusted) .{15,}", r"\1", self.headings[column])
         return words.tokens(re.sub(r"(?<=\w) *(\(.*\)|\[.*\])", "", heading)) or words.tokens(heading)
 
     def error(self, problem: str) -> InputError:

@@ -61,6 +61,14 @@ def data_rows(layout: Layout, values: int, dates: int | None, notes: Notes) -> n
             reason = "footer with numbers" if has_value and not _is_total(row) else reason
         reasons.setdefault(reason, []).append(int(cells.lines[position]))
 
+    under_header = [row for row in layout.above if layout.header is None or row > layout.header]
+    cut_short = blank & (table.widths[layout.rows] <= max(key, values)) & bool(table.separator)
+    for row in [*under_header, *layout.rows[~is_data & (~blank | cut_short)][:1000]]:
+        text = " ".join(table.row(row))
+        if len(re.findall("[0-9]", text)) >= 6 and not re.search(r"[^\W\d]{4}", text) and not _is_total([text]):
+            notes.warn(f"Line {table.lines[row]} was left out, but may be a damaged row of data: {quoted(text)}.")
+            break
+
     notes.skip("titles and further header rows", table.lines[[row for row in layout.above if row != layout.header]])
     notes.skip("empty rows", layout.empty_lines)
     notes.skip("nothing in the columns read", cells.lines[blank & ~is_data])
@@ -100,6 +108,11 @@ def _check_widths(layout: Layout, rows: np.ndarray, values: int, notes: Notes) -
     widths = table.widths[rows]
     usual = int(np.bincount(widths).argmax())
     named = max((column + 1 for column, heading in enumerate(layout.headings) if heading), default=0)
+    if named > usual and len(layout.of_kind("number")) > 1:
+        notes.warn(
+            f"The header names {named} columns but the rows have {usual}. "
+            f"Check that {quoted(layout.names[values])} stands over the right one."
+        )
     allowed = usual if layout.header is None else max(named, min(usual, int(table.widths[layout.header])))
     overfull = np.zeros(len(rows), bool)
     for column in range(allowed, int(widths.max())):

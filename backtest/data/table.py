@@ -107,11 +107,7 @@ def split_text(text: str, source: str, *, one_column: bool = False) -> Table:
     if separator.isspace() and separator != "\t":
         text = _spaces_to_tabs(text, separator)
     delimiter = "\t" if separator.isspace() else separator
-    if '"' in text:
-        cells, widths, lines = _split_quoted(text, delimiter, source)
-    else:
-        rows = pc.split_pattern(pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten(), delimiter)
-        cells, widths, lines = rows.flatten(), pc.list_value_length(rows).to_numpy(), np.arange(1, len(rows) + 1)
+    cells, widths, lines = _split_simply(text, delimiter) or _split_quoted(text, delimiter, source)
     quoted_numbers = any(re.search(r'"[^"A-Za-z]*\d\.\d{3}"', line) for line in sample)
     return from_cells(source, cells, widths, lines, separator=separator, quoted=quoted_numbers)
 
@@ -155,6 +151,26 @@ def _is_one_column(lines: list[str], separator: str) -> bool:
     )
 
 
+def _split_simply(text: str, delimiter: str) -> tuple[pa.Array, np.ndarray, np.ndarray] | None:
+    """Split in bulk, if every pair of quotes wraps one whole cell on one line. The csv module is slower."""
+
+    def lines_of(content: str | bytes) -> pa.Array:
+        return pc.split_pattern(pa.array([content], pa.large_string()), "\n").flatten()
+
+    lines = lines_of(text)
+    if '"' in text:
+        mark = f"\\x{ord(delimiter):02x}"
+        cell = f'(?:"[^"]*"|[^"{mark}]*)'
+        if not pc.all(pc.match_substring_regex(lines, f"^{cell}(?:{mark}{cell})*$")).as_py():
+            return None
+        data = np.frombuffer(text.encode(), np.uint8).copy()
+        quotes = data == ord('"')
+        data[(data == ord(delimiter)) & ~np.logical_xor.accumulate(quotes)] = 0
+        lines, delimiter = lines_of(data.tobytes().replace(b'"', b"")), "\x00"
+    rows = pc.split_pattern(lines, delimiter)
+    return rows.flatten(), pc.list_value_length(rows).to_numpy(), np.arange(1, len(rows) + 1)
+
+
 def _split_quoted(text: str, delimiter: str, source: str) -> tuple[pa.Array, np.ndarray, np.ndarray]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     chunks, cells, widths, ends = [], [], [], [0]
@@ -177,6 +193,6 @@ def _split_quoted(text: str, delimiter: str, source: str) -> tuple[pa.Array, np.
 
 
 def _swallows_rows(row: list[str], delimiter: str) -> bool:
-    inner = (line for cell in row for line in cell.split("\n")[1:])
-    return any(kind_of(part) in ("date", "number") for line in inner if delimiter in line
-               for part in line.split(delimiter)[:3])  # fmt: skip
+    inner = (line.split(delimiter)[:3] for cell in row for line in cell.split("\n")[1:])
+    return any(kind_of(part) == "date" or (kind_of(part) == "number" and len(parts) > 1)
+               for parts in inner for part in parts)  # fmt: skip

@@ -39,7 +39,9 @@ MONTH = _words("month mon mm monat mois mes mese maand miesiąc bulan месяц
 DAY = _words("day dd tag jour día giorno dag dzień hari день 日")
 OTHER_DATE = _words("end to bis fin until close expiry expiration maturity delivery settlement realtime updated")
 
-ADJUSTED = _words("adj adjusted adjclose ajustado ajusté aggiustata bereinigt bereinigter angepasst 調整後終値")
+ADJUSTED = _words(
+    "adj adjusted adjclose closeadj adjustedclose ajustado ajusté aggiustata bereinigt bereinigter 調整後終値"
+)
 CLOSE = _words(
     "close closing schluss schlusskurs clôture fermeture cierre fechamento fecho chiusura slot slotkoers zamknięcie "
     "penutupan tutup kapanış stängning slutkurs sluttkurs lukkekurs закрытие закрытия 收盘 收盘价 收盤 收盤價 終値 종가"
@@ -62,10 +64,10 @@ NOT_THE_CLOSE = _words(
 )
 NOT_A_PRICE = _words(
     "volume vol tickvol volumen wolumen umsatz turnover trades count qty quantity shares change chg pct var variation "
-    "perubahan zmiana diff return returns ret dividend dividends split splits factor openint id obs unnamed объём "
+    "perubahan zmiana diff return returns ret dividend dividends split splits factor openint id unnamed объём "
     "объем изм 成交量 交易量 涨跌幅 出来高 거래량"
 )
-QUALIFIERS = _words("usd eur gbp jpy chf daily official unadjusted un non not raw traded trade de du of")
+QUALIFIERS = _words("obs usd eur gbp jpy chf daily official unadjusted un non not raw traded trade de du of")
 SERIES = _words("ticker symbol isin cusip ric permno security instrument contract series zone area")
 LOSS = _words(
     "loss losses claim claims damage damages dam severity amount cost paid incurred schaden sinistre perte pérdida "
@@ -103,6 +105,6 @@ WEEKDAYS = _words(
     "monday tuesday wednesday thursday friday saturday sunday mon tue tues wed thu thur thurs fri sat sun "
     "montag dienstag mittwoch donnerstag freitag samstag sonntag mo di mi do fr sa so "
     "lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes miércoles jueves viernes sábado domingo "
-    "senin selasa rabu kamis jumat sabtu minggu"
+    "senin selasa rabu kamis jumat sabtu minggu 火 水 木 金 土 화 수 목 금 토"
 )
 HEADINGS = DATE | TIME | ADJUSTED | CLOSE | SETTLE | LAST | PRICE | NOT_THE_CLOSE | NOT_A_PRICE | LOSS

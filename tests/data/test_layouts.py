@@ -39,6 +39,14 @@ LAYOUTS = {
     "adjusted close": lines("Date,Open,High,Low,Close,Adj Close,Volume", "{d:%F},{x},{x},{x},{x},{p},100"),
     "adjusted close last": lines("Date,Close,Volume,Adj Close", "{d:%F},{x},000,{p}", newest_first=True),
     "camel case": lines("date,close,adjOpen,adjClose,splitFactor", "{d:%F},{x},{x},{p},1.0"),
+    "adjusted in one word": lines("date,close,closeadj,closeunadj", "{d:%F},{x},{p},{x}"),
+    "split adjusted": lines("Date,Close,Split Adjusted Close", "{d:%F},{x},{p}"),
+    "tooltips": lines(
+        "Date\tClose Close price adjusted for splits.\tAdj Close Adjusted close price adjusted for dividends.",
+        "{d:%b %d, %Y}\t{x}\t{p:,}",
+    ),
+    "epoch in a late column": lines("v,open,close,t", "5,{x},{p},{epoch}000"),
+    "month names and two-digit years": lines("Date,Close", "{d:%d-%b-%y},{p}"),
     "null rows": lines("Date,Open,Close\n2024-03-12,null,null", "{d:%F},{x},{p}"),
     "dots for missing": lines("DATE,DCOILWTICO", "{d:%F},{p}", footer="2024-03-18,."),
     "blanks for missing": lines("observation_date,DTB3\n2024-03-12,", "{d:%F},{p}"),
@@ -141,6 +149,22 @@ def bars(count=60):
 def test_the_close_is_found_from_the_values_when_there_is_no_header(tmp_path, order, wanted, step):
     bars()[list(order)][::step].to_csv(path := tmp_path / "p.csv", header=False, encoding="utf-16")
     assert list(read_prices(path).prices) == list(bars()[wanted])
+
+
+def test_one_bad_bar_does_not_move_the_choice_to_another_column(tmp_path):
+    frame = bars(20)[list("ohlcv")].assign(spread=0)
+    frame.iloc[0, 3] /= 10
+    frame.to_csv(path := tmp_path / "p.csv", header=False)
+    assert read_prices(path).prices.name == "#5"
+
+
+def test_a_stray_cell_in_the_far_corner_is_refused_before_the_sheet_is_loaded(tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "p.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write("A1", "Date")
+        sheet.write("DZ1000000", 1)
+    with pytest.raises(InputError, match="DZ1000000"):
+        read_prices(path)
 
 
 def test_a_column_is_chosen_by_name_by_position_or_by_its_second_header_row(tmp_path):

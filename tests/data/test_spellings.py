@@ -122,6 +122,13 @@ def test_one_row_at_the_very_end_settles_the_order(read):
     assert list(read(hours.strftime("%d/%m/%Y %H:%M")).prices.index) == list(hours)
 
 
+@pytest.mark.parametrize("spelling", ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M"])
+@pytest.mark.parametrize(("last", "step"), [("2024-03-12", "B"), ("2024-03-04 23:00", "h")])
+def test_the_calendar_settles_a_file_with_no_day_past_the_twelfth(read, spelling, last, step):
+    times = pd.date_range("2024-03-01", last, freq=step)
+    assert list(read(times.strftime(spelling)).prices.index) == list(times)
+
+
 def test_dates_sorted_as_text_do_not_mislead(read):
     days = pd.bdate_range("2011-01-03", "2012-12-28")
     assert list(read(sorted(days.strftime("%d/%m/%y"))).prices.index) == list(days)
