@@ -75,6 +75,7 @@ def lay_out(
     drift = (carry - process.volatility**2 / 2 - process.jump_growth) * maturity
     if process.jumps and process.jumps.intensity * maturity > 10:
         drift, scale = drift + jump_mean * maturity, sd
+    scale = max(scale, math.log(spots[1] / spots[0]) / 10)  # a wide range is mostly far from any kink
     low, high = math.log(spots[0]) - min(abs(drift), 3 * sd), math.log(spots[1]) + min(abs(drift), 3 * sd)
 
     levels: list[float] = []
@@ -82,12 +83,15 @@ def lay_out(
     for level in claim.levels:
         if level >= (claim.barrier or 0) and all(abs(math.log(level / other)) > nearest for other in levels):
             levels.append(level)
-    marks = np.log(levels)
+    marks = np.log(sorted(levels))
+    fenced = np.array([-np.inf, *marks, np.inf])
+    per_approach = mesh.per_approach * (4 / max(marks.size, 4)) ** 0.7  # many kinks share the nodes
 
     def density(z: Array) -> Array:
         outside = np.maximum(np.maximum(low - z, z - high), 0)
-        near_kinks = np.sqrt(np.sum(1 / (nearest**2 + (z[:, None] - marks) ** 2), axis=1))
-        return mesh.per_sd / np.hypot(scale, outside / 1.5) + mesh.per_approach * near_kinks
+        neighbours = fenced[np.searchsorted(fenced, z) - np.array([[1], [0]])]
+        near_kinks = np.sqrt(np.sum(1 / (nearest**2 + (z - neighbours) ** 2), axis=0))
+        return mesh.per_sd / np.hypot(scale, outside / 1.5) + per_approach * near_kinks
 
     reach = min(7 * sd + abs(drift) + _jump_reach(process), 25.0)
     top = math.exp(max([high, *marks]) + reach)

@@ -11,8 +11,6 @@ from backtest.pricing.levy import DoubleExponentialJumps, Jumps
 from backtest.pricing.pide.claim import DefaultableClaim
 from backtest.pricing.pide.stencils import second_differences
 
-_BLOCK = 64
-
 
 def landing_weights(claim: DefaultableClaim, jumps: Jumps, prices: Array, powers: int) -> list[Array]:
     """Return for w < `powers` the matrix of u -> integral of u(x e^z) e^(wz) nu(dz), over jumps the claim survives.
@@ -59,20 +57,3 @@ def landing_weights(claim: DefaultableClaim, jumps: Jumps, prices: Array, powers
             weights[:, 0] += cumulative[w][:, 0]
         matrices.append(weights)
     return matrices
-
-
-class Banded:
-    """A square matrix in blocks of rows, each without the columns that its jumps do not reach."""
-
-    def __init__(self, matrix: Array) -> None:
-        self.blocks = []
-        significant = np.abs(matrix) > 1e-15 * np.abs(matrix).max()
-        for start in range(0, len(matrix), _BLOCK):
-            rows = slice(start, start + _BLOCK)
-            used = np.flatnonzero(significant[rows].any(axis=0))
-            columns = slice(used[0], used[-1] + 1) if used.size else slice(0, 1)
-            self.blocks.append((rows, columns, np.where(significant[rows, columns], matrix[rows, columns], 0.0)))
-
-    def apply(self, values: Array, out: Array) -> None:
-        for rows, columns, block in self.blocks:
-            np.matmul(block, values[columns], out=out[rows])

@@ -14,7 +14,8 @@ from backtest.numerics.elementary import exp, to_bits
 
 Four = tuple[float, float, float, float]
 
-_ONE = np.uint64(1)  # an unsigned index spares the test for a negative one
+# An unsigned index spares the test for a negative one.
+_ONE, _THREE, _SIX, _NINE = (np.uint64(n) for n in (1, 3, 6, 9))
 _RUN = 12  # three figures at four neighbouring prices lie side by side
 
 
@@ -33,30 +34,37 @@ def directory(prices: Array) -> tuple[np.ndarray, int, int]:
 
 
 @intrinsic
-def _blend(_context: Any, table: Any, _start: Any, _stride: Any, weights: Any, total: Any, _share: Any) -> Any:
-    """Return total + share * sum(weights[n] * table[start + n * stride :][:12]), in vector registers."""
+def _mix(_context: Any, source: Any, _start: Any, _stride: Any, weights: Any, target: Any, _at: Any) -> Any:
+    """Set target[at:][:12] = sum(weights[n] * source[start + n * stride :][:12]), as flat arrays and in vectors."""
 
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        array, start, stride, factors, sums, share = arguments
+        read, start, stride, factors, written, at = arguments
         vector = ir.VectorType(ir.DoubleType(), _RUN)
-        data = context.make_array(table)(context, builder, array).data
 
-        def pack(numbers: list[Any]) -> Any:
-            packed = vector(ir.Undefined)
-            for lane, number in enumerate(numbers):
-                packed = builder.insert_element(packed, number, ir.IntType(32)(lane))
-            return packed
+        def run(kind: Any, array: Any, offset: Any) -> Any:
+            data = context.make_array(kind)(context, builder, array).data
+            return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
 
-        result = pack([builder.extract_value(sums, lane) for lane in range(_RUN)])
+        total = vector([0.0] * _RUN)
         for n in range(weights.count):
-            run = builder.load(builder.bitcast(builder.gep(data, [start]), vector.as_pointer()), align=8)
-            weight = pack([builder.fmul(builder.extract_value(factors, n), share)] * _RUN)
-            result = builder.fadd(builder.fmul(run, weight, flags=["contract"]), result, flags=["contract"])
+            weight = vector(ir.Undefined)
+            for lane in range(_RUN):
+                weight = builder.insert_element(weight, builder.extract_value(factors, n), ir.IntType(32)(lane))
+            term = builder.fmul(builder.load(run(source, read, start), align=8), weight, flags=["contract"])
+            total = builder.fadd(term, total, flags=["contract"])
             start = builder.add(start, stride)
-        lanes = [builder.extract_element(result, ir.IntType(32)(lane)) for lane in range(_RUN)]
-        return context.make_tuple(builder, total, lanes)
+        builder.store(total, run(target, written, at), align=8)
+        return context.get_dummy_value()
 
-    return total(table, types.intp, types.intp, weights, total, types.float64), emit
+    return types.void(source, types.intp, types.intp, weights, target, types.intp), emit
+
+
+@inline
+def _write(out: Array, n: Any, runs: Array, at: Any, weights: Four) -> None:
+    a, b, c, d = weights
+    for figure in range(3):
+        k = np.uint64(at + figure)
+        out[figure, n] = a * runs[k] + b * runs[k + _THREE] + c * runs[k + _SIX] + d * runs[k + _NINE]
 
 
 @inline
@@ -76,10 +84,10 @@ def _locate(
     x: Array, prices: Array, cells: np.ndarray, base: int, shift: int, highest: float, found: np.ndarray
 ) -> int:
     """Find each level's cell, and return how many lie above `highest` or are not numbers."""
-    outside = 0
+    outside, lowest = 0, prices[0]
     for n in range(x.size):
         outside += not x[n] <= highest
-        level = _held(x[n], prices[0], highest)
+        level = _held(x[n], lowest, highest)
         cell = np.uint64(cells[np.uint64(max(to_bits(level) - base, 0) >> shift)])
         # One step is common and unpredictable, so it takes no branch.
         cell += np.uint64(level > prices[cell + _ONE])
@@ -126,42 +134,67 @@ def interpolate(
     _, slices, size, _ = table.shape
     slice_stride, date_stride = 3 * size, 3 * size * slices
     lowest, highest, highest_minimum = prices[0], prices[-1], prices[slices - 1]
-    low = np.minimum(minimum, price)
+    low = np.empty(price.size)
+    for n in range(price.size):
+        low[n] = price[n] if price[n] < minimum[n] else minimum[n]
     price_cells, minimum_cells = np.empty(price.size, np.uint16), np.empty(price.size, np.uint16)
     outside = _locate(price, prices, cells, base, shift, highest, price_cells)
     if slices > 1:
         outside += _locate(low, prices, cells, base, shift, highest_minimum, minimum_cells)
 
-    start, soonest, recovered, by_date = 0, np.inf, 0.0, (0.0, 0.0, 0.0, 0.0)
-    for n in range(price.size):
+    # Many paths at one time share the interpolation between dates. The sums are the same, so the results are too.
+    shared = time_left.size == 1 and _RUN * price.size * min(slices, 4) > date_stride
+    plane, run = np.empty(date_stride if shared else 4 * _RUN), np.empty(_RUN)
+    start, soonest, by_date = 0, np.inf, (0.0, 0.0, 0.0, 0.0)
+    for n in range(1 if shared else price.size):
         if n < time_left.size:
             soonest, left = min(soonest, time_left[n]), max(time_left[n], last_moments)
             date = min(max(np.searchsorted(dates, left) - 1, 0), dates.size - 2)
             start, by_date = date_first[date] * date_stride, _weights(date_stencils, date, left)
-            recovered = recovery * exp(-rate * time_left[n])
+        if shared:
+            break
         i = price_cells[n]
         corner = start + 3 * price_first[i]
-        run = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         if slices == 1:
-            run = _blend(table, corner, date_stride, by_date, run, 1.0)
+            _mix(table, corner, date_stride, by_date, run, 0)
         else:
             j = minimum_cells[n]
-            corner += minimum_first[j] * slice_stride
-            by_minimum = _weights(minimum_stencils, j, _held(low[n], lowest, highest_minimum))
-            run = _blend(table, corner, slice_stride, by_minimum, run, by_date[0])
-            run = _blend(table, corner + date_stride, slice_stride, by_minimum, run, by_date[1])
-            run = _blend(table, corner + 2 * date_stride, slice_stride, by_minimum, run, by_date[2])
-            run = _blend(table, corner + 3 * date_stride, slice_stride, by_minimum, run, by_date[3])
-        a, b, c, d = _weights(price_stencils, i, _held(price[n], lowest, highest))
-        out[0, n] = a * run[0] + b * run[3] + c * run[6] + d * run[9]
-        out[1, n] = a * run[1] + b * run[4] + c * run[7] + d * run[10]
-        out[2, n] = a * run[2] + b * run[5] + c * run[8] + d * run[11]
-        if time_left.size > 1 and low[n] <= barrier:
-            out[0, n], out[1, n], out[2, n] = recovered, 0.0, 0.0
-    if time_left.size == 1:
-        # A loop of its own vectorises, where a branch on each path would be mispredicted.
-        for figure in range(3):
-            row, dead = out[figure], recovered if figure == 0 else 0.0
+            for m in range(4):
+                _mix(table, corner + (minimum_first[j] + m) * slice_stride, date_stride, by_date, plane, m * _RUN)
+            _mix(plane, 0, _RUN, _weights(minimum_stencils, j, _held(low[n], lowest, highest_minimum)), run, 0)
+        _write(out, n, run, 0, _weights(price_stencils, i, _held(price[n], lowest, highest)))
+
+    if shared:
+        for offset in range(0, date_stride, _RUN):
+            at = min(offset, date_stride - _RUN)
+            _mix(table, start + at, date_stride, by_date, plane, at)
+        if slices == 1:
             for n in range(price.size):
-                row[n] = dead if low[n] <= barrier else row[n]
+                i = price_cells[n]
+                _write(out, n, plane, 3 * price_first[i], _weights(price_stencils, i, _held(price[n], lowest, highest)))
+        else:
+            for n in range(price.size):
+                i, j = price_cells[n], minimum_cells[n]
+                by_minimum = _weights(minimum_stencils, j, _held(low[n], lowest, highest_minimum))
+                _mix(plane, minimum_first[j] * slice_stride + 3 * price_first[i], slice_stride, by_minimum, run, 0)
+                _write(out, n, run, 0, _weights(price_stencils, i, _held(price[n], lowest, highest)))
+
+    if barrier > 0:
+        _recover(out, low, barrier, recovery, rate, time_left)
     return outside, soonest
+
+
+@kernel
+def _recover(out: Array, low: Array, barrier: float, recovery: float, rate: float, time_left: Array) -> None:
+    """Mark the paths that have touched the barrier. Loops of their own vectorise, where branches would mispredict."""
+    value, ratio, drift = out[0], out[1], out[2]
+    for n in range(low.size):
+        ratio[n] = 0.0 if low[n] <= barrier else ratio[n]
+        drift[n] = 0.0 if low[n] <= barrier else drift[n]
+    if time_left.size == 1:
+        recovered = recovery * exp(-rate * time_left[0])
+        for n in range(low.size):
+            value[n] = recovered if low[n] <= barrier else value[n]
+    else:
+        for n in range(low.size):
+            value[n] = recovery * exp(-rate * time_left[n]) if low[n] <= barrier else value[n]

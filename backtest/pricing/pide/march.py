@@ -14,9 +14,10 @@ import numpy as np
 
 from backtest.numerics.compiled import Array, Index, kernel
 from backtest.pricing.levy import Levy
+from backtest.pricing.pide.banded import Banded
 from backtest.pricing.pide.claim import DefaultableClaim
 from backtest.pricing.pide.grid import Grid
-from backtest.pricing.pide.jumps import Banded, landing_weights
+from backtest.pricing.pide.jumps import landing_weights
 from backtest.pricing.pide.stencils import first_differences, second_differences
 from backtest.pricing.pide.terms import Term
 
@@ -41,14 +42,16 @@ def march(
     before, jumped, jumped_before, scratch = (np.zeros_like(now) for _ in range(4))
     for term, dates, counts in zip(terms, grid.dates, steps, strict=True):
         yield now
-        hazard = claim.intensity(term.inside(term.end), price, minimum)
-        steady = term.steady and np.array_equal(hazard, claim.intensity(term.inside(term.start), price, minimum))
+        first, last = (claim.intensity(term.inside(time), price, minimum) for time in (term.start, term.end))
+        steady = term.steady and np.array_equal(first, last)
+        samples = 1 if claim.hazard is None else 32 if grid.minima == 1 else 8 if steady else 1
+        hazard = _mean_hazard(claim, grid, term.inside(term.end), samples)
         last_step = np.inf  # which makes a term's first step Euler's: the slope in time breaks with the hazard
         for (start, end), count in zip(pairwise(dates), counts, strict=True):
             step = (end - start) / count
             for n in range(1, count + 1):
                 if not steady:
-                    hazard = claim.intensity(term.inside(claim.maturity - start - n * step), price, minimum)
+                    hazard = _mean_hazard(claim, grid, term.inside(claim.maturity - start - n * step), samples)
                 if jumps is not None:
                     jumped, jumped_before = jumped_before, jumped
                     jumps.apply(now, out=jumped)
@@ -75,6 +78,18 @@ def _transport(prices: Array, volatility: float, drift: float) -> Array:
     bands[:, 1:-1] += (volatility * inner) ** 2 / 2 * second_differences(prices)
     bands[:2, -1] = np.array([-1, 1]) * drift * prices[-1] / (prices[-1] - prices[-2])
     return bands
+
+
+def _mean_hazard(claim: DefaultableClaim, grid: Grid, time: float, samples: int) -> Array:
+    """Return the hazard averaged over the prices nearest each node, so that a step in it need not fall on one."""
+    if samples == 1:
+        return claim.intensity(time, *grid.states())
+    nodes = np.arange(grid.prices.size)
+    positions = nodes + (np.arange(samples)[:, None] + 0.5) / samples - 0.5
+    positions[:, 0] = 0
+    price = np.interp(positions, nodes, grid.prices)[:, :, None]
+    minimum = np.minimum(price, grid.prices[: grid.minima]) if grid.minima > 1 else price
+    return claim.intensity(time, price, minimum).mean(axis=0)
 
 
 def _at_maturity(claim: DefaultableClaim, grid: Grid) -> Array:

@@ -24,8 +24,9 @@ WITH_MINIMUM = Resolution(per_sd=14, per_approach=3, dates=20, dates_per_approac
 _MOST_BYTES = 150e6
 _MOST_PRICES = 900  # the finer grid's jump matrices have four times its square
 _MOST_UPDATES = 2e9  # nodes times steps on the finer grid: some tens of seconds
-_USUAL_UPDATES = 3e8  # a few seconds, beyond which accuracy gives way to speed
-_TOLERANCE = 5e-4  # of the value, for the finer grid before extrapolation
+_USUAL_UPDATES = 4e8  # some seconds, beyond which accuracy gives way to speed
+_REFINING_UPDATES = 1.5e8  # the most that a second, finer solution may take
+_TOLERANCE = 1e-3  # of the value, for the finer grid before extrapolation
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,8 @@ def solve(claim: DefaultableClaim, process: Levy, rate: float, dividend: float, 
             "needs some diffusion. Give 1% or more.",
             "volatility",
         )
+    if 3 * (count := len(set(claim.levels))) > _MOST_PRICES:
+        raise InputError(f"A payoff with {count:,} kinks needs too large a grid. Use fewer strikes.")
     terms = find_terms(claim, spots)
     mesh = WITH_MINIMUM if claim.uses_minimum else ONE_SLICE
 
@@ -81,13 +84,14 @@ def solve(claim: DefaultableClaim, process: Levy, rate: float, dividend: float, 
             f"{sum(counts.sum() for counts in plan.steps):,} time steps. Use fewer strikes, jumps a year or steps in "
             "the hazard, a shorter maturity, a higher volatility or a narrower range of starting prices."
         )
+    spare = _REFINING_UPDATES / (2 if process.has_jumps else 1)  # jumps make each update dearer
     while True:
         table, misses = tabulate(claim, process, rate, dividend, plan.grid, terms, plan.steps)
         error, size = _opening_error(plan.grid, table, misses, spots)
         if error <= _TOLERANCE * size:
             break
         wanted = min(max(1.2 * math.sqrt(error / (_TOLERANCE * size)), 1.4), 3.0)
-        finer = (f for f in factor * np.geomspace(wanted, 1.3, 5) if plan_at(f).fits(_USUAL_UPDATES))
+        finer = (f for f in factor * np.geomspace(wanted, 1.3, 5) if plan_at(f).fits(spare))
         if not (factor := next(finer, 0.0)):
             break
         plan = plan_at(factor)
@@ -140,7 +144,9 @@ def _opening_error(grid: Grid, table: Array, misses: Array, spots: tuple[float, 
     # A claim that is worth next to nothing at the spots is judged against its value at prices not far away.
     nearby = opening(np.flatnonzero((spots[0] / 2 < grid.prices) & (grid.prices < 2 * spots[1])))
     values = np.abs(table[-1, :, :, 0].T)
-    return float(np.abs(misses[around]).max()), max(values[around].max(), 0.01 * values[nearby].max(initial=0), 1e-12)
+    payoffs = np.abs(table[0, :, :, 0].T)
+    size = max(values[around].max(), 1e-2 * values[nearby].max(initial=0), 1e-4 * payoffs[nearby].max(initial=0))
+    return float(np.abs(misses[around]).max()), max(size, 1e-12)
 
 
 def _correction(

@@ -8,6 +8,7 @@ import numpy as np
 
 from backtest.numerics.compiled import Array
 from backtest.pricing.levy import Levy
+from backtest.pricing.pide.banded import Banded
 from backtest.pricing.pide.claim import DefaultableClaim
 from backtest.pricing.pide.grid import Grid
 from backtest.pricing.pide.jumps import landing_weights
@@ -22,16 +23,18 @@ class Tabulator:
         self.claim, self.rate = claim, rate
         self.price, self.minimum = grid.states()
         prices = grid.prices
-        self.slope = slope_matrix(prices)
-        self.generator: Array | None = None
-        self.covariance: Array | None = None
+        slope = slope_matrix(prices)
+        self.generator: Banded | None = None
+        self.covariance: Banded | None = None
         if process.jumps is not None and process.has_jumps:
-            self.generator = jump_generator(claim, process, prices)
+            self.generator = Banded(jump_generator(claim, process, prices))
             if process.excess_return is not None:
                 plain, tilted = landing_weights(claim, process.jumps, prices, powers=2)
                 growth = process.jumps.moment(1.0) - process.jumps.moment(0.0)
-                self.covariance = (tilted - plain - growth * np.eye(prices.size)) / (process.variance * self.price)
-                self.slope *= process.volatility**2 / process.variance
+                covariance = tilted - plain - growth * np.eye(prices.size)
+                self.covariance = Banded(covariance / (process.variance * self.price))
+                slope *= process.volatility**2 / process.variance
+        self.slope = Banded(slope)
 
         # Near the diagonal a stencil reaches prices below its minimum, where each slice is continued smoothly.
         slices, depths = np.meshgrid(np.arange(grid.minima), np.arange(1, 5))
