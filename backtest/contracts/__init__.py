@@ -12,5 +12,11 @@ CONTRACTS = Registry(
         "collar": "backtest.contracts.collar:Collar",
         "eps": "backtest.contracts.protection_swap:ProtectionSwap",
         "lookback": "backtest.contracts.lookback:Lookback",
+        "forward": "backtest.contracts.energy.forward:Forward",
+        "swap": "backtest.contracts.energy.swap:Swap",
+        "quanto": "backtest.contracts.energy.quanto:Quanto",
+        "bond": "backtest.contracts.bond:Bond",
+        "exchange": "backtest.contracts.insurance.exchange:Exchange",
+        "insurance": "backtest.contracts.insurance.policy:Insurance",
     },
 )

@@ -68,6 +68,16 @@ class Claim(ABC):
         """Return figures to keep for each path, at the end."""
         return {}
 
+    def details(self) -> dict[str, dict[str, float | None]]:
+        """Return more figures for `price`, in named groups. This is asked of a block of one path, at the start."""
+        return {}
+
+    def hedges(self) -> Sequence[Contract]:
+        """Return the instruments that its marks' `ratios` refer to."""
+        from backtest.contracts.underlying import UNDERLYING
+
+        return (UNDERLYING,)
+
     def replication(self) -> Sequence[Contract]:
         """Return the instruments that a static hedge holds."""
         return ()
@@ -91,11 +101,12 @@ class Contract(Spec):
     #: Whether its holder never has to pay.
     one_sided: ClassVar[bool] = False
 
-    side: Literal["sold", "bought"] = Field("sold", description="Our side.")
+    side: Literal["sold", "bought"] = Field(default="sold", description="Our side.")
     premium: Number | None = Field(
-        None, description="What the holder pays at the start, in total. The default is the pricing model's value."
+        default=None,
+        description="What the holder pays at the start, in total. The default is the pricing model's value.",
     )
-    counterparty: str | None = Field(None, description="The counterparty on the other side, if it can default.")
+    counterparty: str | None = Field(default=None, description="The counterparty on the other side, if it can default.")
 
     @abstractmethod
     def dates(self) -> Sequence[float]:
@@ -107,12 +118,6 @@ class Contract(Spec):
     @abstractmethod
     def describe(self) -> str:
         """Name it in a phrase for a report, without the side."""
-
-    def hedges(self) -> Sequence[Contract]:
-        """Return the instruments that its marks' `ratios` refer to."""
-        from backtest.contracts.underlying import UNDERLYING
-
-        return (UNDERLYING,)
 
     def factors(self) -> frozenset[str]:
         """Name the optional factors of the state that it reads."""

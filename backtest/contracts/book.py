@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from backtest.errors import InputError
 from backtest.market.state import Marks, State
 from backtest.market.valuation import Valuation
 from backtest.numerics.compiled import Array, Level, Mask, pick
+
+T = TypeVar("T")
 
 
 def contract_name(number: int, count: int) -> str:
@@ -46,8 +49,9 @@ class Book:
                 raise error.under("contract", *([number] if len(contracts) > 1 else [])) from None
             name = contract_name(number, len(contracts))
             self.entries.append(Entry(name, contract, claim, with_credit(contract, claim, desk)))
-        self.hedges = list(dict.fromkeys(hedge for contract in contracts for hedge in contract.hedges()))
-        self._slots = [[self.hedges.index(hedge) for hedge in contract.hedges()] for contract in contracts]
+        own = [entry.claim.hedges() for entry in self.entries]
+        self.hedges = list(dict.fromkeys(hedge for hedges in own for hedge in hedges))
+        self._slots = [[self.hedges.index(hedge) for hedge in hedges] for hedges in own]
         self._defaulted = np.zeros((len(contracts), len(desk.opening)), dtype=bool)
 
     def premium(self) -> Array:
@@ -85,7 +89,10 @@ class Book:
     def outcomes(self) -> dict[str, Level]:
         return self._named([entry.claim.outcomes() for entry in self.entries])
 
-    def _named(self, figures: list[dict[str, Level]]) -> dict[str, Level]:
+    def details(self) -> dict[str, dict[str, float | None]]:
+        return self._named([entry.claim.details() for entry in self.entries])
+
+    def _named(self, figures: list[dict[str, T]]) -> dict[str, T]:
         if len(figures) == 1:
             return figures[0]
         return {f"{key} {number + 1}": level for number, own in enumerate(figures) for key, level in own.items()}
@@ -126,4 +133,4 @@ class Book:
     def finished(self, state: State) -> Mask:
         """Flag the paths on which defaults have left nothing to hedge."""
         running = [not entry.claim.expired for entry in self.entries]
-        return self._defaulted[:, state.indices][running].all(axis=0) & any(running)
+        return np.logical_and.reduce(self._defaulted[:, state.indices][running]) & any(running)

@@ -26,7 +26,7 @@ class Collar(ReturnContract):
         " and never below the floor."
     )
     reset: Annotated[float | str, or_word(Term, "never")] = Field(
-        1.0, description='The time between payments, at each of which the strikes are fixed again; or "never".'
+        default=1.0, description='The time between payments, at each of which the strikes are fixed again; or "never".'
     )
 
     def model_post_init(self, context: Any) -> None:

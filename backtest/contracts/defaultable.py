@@ -33,10 +33,12 @@ Payoff = Callable[[Array, Array], Array]
 class ClaimDefault(Spec):
     """The earliest of a barrier, a hazard and any other rules. A hazard's keys stand in this same table."""
 
-    barrier: Positive | None = Field(None, description="Default when the price first falls to this level.")
-    recovery: Number = Field(0.0, description="An amount, not a rate: the total paid at maturity after a default.")
+    barrier: Positive | None = Field(default=None, description="Default when the price first falls to this level.")
+    recovery: Number = Field(
+        default=0.0, description="An amount, not a rate: the total paid at maturity after a default."
+    )
     rules: tuple[Annotated[DefaultRule, PlainValidator(parse_rule)], ...] = Field(
-        (), description="More default rules, each a table with its `kind`."
+        default=(), description="More default rules, each a table with its `kind`."
     )
 
     def __init__(self, /, **keys: Any) -> None:
@@ -61,8 +63,8 @@ class Solution:
 
     def __init__(self, surface: Surface, scale: float) -> None:
         self.surface = surface
-        doubt = f"The PIDE's value is accurate only to about {surface.error:.2g}."
-        self.warnings = [doubt] if surface.error > 1e-4 * scale else []
+        doubt = f"The claim is valued on a grid, and its value may be off by up to {surface.error:.2g}."
+        self.warnings = [doubt] if surface.error > 5e-4 * scale else []
 
 
 class PathClaim(Claim):
@@ -104,7 +106,7 @@ class PathClaim(Claim):
             payoff=self._payoff,
             kinks=self._kinks,
             barrier=killing.barrier,
-            hazard=(lambda *where: sum(hazard(*where) for hazard in hazards)) if hazards else None,
+            hazard=(lambda *where: np.sum([hazard(*where) for hazard in hazards], axis=0)) if hazards else None,
             uses_minimum=MINIMUM in self._contract.factors(),
             recovery=self._recovery,
             crash=killing.crash,

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from backtest.contracts.base import Claim, Contract, Flow
 from backtest.errors import InputError
+from backtest.market.defaults.base import Watch
 from backtest.market.grid import Grid
 from backtest.market.parties import Counterparty
 from backtest.market.state import State
@@ -27,6 +28,8 @@ class Desk:
     #: The lowest and highest starting price of the whole study.
     spots: tuple[float, float]
     counterparties: Mapping[str, Counterparty]
+    #: Each party's default watch, by name. These are set once the study's contracts are open.
+    watches: Mapping[str, Watch] = field(default_factory=dict)
     #: The time of the latest tick.
     time: float = 0.0
     _claims: dict[Contract, Claim] = field(default_factory=dict)

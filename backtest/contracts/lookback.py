@@ -24,12 +24,12 @@ class Lookback(Contract):
     tag = ("kind", "lookback")
 
     maturity: Term = Field(description='The time to payment, such as "1y".')
-    strike: Positive | None = Field(None, description="Makes it a put on the minimum.")
-    quantity: Positive = Field(1.0, description="The number of options.")
+    strike: Positive | None = Field(default=None, description="Makes it a put on the minimum.")
+    quantity: Positive = Field(default=1.0, description="The number of options.")
     payoff: Callable[[Any, Any], Any] | None = Field(
-        None, description="From Python, another payoff of one option: a function of arrays (price, minimum)."
+        default=None, description="From Python, another payoff of one option: a function of arrays (price, minimum)."
     )
-    default: ClaimDefault | None = Field(None, description="How the claim itself defaults.")
+    default: ClaimDefault | None = Field(default=None, description="How the claim itself defaults.")
 
     def dates(self) -> Sequence[float]:
         return (self.maturity,)
@@ -38,7 +38,7 @@ class Lookback(Contract):
         return frozenset([MINIMUM])
 
     def own_default(self) -> DefaultRule | None:
-        return self.default and self.default.rule
+        return self.default.rule if self.default else None
 
     def open(self, desk: Desk) -> Claim:
         kinks = (self.strike,) if self.strike else ()

@@ -44,7 +44,7 @@ class OptionContract(Contract):
     """A new one gives `strike_legs` and `describe`."""
 
     maturity: Term = Field(description='The time to the last payment, such as "1y".')
-    default: ClaimDefault | None = Field(None, description="How the claim itself defaults.")
+    default: ClaimDefault | None = Field(default=None, description="How the claim itself defaults.")
 
     @abstractmethod
     def strike_legs(self, quotes: Quotes) -> Struck:
@@ -54,7 +54,7 @@ class OptionContract(Contract):
         return (self.maturity,)
 
     def own_default(self) -> DefaultRule | None:
-        return self.default and self.default.rule
+        return self.default.rule if self.default else None
 
     def factors(self) -> frozenset[str]:
         return self.default.rule.factors() if self.default else frozenset()
@@ -75,9 +75,9 @@ class OptionContract(Contract):
 class ReturnContract(OptionContract):
     """Pays a notional times a function of the return over each period."""
 
-    notional: Positive = Field(1.0, description="The amount that each period's return applies to.")
+    notional: Positive = Field(default=1.0, description="The amount that each period's return applies to.")
     reset: Annotated[float | str, or_word(Term, "never")] = Field(
-        "never", description="The time between payments, at each of which the strikes are fixed again."
+        default="never", description="The time between payments, at each of which the strikes are fixed again."
     )
 
     def dates(self) -> Sequence[float]:
@@ -221,4 +221,4 @@ class _LegClaim(Claim):
     def matches(self, other: Claim) -> Level:
         if not isinstance(other, _LegClaim) or (other.sign, other.expiry) != (self.sign, self.expiry):
             return 0.0
-        return 1.0 * np.isclose(other.strike, self.strike, rtol=1e-12, atol=0)
+        return np.where(np.isclose(other.strike, self.strike, rtol=1e-12, atol=0), 1.0, 0.0)[()]

@@ -22,8 +22,8 @@ _STYLE_KEYS = ("lower", "upper", "protection_rate", "fee_rate")
 class SwapLeg(Spec):
     """Between two returns, the provider takes a share of each gain and bears that share of each loss."""
 
-    lower: Return | None = Field(None, description="The return at which the leg starts. The default is -100%.")
-    upper: Return | None = Field(None, description="The return at which it ends. The default is no end.")
+    lower: Return | None = Field(default=None, description="The return at which the leg starts. The default is -100%.")
+    upper: Return | None = Field(default=None, description="The return at which it ends. The default is no end.")
     rate: Number = Field(ge=-5, le=5, description="The provider's share. A negative one goes to the holder.")
 
     def model_post_init(self, context: Any) -> None:
@@ -40,12 +40,18 @@ class ProtectionSwap(ReturnContract):
 
     tag = ("kind", "eps")
 
-    style: Literal["buffer", "floor", "floor-cap", "legs"] = Field("legs", description='A standard shape, or "legs".')
-    lower: Return | None = Field(None, gt=-1, le=0, description='The loss at which cover starts or ends: "-5%".')
-    upper: Return | None = Field(None, ge=0, description='The gain at which the fee starts or ends: "10%".')
-    protection_rate: Number | None = Field(None, ge=0, le=5, description="The share of losses that is covered.")
-    fee_rate: Number | None = Field(None, ge=0, le=5, description="The share of gains that is taken.")
-    legs: tuple[SwapLeg, ...] = Field((), description="In place of a style: tables of `lower`, `upper` and `rate`.")
+    style: Literal["buffer", "floor", "floor-cap", "legs"] = Field(
+        default="legs", description='A standard shape, or "legs".'
+    )
+    lower: Return | None = Field(
+        default=None, gt=-1, le=0, description='The loss at which cover starts or ends: "-5%".'
+    )
+    upper: Return | None = Field(default=None, ge=0, description='The gain at which the fee starts or ends: "10%".')
+    protection_rate: Number | None = Field(default=None, ge=0, le=5, description="The share of losses that is covered.")
+    fee_rate: Number | None = Field(default=None, ge=0, le=5, description="The share of gains that is taken.")
+    legs: tuple[SwapLeg, ...] = Field(
+        default=(), description="In place of a style: tables of `lower`, `upper` and `rate`."
+    )
 
     def model_post_init(self, context: Any) -> None:
         if self.style == "legs" and not self.legs:

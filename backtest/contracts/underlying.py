@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from backtest.contracts.base import Claim, Contract
+from backtest.errors import InputError
 from backtest.market.state import Marks, State
 from backtest.market.valuation import Valuation
 
@@ -23,6 +24,8 @@ class Underlying(Contract):
         return ()
 
     def open(self, desk: Desk) -> Claim:
+        if not desk.pricing.model.storable:
+            raise InputError(f'Under the model "{desk.pricing.model.word}", the underlying cannot be held.')
         return _Asset(desk)
 
     def describe(self) -> str:

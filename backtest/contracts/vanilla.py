@@ -19,7 +19,7 @@ class Vanilla(OptionContract):
     one_sided = True
 
     strike: Number = Field(description="The strike, as a price.")
-    quantity: Positive = Field(1.0, description="The number of options.")
+    quantity: Positive = Field(default=1.0, description="The number of options.")
 
     def strike_legs(self, quotes: Quotes) -> Struck:
         if self.strike <= 0 and quotes.pricing.model.positive:

@@ -12,14 +12,14 @@ from backtest.engine.closeout import NettingSet, at_risk, wind_up
 from backtest.engine.credit import Credit
 from backtest.engine.indicators import Indicator
 from backtest.engine.journal import Journal
-from backtest.engine.ledger import Holding, Ledger
+from backtest.engine.ledger import PARTS, Holding, Ledger
 from backtest.engine.setting import Setting, Setup
 from backtest.engine.strategy import Instrument, Strategy
 from backtest.errors import InputError
 from backtest.market.events import Jump
 from backtest.market.parties import PROVIDER
 from backtest.market.state import State
-from backtest.numerics.compiled import Array, Level, Mask, pick
+from backtest.numerics.compiled import Array, Index, Level, Mask, pick
 from backtest.spec import suggest
 
 
@@ -187,3 +187,19 @@ class Account:
             self.trade(hedge, state, np.zeros(len(state)))
             if hedge.counterparty is not None:
                 self.ledger.release(hedge, state.indices, hedge.booked, "diffusion")
+
+    def outcomes(self, paths: Index) -> dict[str, Array]:
+        ledger = self.ledger
+        if not np.isfinite(ledger.cash).all():
+            raise InputError(
+                f'The P&L of "{self.strategy.name}" overflowed on path {paths[~np.isfinite(ledger.cash)][0]}.'
+                " Check the sizes of the volatility, the jumps and the positions."
+            )
+        return {
+            "pnl": ledger.cash,
+            "residual_loss": ledger.margin - ledger.cash,
+            **dict(zip(PARTS, (ledger.margin, *ledger.parts), strict=True)),
+            "turnover": ledger.turnover,
+            "trades": ledger.trades,
+            **{f"default_loss:{name}": loss for name, loss in self.default_losses.items()},
+        }

@@ -12,7 +12,6 @@ from backtest.engine.account import Account, Conditions, Surroundings
 from backtest.engine.clock import Clock, Phase, Process
 from backtest.engine.credit import Credit, Default
 from backtest.engine.journal import Journal
-from backtest.engine.ledger import PARTS
 from backtest.engine.recorder import Record, Recorder, Sampling
 from backtest.engine.setting import Setting, Setup
 from backtest.engine.strategy import Strategy
@@ -44,6 +43,7 @@ class Block:
         self.state = self.source.state.changed(exact=True)
         self.setting = Setting(setup, pricing, self.state)
         self.credit = Credit(self._default_rules(), len(paths))
+        self.setting.desk.watches = self.credit.watches
         self.conditions = Conditions(setup.costs.spread, setup.costs.option_spread)
         wanted = dict.fromkeys(indicator for strategy in setup.strategies for indicator in strategy.indicators())
         self._trackers = {each: each.track(self.source, pricing, self.grid.steps_per_year) for each in wanted}
@@ -76,7 +76,12 @@ class Block:
             recorder.note_cost(0)
             if account.journal:
                 account.journal.note(account, self.state, "premium", "", self.premium[0])
-        processes = [self._market(), self._contracts(), *map(self._trading, self._traders), self._marking(recorders, on_tick)]
+        processes = [
+            self._market(),
+            self._contracts(),
+            *map(self._trading, self._traders),
+            self._marking(recorders, on_tick),
+        ]
         for process in [*processes, *(intervene(self) for intervene in self.setup.interventions)]:
             self.clock.process(process)
         self.clock.run()
@@ -91,29 +96,13 @@ class Block:
             **{name: np.full(len(self.paths), level) for name, level in self.setting.book.outcomes().items()},
             **{f"default_time:{name}": times for name, times in self.credit.times.items()},
         }
-        outcomes = {account.strategy.name: self._outcomes(account) for account in self.accounts}
+        outcomes = {account.strategy.name: account.outcomes(self.paths) for account in self.accounts}
         return BlockResult(facts, outcomes, {each.strategy.name: recorders[each].record for each in self.accounts})
 
     def open_positions(self) -> None:
         """Make the opening trades and no more, in place of `run`."""
         for trader in self._traders.values():
             trader.on_tick(0, self.state)
-
-    def _outcomes(self, account: Account) -> dict[str, Array]:
-        ledger = account.ledger
-        if not np.isfinite(ledger.cash).all():
-            raise InputError(
-                f'The P&L of "{account.strategy.name}" overflowed on path {self.paths[~np.isfinite(ledger.cash)][0]}.'
-                " Check the sizes of the volatility, the jumps and the positions."
-            )
-        return {
-            "pnl": ledger.cash,
-            "residual_loss": ledger.margin - ledger.cash,
-            **dict(zip(PARTS, (ledger.margin, *ledger.parts), strict=True)),
-            "turnover": ledger.turnover,
-            "trades": ledger.trades,
-            **{f"default_loss:{name}": loss for name, loss in account.default_losses.items()},
-        }
 
     def _market(self) -> Process:
         clock = self.clock

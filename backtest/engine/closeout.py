@@ -32,7 +32,9 @@ def _claim(worths: Sequence[Array], netting: bool) -> Array:
 class NettingSet:
     """One strategy's positions with one counterparty, and the collateral against them. Amounts are discounted."""
 
-    def __init__(self, party: Counterparty, holdings: Sequence[Holding], contracts: Sequence[Holding], pricing: Valuation):
+    def __init__(
+        self, party: Counterparty, holdings: Sequence[Holding], contracts: Sequence[Holding], pricing: Valuation
+    ) -> None:
         self.party = party
         self.holdings = [holding for holding in holdings if at_risk(holding, party)]
         self._contracts = contracts

@@ -15,15 +15,23 @@ from backtest.spec.units import NonNegative, Rate, Spread
 class Costs(Spec):
     """Spreads are the full bid-ask width as a share of the absolute mid price. Each trade pays half."""
 
-    spread: Spread = Field(0.0, description='On the underlying and on forwards, such as "6bp".')
-    option_spread: Spread = Field(0.0, description='On options, as a share of the option\'s price: "5%".')
-    per_unit: NonNegative = Field(0.0, description="Money for each unit of the underlying or a forward traded.")
-    per_trade: NonNegative = Field(0.0, description="Money for each trade in any instrument.")
-    borrow_fee: Rate = Field(0.0, ge=0, description="A yearly fee on the value of stock sold short.")
-    borrowing_rate: Rate | None = Field(None, description="Paid on negative cash. The default is the market's rate.")
-    lending_rate: Rate | None = Field(None, description="Earned on positive cash. The default is the market's rate.")
-    borrowing_spread: Rate = Field(0.0, ge=0, description="In place of `borrowing_rate`: how far above the market's.")
-    lending_spread: Rate = Field(0.0, ge=0, description="In place of `lending_rate`: how far below the market's.")
+    spread: Spread = Field(default=0.0, description='On the underlying and on forwards, such as "6bp".')
+    option_spread: Spread = Field(default=0.0, description='On options, as a share of the option\'s price: "5%".')
+    per_unit: NonNegative = Field(default=0.0, description="Money for each unit of the underlying or a forward traded.")
+    per_trade: NonNegative = Field(default=0.0, description="Money for each trade in any instrument.")
+    borrow_fee: Rate = Field(default=0.0, ge=0, description="A yearly fee on the value of stock sold short.")
+    borrowing_rate: Rate | None = Field(
+        default=None, description="Paid on negative cash. The default is the market's rate."
+    )
+    lending_rate: Rate | None = Field(
+        default=None, description="Earned on positive cash. The default is the market's rate."
+    )
+    borrowing_spread: Rate = Field(
+        default=0.0, ge=0, description="In place of `borrowing_rate`: how far above the market's."
+    )
+    lending_spread: Rate = Field(
+        default=0.0, ge=0, description="In place of `lending_rate`: how far below the market's."
+    )
 
     def model_post_init(self, context: Any) -> None:
         for way in ("borrowing", "lending"):

@@ -41,7 +41,9 @@ class Journal:
         self.events.append(self._standing(account, state) | entry | figures)
 
     def jump(self, account: Account, jump: Jump) -> None:
-        self.note(account, jump.after, "jump", f"{100 * _one(jump.size):+.1f}% from {_one(jump.before.price):,.6g}", 0.0)
+        self.note(
+            account, jump.after, "jump", f"{100 * _one(jump.size):+.1f}% from {_one(jump.before.price):,.6g}", 0.0
+        )
 
     def trade(self, account: Account, hedge: Hedge, state: State, units: float, friction: float) -> None:
         if not units:

@@ -71,6 +71,10 @@ class Setting:
         """The instruments that `View.delta` is in units of."""
         return self.book.hedges
 
+    def hedges_of(self, contract: Contract) -> Sequence[Contract]:
+        """Return the instruments that another contract's ratios are in units of."""
+        return self.desk.claim(contract).hedges()
+
     @property
     def replication(self) -> Sequence[Contract]:
         """The instruments that replicate the contracts."""

@@ -48,20 +48,33 @@ class Strategy(Spec):
     #: Whether it buys its hedge once and holds it, so that `price` can report what that costs.
     static: ClassVar[bool] = False
 
-    name: str = Field("", description="Its name in results. The default is its kind.")
+    name: str = Field(default="", description="Its name in results. The default is its kind.")
     every: Annotated[int | str, or_word(Count, "never")] = Field(
-        1, description='Trade every so many steps, or "never" after the start. Resets and defaults bring a trade too.'
+        default=1,
+        description='Trade every so many steps, or "never" after the start. Resets and defaults bring a trade too.',
     )
     band: NonNegative = Field(
-        0.0, le=1, description="Leave a position within this of its target, in delta: a share of the contract's size."
+        default=0.0,
+        le=1,
+        description="Leave a position within this of its target, in delta: a share of the contract's size.",
     )
-    band_to: Literal["target", "edge"] = Field("target", description="Where a position outside the band is brought.")
-    after_jump: bool = Field(False, description="Also trade straight after each jump.")
-    lag: Whole = Field(0, le=1_000, description="Steps from deciding any trade to its fill, at that later price.")
-    delay: Time = Field(0.0, description="The time from quoting the premium to the first trade: execution risk.")
-    min_position: Number | None = Field(None, description="The lowest position, in units. 0 forbids short sales.")
-    max_position: Number | None = Field(None, description="The highest position, in units.")
-    lot_size: Positive | None = Field(None, description="Hold whole multiples of this many units of any instrument.")
+    band_to: Literal["target", "edge"] = Field(
+        default="target", description="Where a position outside the band is brought."
+    )
+    after_jump: bool = Field(default=False, description="Also trade straight after each jump.")
+    lag: Whole = Field(
+        default=0, le=1_000, description="Steps from deciding any trade to its fill, at that later price."
+    )
+    delay: Time = Field(
+        default=0.0, description="The time from quoting the premium to the first trade: execution risk."
+    )
+    min_position: Number | None = Field(
+        default=None, description="The lowest position, in units. 0 forbids short sales."
+    )
+    max_position: Number | None = Field(default=None, description="The highest position, in units.")
+    lot_size: Positive | None = Field(
+        default=None, description="Hold whole multiples of this many units of any instrument."
+    )
 
     def __init__(self, /, **keys: Any) -> None:
         super().__init__(**{"name": self.tag[1] if self.tag else type(self).__name__} | keys)
@@ -98,7 +111,9 @@ class Strategy(Spec):
         when = {1: "every step", "never": "at the start and at resets"}.get(self.every, f"every {self.every} steps")
         phrases = [
             f"trades {when}" + " and after jumps" * self.after_jump,
-            f"outside a band of {self.band:g}" + " and only to its edge" * (self.band_to == "edge") if self.band else "",
+            f"outside a band of {self.band:g}" + " and only to its edge" * (self.band_to == "edge")
+            if self.band
+            else "",
             f"filled {self.lag} step{'s' * (self.lag > 1)} late" if self.lag else "",
             f"starting after {252 * self.delay:.3g} trading days" if self.delay else "",
             f"at least {self.min_position:g} units" if self.min_position is not None else "",

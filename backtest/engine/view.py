@@ -160,7 +160,9 @@ class View:
         """Return something else that the market tracks, such as "implied_volatility"."""
         if name not in self._state.factors:
             known = suggest(name, self._state.factors)
-            raise InputError(f'The market has no factor "{name}". {known} A strategy\'s `factors` can ask for "minimum".')
+            raise InputError(
+                f'The market has no factor "{name}". {known} A strategy\'s `factors` can ask for "minimum".'
+            )
         return _frozen(self._state.factors[name])
 
     def indicator(self, indicator: Indicator) -> Array:

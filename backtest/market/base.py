@@ -36,6 +36,9 @@ class Request:
 class Market(Spec):
     """Something that gives paths."""
 
+    #: Changes to the words that reports use. `backtest.reporting.wording.WORDS` has the keys.
+    words: ClassVar[dict[str, str]] = {}
+
     @property
     def word(self) -> str:
         return self.tag[1] if self.tag else type(self).__name__
@@ -53,14 +56,18 @@ class Model(Market):
 
     #: Whether the law needs prices above zero.
     positive: ClassVar[bool] = True
+    #: Whether the asset can be held. If not, hedges trade forwards.
+    storable: ClassVar[bool] = True
     #: Keys that a pricing model takes from the market.
     inherited: ClassVar[tuple[str, ...]] = ("spot", "rate", "dividend", "steps_per_year")
 
-    spot: Positive = Field(100.0, description="The price at the start.")
-    rate: Rate = Field(0.0, description="The interest rate, continuous.")
-    dividend: Rate = Field(0.0, description="The dividend yield, continuous.")
-    drift: Rate | None = Field(None, description="The real-world expected total return. The default is `rate`.")
-    steps_per_year: Positive = Field(252, description="Dates a year at which prices are seen and trades can be made.")
+    spot: Positive = Field(default=100.0, description="The price at the start.")
+    rate: Rate = Field(default=0.0, description="The interest rate, continuous.")
+    dividend: Rate = Field(default=0.0, description="The dividend yield, continuous.")
+    drift: Rate | None = Field(default=None, description="The real-world expected total return. The default is `rate`.")
+    steps_per_year: Positive = Field(
+        default=252, description="Dates a year at which prices are seen and trades can be made."
+    )
 
     @property
     def excess_return(self) -> float:

@@ -27,9 +27,9 @@ class Bootstrap(Recorded):
 
     tag = ("model", "bootstrap")
 
-    rate: Rate = Field(0.0, description="The interest rate, continuous.")
-    dividend: Rate = Field(0.0, description="The dividend yield, continuous.")
-    mean_block: Positive = Field(21, ge=1, description="The mean length of a stretch, in observations.")
+    rate: Rate = Field(default=0.0, description="The interest rate, continuous.")
+    dividend: Rate = Field(default=0.0, description="The dividend yield, continuous.")
+    mean_block: Positive = Field(default=21, ge=1, description="The mean length of a stretch, in observations.")
 
     def present(self, pricing: Market | None) -> Model:
         self.require_positive("the bootstrap resamples returns, which need prices above zero")

@@ -31,12 +31,13 @@ class Dated(SeriesFile):
     """A series of yearly rates or volatilities. Each date uses the latest value at or before it."""
 
     unit: Literal["percent", "decimal"] | None = Field(
-        None, description="Whether 5% is written 5 or 0.05. Needed only where the sizes leave it open."
+        default=None, description="Whether 5% is written 5 or 0.05. Needed only where the sizes leave it open."
     )
     quote: Literal["continuous", "annual", "discount"] = Field(
-        "continuous", description='How a rate is quoted: "annual" is effective; "discount" is a 13-week bill\'s.'
+        default="continuous",
+        description='How a rate is quoted: "annual" is effective; "discount" is a 13-week bill\'s.',
     )
-    lag: Whole = Field(0, description="Observations by which a value is published after its date.")
+    lag: Whole = Field(default=0, description="Observations by which a value is published after its date.")
 
     def join(self, dates: Any) -> Joined:
         loaded = self.loaded

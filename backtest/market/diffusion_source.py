@@ -15,8 +15,8 @@ from backtest.market.bridged import BridgedMove
 from backtest.market.events import Jump, Move
 from backtest.market.grid import Grid
 from backtest.market.jump_diffusion import JumpDiffusion
-from backtest.market.source import Source
-from backtest.market.state import MINIMUM, State
+from backtest.market.source import ModelSource
+from backtest.market.state import BROWNIAN, MINIMUM, State
 from backtest.numerics.compiled import Array, Index, Level, at, kernel
 from backtest.numerics.elementary import exp
 from backtest.numerics.streams import Stream
@@ -24,7 +24,7 @@ from backtest.numerics.streams import Stream
 _ARRIVAL, _SIZE, _POINT = range(3)  # slots of the jump stream
 
 
-class DiffusionSource(Source):
+class DiffusionSource(ModelSource):
     def __init__(self, model: JumpDiffusion, grid: Grid, paths: Index, seed: int, factors: frozenset[str]) -> None:
         self.model = model
         self._times: list[float] = grid.times.tolist()
@@ -32,12 +32,13 @@ class DiffusionSource(Source):
         self._diffusion, self._jumps, self._bridge = (Stream(seed, name) for name in ("diffusion", "jumps", "bridge"))
         self._normals: tuple[int, tuple[Array, Array]] | None = None
         self._law: JumpDiffusion | None = None
+        self._intensity = self._log_drift = 0.0
         # Jumps are timed in expected jumps so far, so that a change of intensity keeps the same random numbers.
         self._expected = 0.0
         self._count = np.zeros(len(paths), dtype=np.intp)
         self._next = -np.log(self._jumps.uniforms(paths, 0, _ARRIVAL)[0])
         price = np.full(len(paths), float(model.spot))
-        tracked = {MINIMUM: price} if MINIMUM in factors else {}
+        tracked = {name: start for name, start in ((MINIMUM, price), (BROWNIAN, 0 * price)) if name in factors}
         self.state = State(None, 0.0, price, np.log(price), 1.0, float(model.rate), float(model.dividend), tracked)
 
     def advance(self, tick: int) -> Iterator[Move | Jump]:
@@ -50,6 +51,8 @@ class DiffusionSource(Source):
         _diffuse(start.log_price, self._step_normals(tick), shift, scale, log_price, price)
         discount = start.discount * math.exp(-start.rate * length)
         end = State(None, time, price, log_price, discount, start.rate, start.dividend, dict(start.factors))
+        if BROWNIAN in end.factors:
+            end.factors[BROWNIAN] = start.factors[BROWNIAN] + math.sqrt(length) * self._step_normals(tick)
         jumped: list[State] = []
         if self._intensity:
             self._expected += self._intensity * length

@@ -19,9 +19,11 @@ class Calibration(SeriesFile):
     """A price series to fit a model to."""
 
     method: Literal["likelihood", "threshold"] = Field(
-        "likelihood", description='Maximum likelihood or, for Kou, "threshold".'
+        default="likelihood", description='Maximum likelihood or, for Kou, "threshold".'
     )
-    steps_per_year: Positive | None = Field(None, description="Observations a year. The default is from the dates.")
+    steps_per_year: Positive | None = Field(
+        default=None, description="Observations a year. The default is from the dates."
+    )
 
     @cached_property
     def _fits(self) -> dict[str, Fit]:

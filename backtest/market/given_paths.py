@@ -26,11 +26,11 @@ class GivenPaths(Replayed):
 
     tag = ("model", "paths")
 
-    prices: Any = Field(None, description="The array: a list of lists, or from Python an ndarray or DataFrame.")
-    file: FileName | None = Field(None, description="In place of `prices`: a .npy file that holds the array.")
-    rate: Rate = Field(0.0, description="The interest rate, continuous.")
-    dividend: Rate = Field(0.0, description="The dividend yield, continuous.")
-    steps_per_year: Positive = Field(252, description="Columns a year.")
+    prices: Any = Field(default=None, description="The array: a list of lists, or from Python an ndarray or DataFrame.")
+    file: FileName | None = Field(default=None, description="In place of `prices`: a .npy file that holds the array.")
+    rate: Rate = Field(default=0.0, description="The interest rate, continuous.")
+    dividend: Rate = Field(default=0.0, description="The dividend yield, continuous.")
+    steps_per_year: Positive = Field(default=252, description="Columns a year.")
 
     @cached_property
     def array(self) -> Array:

@@ -32,12 +32,13 @@ class History(Recorded):
 
     tag = ("model", "history")
 
-    rate: RateOrDated = Field(0.0, description="The interest rate: a number, or a dated series.")
-    dividend: RateOrDated = Field(0.0, description="The dividend yield: a number, or a dated series.")
+    rate: RateOrDated = Field(default=0.0, description="The interest rate: a number, or a dated series.")
+    dividend: RateOrDated = Field(default=0.0, description="The dividend yield: a number, or a dated series.")
     implied_volatility: DatedOnly = Field(
-        None, description="A dated series such as the VIX. Unless `[pricing]` says otherwise, options are marked at it."
+        default=None,
+        description="A dated series such as the VIX. Unless `[pricing]` says otherwise, options are marked at it.",
     )
-    stride: Count = Field(1, description="Observations between the starts of windows.")
+    stride: Count = Field(default=1, description="Observations between the starts of windows.")
 
     @cached_property
     def joined(self) -> dict[str, Joined]:

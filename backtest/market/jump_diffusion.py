@@ -28,7 +28,7 @@ class JumpDiffusion(Model):
     """dS / S = (drift - dividend - expected jump growth) dt + volatility dW + (e^z - 1) dN."""
 
     volatility: Volatility = Field(description='The volatility of the diffusion alone, such as "20%".')
-    fit: Calibration | None = Field(None, description="A price file to fit the keys that are left out to.")
+    fit: Calibration | None = Field(default=None, description="A price file to fit the keys that are left out to.")
 
     def __init__(self, /, **keys: Any) -> None:
         if keys.get("fit") is not None and self.tag:

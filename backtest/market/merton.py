@@ -24,7 +24,8 @@ class Merton(JumpDiffusion):
     jump_mean: Number = Field(ge=-5, le=2, description="The mean of the log jump, such as -0.2.")
     jump_sd: Volatility = Field(description="The standard deviation of the log jump.")
     jump_count: Literal["any", "exactly-one", "at-most-one"] = Field(
-        "any", description="For `price` only: condition on the jumps to maturity. A stress view, not a fair price."
+        default="any",
+        description="For `price` only: condition on the jumps to maturity. A stress view, not a fair price.",
     )
 
     def jumps(self) -> NormalJumps | None:

@@ -72,17 +72,10 @@ class JumpPricer(OptionPricer):
     def __init__(self, process: Levy, horizon: float) -> None:
         self._process = process
         self._horizon = horizon
-        self.warnings: list[str] = []
 
     @cached_property
     def _table(self) -> OptionTable:
-        table = OptionTable(self._process, self._horizon)
-        if table.error > 1e-4:
-            self.warnings.append(
-                f"Under these jump parameters, option values between the start and maturity are accurate only to"
-                f" about {table.error:.0e} of the strike. Premiums and payoffs are exact."
-            )
-        return table
+        return OptionTable(self._process, self._horizon)
 
     def add(self, value: Array, ratio: Array, drift: Array | None, leg: Leg, state: State, left: Level) -> None:
         assert state.log_price is not None and drift is not None

@@ -28,7 +28,7 @@ class Party(Spec):
     )
     recovery: Probability = Field(description="The share of its unsecured debt that it pays after a default.")
     defaults_on: Literal["all", "puts"] = Field(
-        "all", description='"puts" spares calls held as hedges, as Rutkowski and Xu do.'
+        default="all", description='"puts" spares calls held as hedges, as Rutkowski and Xu do.'
     )
 
     def __init__(self, /, **keys: Any) -> None:
@@ -78,16 +78,19 @@ class Counterparty(Party):
     """The other side of hedges or of a contract."""
 
     netting: bool = Field(
-        True,
+        default=True,
         description="Close everything out as one sum. If false, what it owes is lost and what we sold it stays owed.",
     )
     quotes: Literal["risk-free", "credit-adjusted"] = Field(
-        "risk-free", description='"credit-adjusted" makes its options cheaper by their expected default loss.'
+        default="risk-free", description='"credit-adjusted" makes its options cheaper by their expected default loss.'
     )
     collateral_threshold: NonNegative | None = Field(
-        None, description="It posts collateral for what it owes above this amount. The default is no collateral."
+        default=None,
+        description="It posts collateral for what it owes above this amount. The default is no collateral.",
     )
-    margin_period: Time = Field(0.0, description='The time from its last posting to the close-out, such as "10d".')
+    margin_period: Time = Field(
+        default=0.0, description='The time from its last posting to the close-out, such as "10d".'
+    )
 
     def model_post_init(self, context: Any) -> None:
         if self.margin_period and self.collateral_threshold is None:

@@ -16,7 +16,9 @@ from backtest.spec.units import Positive
 
 
 class Recorded(Replayed, SeriesFile):
-    steps_per_year: Positive | None = Field(None, description="Observations a year. The default is from the dates.")
+    steps_per_year: Positive | None = Field(
+        default=None, description="Observations a year. The default is from the dates."
+    )
 
     @cached_property
     def prices(self) -> Array:
@@ -48,5 +50,7 @@ class Recorded(Replayed, SeriesFile):
 
 def as_model(pricing: Market) -> Model:
     if not isinstance(pricing, Model):
-        raise InputError(f'= "{pricing.word}" cannot price this market. Name a model such as "gbm".', "pricing", "model")
+        raise InputError(
+            f'= "{pricing.word}" cannot price this market. Name a model such as "gbm".', "pricing", "model"
+        )
     return pricing

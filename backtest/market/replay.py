@@ -13,7 +13,7 @@ from backtest.market.base import Market
 from backtest.market.events import Jump, Move
 from backtest.market.grid import Grid
 from backtest.market.source import Source
-from backtest.market.state import MINIMUM, State
+from backtest.market.state import INTEGRAL, MINIMUM, State
 from backtest.numerics.compiled import Array, Index, Level
 from backtest.spec.units import Positive, Return
 
@@ -30,9 +30,9 @@ class Observation(NamedTuple):
 class Replayed(Market):
     """The keys that observed markets share."""
 
-    spot: Positive | None = Field(None, description="Rebase every path to start at this price.")
+    spot: Positive | None = Field(default=None, description="Rebase every path to start at this price.")
     jump_threshold: Return | None = Field(
-        None,
+        default=None,
         gt=0,
         description="A step's return past this size counts as a jump. The default is 3% for daily data, scaled by"
         " the square root of the step.",
@@ -63,7 +63,8 @@ class ReplaySource(Source):
         self._threshold = threshold
         self._positive = positive
         first = self.observe(0)
-        self.state = self._state(first, 0.0, 1.0, {MINIMUM: first.price} if MINIMUM in factors else {})
+        starts = {MINIMUM: first.price, INTEGRAL: np.zeros(len(first.price))}
+        self.state = self._state(first, 0.0, 1.0, {name: start for name, start in starts.items() if name in factors})
 
     @abstractmethod
     def observe(self, tick: int) -> Observation:
@@ -74,7 +75,7 @@ class ReplaySource(Source):
         seen = self.observe(tick)
         # Over a step, money earns the rate that was known at its start.
         discount = start.discount * np.exp(-start.rate * (time - self._times[tick - 1]))
-        end = self._state(seen, time, discount, self.tracked(start, seen.price))
+        end = self._state(seen, time, discount, self._tracked(start, seen.price, time))
         rows = np.flatnonzero(np.abs(end.price - start.price) > self._threshold * np.abs(start.price))
         if len(rows):
             after = end.take(rows)
@@ -85,8 +86,14 @@ class ReplaySource(Source):
         self.state = end
         yield Move(start, end)
 
-    def tracked(self, start: State, price: Array) -> dict[str, Array]:
-        return {MINIMUM: np.minimum(start.factors[MINIMUM], price)} if MINIMUM in start.factors else {}
+    def _tracked(self, start: State, price: Array, time: float) -> dict[str, Array]:
+        tracked = {}
+        if MINIMUM in start.factors:
+            tracked[MINIMUM] = np.minimum(start.factors[MINIMUM], price)
+        if INTEGRAL in start.factors:
+            # An observation stands for the step that it ends, so an average is the plain mean of its period's fixings.
+            tracked[INTEGRAL] = start.factors[INTEGRAL] + price * (time - start.time)
+        return tracked
 
     def _state(self, seen: Observation, time: float, discount: Level, tracked: dict[str, Array]) -> State:
         log_price = np.log(seen.price) if self._positive else None

@@ -40,23 +40,25 @@ class Loaded:
 class FileOptions(Spec):
     """How to read a file. All but the name are needed only where the file leaves them open."""
 
-    file: FileName | None = Field(None, description='A CSV, TSV, Excel or Parquet file, or "sample:sp500".')
-    column: str | int | None = Field(None, description="The column of values, by name or number.")
-    date_column: str | int | None = Field(None, description="The column of dates, by name or number.")
-    sheet: str | int | None = Field(None, description="The sheet of a workbook.")
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, description="The order of day, month and year.")
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
-    encoding: str | None = Field(None, description='The text encoding, such as "cp1252".')
+    file: FileName | None = Field(default=None, description='A CSV, TSV, Excel or Parquet file, or "sample:sp500".')
+    column: str | int | None = Field(default=None, description="The column of values, by name or number.")
+    date_column: str | int | None = Field(default=None, description="The column of dates, by name or number.")
+    sheet: str | int | None = Field(default=None, description="The sheet of a workbook.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="The order of day, month and year."
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
+    encoding: str | None = Field(default=None, description='The text encoding, such as "cp1252".')
 
     def reading(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in FileOptions.model_fields if key != "file"}
 
 
 class SeriesFile(FileOptions):
-    series: Any = Field(None, description="From Python, in place of `file`: a pandas Series indexed by date.")
-    start: Day | None = Field(None, description="Leave out what comes before this date.")
-    end: Day | None = Field(None, description="Leave out what comes after this date.")
-    daily: bool = Field(False, description="Average each day's observations, as for hourly power prices.")
+    series: Any = Field(default=None, description="From Python, in place of `file`: a pandas Series indexed by date.")
+    start: Day | None = Field(default=None, description="Leave out what comes before this date.")
+    end: Day | None = Field(default=None, description="Leave out what comes after this date.")
+    daily: bool = Field(default=False, description="Average each day's observations, as for hourly power prices.")
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:

@@ -13,6 +13,7 @@ from backtest.market.events import Jump, Move
 from backtest.market.grid import Grid
 from backtest.market.state import State
 from backtest.numerics.compiled import Array, Index
+from backtest.spec.units import Deliberate
 
 if TYPE_CHECKING:
     from backtest.market.base import Model
@@ -30,6 +31,18 @@ class Source(ABC):
         The last event is a `Move` of the whole block.
         """
 
+    def move_to(self, price: Array) -> None:
+        """Make this the price now, and go on from it. Stresses use it for gaps and for spliced history."""
+        self.state = self.state.repriced(price)
+
+    def change(self, key: str, amount: float, times: bool) -> None:
+        """From now on, set one of the market's keys to `amount` or, with `times`, multiply it by that."""
+        raise InputError("cannot be changed on this market.", key)
+
+    def catastrophe(self, loss: float) -> None:
+        """Add one event of this size to every path's losses, now."""
+        raise InputError("needs a market with insured losses.", "catastrophe")
+
     def past_returns(self, count: int) -> Array | None:
         """Return the log returns before the start, shaped (count, paths), oldest first; NaN where there is none."""
         return None
@@ -37,6 +50,20 @@ class Source(ABC):
     def time_of(self, date: datetime.date) -> Array:
         """Return when a calendar date falls on each path, or infinity where it is outside the path."""
         raise InputError(f"= {date} needs a market with dates. For simulated paths, give a time with `at`.", "date")
+
+
+class ModelSource(Source):
+    """A source that reads its parameters from `model` at every step, so that a stress can swap it."""
+
+    model: Any
+
+    def change(self, key: str, amount: float, times: bool) -> None:
+        model = self.model
+        if not isinstance(getattr(model, key, None), float):
+            raise InputError(f'cannot be changed, as the market "{model.word}" has no such number.', key)
+        # The price keeps its expected return above the rate, unless the drift was set for itself.
+        self.model = model.replace(**{key: Deliberate(amount * getattr(model, key) if times else amount)})
+        self.state = self.state.changed(rate=float(self.model.rate), dividend=float(self.model.dividend))
 
 
 @dataclass(frozen=True)

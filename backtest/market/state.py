@@ -10,8 +10,13 @@ import numpy as np
 
 from backtest.numerics.compiled import Array, Index, Level, Rows, pick
 
-#: The name of the factor that holds the lowest price so far.
+# Factors that a source tracks only when something asks for them.
+#: The lowest price so far.
 MINIMUM = "minimum"
+#: The integral of the price over time so far, from which averages come.
+INTEGRAL = "integral"
+#: The standard Brownian motion that drives the price, as of the latest tick.
+BROWNIAN = "brownian"
 
 
 @dataclass(slots=True)

@@ -18,13 +18,16 @@ class WalkForward(Market):
 
     tag = ("model", "walk-forward")
 
-    fit: Literal["gbm", "merton", "kou"] = Field("merton", description="The model to fit.")
-    method: Literal["likelihood", "threshold"] = Field("likelihood", description="How to fit it.")
-    warm_up: Term = Field(3.0, description="Data for the first fit. No window starts inside it.")
-    refit: Term = Field(1.0, ge=1 / 52, description="The time between fits.")
-    lookback: Term | None = Field(None, description="How far back a fit looks. The default is all earlier data.")
+    fit: Literal["gbm", "merton", "kou"] = Field(default="merton", description="The model to fit.")
+    method: Literal["likelihood", "threshold"] = Field(default="likelihood", description="How to fit it.")
+    warm_up: Term = Field(default=3.0, description="Data for the first fit. No window starts inside it.")
+    refit: Term = Field(default=1.0, ge=1 / 52, description="The time between fits.")
+    lookback: Term | None = Field(
+        default=None, description="How far back a fit looks. The default is all earlier data."
+    )
     fitted_drift: bool = Field(
-        False, description="Let LRM use the fitted drift. By default it assumes none above `rate`, as it is so noisy."
+        default=False,
+        description="Let LRM use the fitted drift. By default it assumes none above `rate`, as it is so noisy.",
     )
 
     def refit_points(self, observations: int, steps_per_year: float) -> range:

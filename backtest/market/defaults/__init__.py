@@ -14,6 +14,8 @@ RULES = Registry(
         "crash": "backtest.market.defaults.crash:Crash",
         "final-price": "backtest.market.defaults.final_price:FinalPrice",
         "date": "backtest.market.defaults.scheduled:Scheduled",
+        "firm-value": "backtest.market.defaults.firm_value:FirmValue",
+        "catastrophe": "backtest.market.defaults.large_loss:LargeLoss",
         "earliest": "backtest.market.defaults.earliest:Earliest",
     },
 )

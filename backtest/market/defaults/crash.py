@@ -18,7 +18,7 @@ class Crash(DefaultRule):
     tag = ("kind", "crash")
 
     threshold: Probability = Field(description='The size of the fall, as a simple return: "15%".')
-    probability: Probability = Field(1.0, description="The chance of default at each such jump.")
+    probability: Probability = Field(default=1.0, description="The chance of default at each such jump.")
 
     def watch(self, outlook: Outlook) -> Watch:
         return _Shocks(self, outlook)

@@ -39,6 +39,6 @@ class _AtMaturity(Watch):
 
     def during(self, move: Move, alive: Mask) -> Sequence[State]:
         end = move.end
-        if end.rows is not None or abs(end.time - self._maturity) > INSTANT:
+        if end.rows is not None or abs(float(end.time) - self._maturity) > INSTANT:
             return ()
         return [end.take(np.flatnonzero((end.price < self._level) & alive))]

@@ -46,22 +46,25 @@ class Hazard(DefaultRule):
     tag = ("kind", "hazard")
 
     intensity: Annotated[Any, _curve(NonNegative, callables=True)] = Field(
-        None,
+        default=None,
         description='Defaults a year: a number; a term structure, [["1y", 0.02], ["5y", 0.03]], whose last level'
         " runs on; or from Python a function of arrays (time, price, minimum).",
     )
     credit_spread: Annotated[Any, _curve(Spread)] = Field(
-        None, description="In place of `intensity`: a spread, or forward spreads, equal to intensity x (1 - recovery)."
+        default=None,
+        description="In place of `intensity`: a spread, or forward spreads, equal to intensity x (1 - recovery).",
     )
     spread_recovery: Probability | None = Field(
-        None, lt=1, description="The recovery rate that `credit_spread` assumes. A counterparty's own is the default."
+        default=None,
+        lt=1,
+        description="The recovery rate that `credit_spread` assumes. A counterparty's own is the default.",
     )
     form: Literal["exp-gap", "inverse-gap", "exp-price"] | None = Field(
-        None, description="The dependence on prices. The default follows from the keys given."
+        default=None, description="The dependence on prices. The default follows from the keys given."
     )
-    gap_decay: NonNegative | None = Field(None, description="Per unit of price above the running minimum.")
-    gap_offset: Positive | None = Field(None, description='The constant of "inverse-gap".')
-    price_decay: NonNegative | None = Field(None, description="Per unit of price.")
+    gap_decay: NonNegative | None = Field(default=None, description="Per unit of price above the running minimum.")
+    gap_offset: Positive | None = Field(default=None, description='The constant of "inverse-gap".')
+    price_decay: NonNegative | None = Field(default=None, description="Per unit of price.")
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -147,7 +150,9 @@ class Hazard(DefaultRule):
         if self.gap_offset:
             levels += f" / ({self.gap_decay:g} (price - minimum) + {self.gap_offset:g})"
         elif not self.independent:
-            levels += f" x exp(-{self.gap_decay or self.price_decay:g} {'(price - minimum)' if self.gap_decay else 'price'})"
+            levels += (
+                f" x exp(-{self.gap_decay or self.price_decay:g} {'(price - minimum)' if self.gap_decay else 'price'})"
+            )
         return f"at an intensity of {levels} a year" + (", whatever prices do" if self.independent else "")
 
 

@@ -21,8 +21,10 @@ class Scheduled(DefaultRule):
 
     tag = ("kind", "date")
 
-    at: Time | None = Field(None, description="The time from the start of every path.")
-    date: Day | None = Field(None, description="For history, a calendar date. It spares windows that start on or after.")
+    at: Time | None = Field(default=None, description="The time from the start of every path.")
+    date: Day | None = Field(
+        default=None, description="For history, a calendar date. It spares windows that start on or after."
+    )
 
     @model_validator(mode="after")
     def _has_one_time(self) -> Self:

@@ -1,0 +1,5 @@
+from backtest.study.findings import Findings
+
+
+def add(findings: Findings) -> None:
+    pass

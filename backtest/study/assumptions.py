@@ -1,0 +1,97 @@
+"""A study in words, for the report: what was assumed, and what to doubt."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from backtest.contracts.book import contract_name
+from backtest.engine.setting import Setup
+from backtest.market.base import Market, Model
+from backtest.results.path_table import PathTable
+from backtest.spec import Spec
+from backtest.study.study import Study
+
+_SHARES = {
+    "rate", "dividend", "drift", "spread", "option_spread", "borrow_fee",
+    "borrowing_rate", "lending_rate", "borrowing_spread", "lending_spread",
+}  # fmt: skip
+
+
+def _parameters(spec: Spec, skip: tuple[str, ...] = ()) -> str:
+    """List the plain parameters that matter: all but the zeros and words left at their defaults."""
+    phrases = []
+    for key, field in type(spec).model_fields.items():
+        value = getattr(spec, key)
+        if key in skip or not isinstance(value, int | float | str) or (value == field.default and not _size(value)):
+            continue
+        is_share = key in _SHARES or (key == "volatility" and getattr(spec, "positive", True))
+        text = str(value) if isinstance(value, str | bool) else f"{100 * value:.4g}%" if is_share else f"{value:,.6g}"
+        phrases.append(f"{key.replace('_', ' ')} {text}")
+    return ", ".join(phrases)
+
+
+def _size(value: Any) -> bool:
+    return not isinstance(value, str | bool) and value != 0
+
+
+def _market(market: Market) -> str:
+    if isinstance(market, Model):
+        return f"{market.word}: {_parameters(market)}"
+    levels = {key: getattr(market, key, None) for key in ("rate", "dividend")}
+    constant = ", ".join(f"{key} {100 * value:.4g}%" for key, value in levels.items() if isinstance(value, float))
+    return f"{market.word}: {constant}" if constant else market.word
+
+
+def assumptions(study: Study, setup: Setup) -> dict[str, str]:
+    said = {"Market": _market(study.market), **setup.paths.facts}
+    pricing = setup.paths.cohorts[0].pricing
+    if pricing is study.market:
+        said["Pricing"] = "the market's own model, with no premium for the risk of its jumps"
+    elif "Pricing" not in said:
+        said["Pricing"] = f"{pricing.word}: {_parameters(pricing, skip=Model.inherited)}".rstrip(": ")
+    for number, contract in enumerate(study.contract):
+        premium = "the pricing model's value" if contract.premium is None else f"{contract.premium:,.10g}"
+        text = f"{contract.side}: {contract.describe()}; premium {premium}"
+        text += f"; with {contract.counterparty}" if contract.counterparty else ""
+        text += f"; it {default.describe()}" if (default := getattr(contract, "default", None)) else ""
+        said[contract_name(number, len(study.contract)).capitalize()] = text
+    said["Costs"] = _parameters(study.costs) or "none"
+    said |= {f"Counterparty {name}": party.describe() for name, party in study.counterparty.items()}
+    return said | ({"Provider": study.provider.describe()} if study.provider else {})
+
+
+def doubts(study: Study, setup: Setup, paths: PathTable | None = None) -> list[str]:
+    """Return the warnings of a study's parts. Those of tables are known only once the tables are built."""
+    found = list(setup.paths.warnings)
+    found += [doubt for contract in study.contract for doubt in contract.warnings(setup.paths.spots)]
+    by_kind: dict[str, str] = {}
+    for valuation in list(setup.valuations.values()):
+        for doubt in valuation.warnings():
+            # A walk-forward study has many fits, whose doubts differ only in their figures.
+            by_kind.setdefault("".join(filter(str.isalpha, doubt)), doubt)
+    found += by_kind.values()
+    if paths is not None:
+        found += _term_doubts(study, paths)
+    if "paths" in study.model_fields_set and study.paths != setup.paths.size:
+        found.append(f"paths = {study.paths:,} is ignored: this market has {setup.paths.size:,} of its own.")
+    if study.provider:
+        found.append("What the provider leaves unpaid at its own default counts as a gain here. Others bear that loss.")
+    step = 1 / setup.paths.grid.steps_per_year
+    for name, party in study.counterparty.items():
+        if 0 < party.margin_period < 2 * step:
+            found.append(
+                f"{name} posts collateral only at steps, which are long beside its margin period, so its losses are"
+                " overstated. Raise steps_per_year."
+            )
+    return list(dict.fromkeys(found))
+
+
+def _term_doubts(study: Study, paths: PathTable) -> list[str]:
+    lowest: dict[str, float] = {}
+    for name in paths.names:
+        if name.startswith("term:"):
+            term = name.removeprefix("term:").split("@")[0].split(" ")[0]
+            lowest[term] = min(lowest.get(term, np.inf), float(paths.column(name).min()))
+    return [doubt for contract in study.contract for doubt in contract.term_warnings(lowest)]

@@ -1,0 +1,77 @@
+"""Runs a setup's blocks on threads, and hands back their results in order."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from backtest.engine.block import Block, BlockResult
+from backtest.engine.setting import Setup
+
+#: Large enough that kernels, not Python, take the time; small enough that a block's arrays stay in cache.
+BLOCK_PATHS = 25_000
+_FEWEST_TO_SPLIT = 4_000
+
+#: Takes the share of the work that is done. It may be called from any thread.
+Progress = Callable[[float], None]
+
+
+class Task(NamedTuple):
+    cohort: int
+    paths: range
+
+
+def tasks(setup: Setup) -> list[Task]:
+    """Split the paths into blocks. The split ignores the number of workers, so that the results do too."""
+    found = []
+    for number, cohort in enumerate(setup.paths.cohorts):
+        size = len(cohort.paths)
+        count = 1 if size < _FEWEST_TO_SPLIT else 2 * -(-size // (2 * BLOCK_PATHS))
+        edges = [cohort.paths.start + size * part // count for part in range(count + 1)]
+        found += [Task(number, range(*pair)) for pair in pairwise(edges)]
+    return found
+
+
+def run_task(setup: Setup, task: Task, on_tick: Callable[[], None] = lambda: None) -> BlockResult:
+    pricing = setup.paths.cohorts[task.cohort].pricing
+    return Block(setup, pricing, np.arange(task.paths.start, task.paths.stop)).run(on_tick)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_threads(setup: Setup, todo: Iterable[Task], workers: int, progress: Progress | None) -> Iterator[BlockResult]:
+    """Only a few finished blocks wait at a time, so memory does not grow with the paths."""
+    abandoned = threading.Event()
+    total, done = setup.paths.size * len(setup.paths.grid.times), 0
+
+    def work(task: Task) -> BlockResult:
+        def on_tick() -> None:
+            nonlocal done
+            if abandoned.is_set():
+                raise CancelledError
+            if progress:
+                done += len(task.paths)
+                progress(done / total)
+
+        return run_task(setup, task, on_tick)
+
+    waiting = iter(todo)
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            running: deque[Future[BlockResult]] = deque(pool.submit(work, t) for t in islice(waiting, workers + 1))
+            while running:
+                result = running.popleft().result()
+                running.extend(pool.submit(work, task) for task in islice(waiting, 1))
+                yield result
+        finally:
+            abandoned.set()
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,112 @@
+"""Replays any one path, with its full record."""
+
+from __future__ import annotations
+
+import os
+import tomllib
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from backtest.engine.ledger import PARTS
+from backtest.engine.setting import Setup
+from backtest.errors import InputError
+from backtest.results.path_table import to_arrow
+from backtest.results.periods import by_month
+from backtest.results.result import Result, load_result
+from backtest.spec import suggest
+from backtest.study.files import load_study
+from backtest.study.plan import one_path, plan
+from backtest.study.provenance import fingerprints
+from backtest.study.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_EVENT_FIGURES = ("price", "units", "position", "mid", "fill", "fee", "trading_cost", "amount", "cash", "pnl")
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """One strategy on one path. Money is of the day, but P&L is discounted to the start."""
+
+    path: int
+    strategy: str
+    #: The premium, jumps, defaults, trades and payments, with the cash and the P&L so far after each.
+    events: pd.DataFrame
+    #: Each date's price, marks, position and cash, and that date's P&L in its parts.
+    days: pd.DataFrame
+
+    @property
+    def months(self) -> pd.DataFrame:
+        """The P&L and its parts by calendar month or, on simulated paths, by twelfths of a year."""
+        return by_month(self.days)
+
+
+def replay(setup: Setup, path: int, strategy: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the columns of a path's events, and of its dates."""
+    alone = replace(setup, strategies=[each for each in setup.strategies if each.name == strategy])
+    block = one_path(alone, path, journal=True)
+    block.run()
+    journal = block.accounts[0].journal
+    assert journal is not None
+    events = {key: np.array([event[key] for event in journal.events]) for key in ("time", "event", "detail")}
+    events |= {key: np.array([event.get(key, np.nan) for event in journal.events]) for key in _EVENT_FIGURES}
+    days = {key: np.array([date[key] for date in journal.dates]) for key in journal.dates[0]}
+    days["pnl_to_date"] = days.pop("pnl")
+    days |= {part: np.diff(days.pop(part), prepend=0.0) for part in PARTS}
+    days["pnl"] = np.diff(days["pnl_to_date"], prepend=0.0)
+    dates = setup.paths.dates(path)
+    if dates is None:
+        return events, days
+    return {"date": dates[np.searchsorted(days["time"], events["time"])]} | events, {"date": dates} | days
+
+
+def explain(
+    result: Result | str | os.PathLike[str],
+    path: int | str = "worst",
+    strategy: str | None = None,
+    *,
+    study: Study | None = None,
+) -> Explanation:
+    """Replay a path of some results: a number, "worst", "best" or, for history, the date on which a window starts.
+
+    `strategy` defaults to the last. The saved study is run again for that path, and with it any Python file that it
+    names. Results of a study that held objects from Python need that `study` passed in.
+    """
+    result = result if isinstance(result, Result) else load_result(result)
+    strategy = result.strategies[-1] if strategy is None else strategy
+    pnl = result.column("pnl", strategy)
+    number = _path_number(result, pnl, path)
+    if study is None and result.summary["study_file"] is None:
+        raise InputError("This study held objects from Python. Pass it in: explain(result, path, study=study).")
+    study = load_study(study or tomllib.loads(result.summary["study_file"]))
+    setup = plan(study)
+    for name, digest in fingerprints(study, setup).items():
+        if result.summary["data"].get(name) != digest:
+            raise InputError(f"{name} has changed since these results were made, so their paths cannot be replayed.")
+    if strategy not in (names := [each.name for each in study.strategy]):
+        raise InputError(f'The study has no strategy "{strategy}". {suggest(strategy, names)}')
+    events, days = replay(setup, number, strategy)
+    if abs(days["pnl_to_date"][-1] - pnl[number]) > 1e4 * result.summary["sampling"]["dust"] + 1e-9 * abs(pnl[number]):
+        raise InputError(
+            f"Path {number} replays to a P&L of {days['pnl_to_date'][-1]:.10g}, not the saved {pnl[number]:.10g}."
+            " The study or the program has changed, or a strategy lets one path's trades depend on other paths."
+        )
+    return Explanation(number, strategy, to_arrow(events).to_pandas(), to_arrow(days).to_pandas())
+
+
+def _path_number(result: Result, pnl: Any, path: int | str) -> int:
+    if path in ("worst", "best"):
+        return int(pnl.argmin() if path == "worst" else pnl.argmax())
+    if str(path).isdecimal() and int(path) < len(pnl):
+        return int(path)
+    choices = f'a number from 0 to {len(pnl) - 1}, "worst" or "best"'
+    if result.summary["sampling"]["dated"]:
+        starts = result.column("start_date").astype("datetime64[D]").astype(str)
+        if path in starts:
+            return int(np.argmax(starts == path))
+        nearest = starts[min(int(np.searchsorted(starts, str(path))), len(starts) - 1)]
+        choices += f", or a window's first date, such as {nearest}"
+    raise InputError(f"There is no path {path}. Give {choices}.")

@@ -1,0 +1,81 @@
+"""Finds the class that a strategy's `kind` names: an installed plug-in, or a class in the user's own file."""
+
+from __future__ import annotations
+
+import hashlib
+import sys
+import traceback
+import types
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from backtest.engine.strategy import Strategy
+from backtest.errors import InputError
+from backtest.spec import Registry, suggest
+from backtest.spec.files import locate
+
+
+class Origin(NamedTuple):
+    file: Path
+    name: str
+    source: bytes
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.source).hexdigest()
+
+
+#: Where each class that was loaded from a file came from.
+ORIGINS: dict[type, Origin] = {}
+
+
+class _Strategies(Registry[Strategy]):
+    def find(self, word: Any) -> type[Strategy]:
+        if isinstance(word, str) and ".py" in word:
+            name, _, attribute = word.rpartition(".py:")
+            if not name:
+                raise InputError(f'= "{word}" must name a file and a class, as in "my_hedge.py:MyHedge".', self.key)
+            file = Path(locate(f"{name}.py"))
+            try:
+                return load_class(Origin(file, attribute, file.read_bytes()))
+            except OSError as error:
+                raise InputError(f'= "{word}": {file} cannot be read ({error.strerror}).', self.key) from None
+        return super().find(word)
+
+
+@cache
+def strategies() -> Registry[Strategy]:
+    points = entry_points(group="backtest.strategies")
+    return _Strategies(Strategy, "kind", {point.name: point.value for point in points})
+
+
+@cache
+def _run_file(file: Path, source: bytes) -> types.ModuleType:
+    # A name of its own keeps the user's file from shadowing, or being shadowed by, any installed module.
+    module = types.ModuleType(f"backtest_user_{hashlib.sha256(source + bytes(file)).hexdigest()[:16]}")
+    module.__file__ = str(file)
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(source, file, "exec", dont_inherit=True), module.__dict__)
+    except Exception as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)]
+        where = f", line {lines[-1]}" if lines else ""
+        raise InputError(f": {file.name}{where} raised {type(error).__name__}: {error}", "kind") from error
+    return module
+
+
+def load_class(origin: Origin) -> type[Strategy]:
+    """Run a user's file, once, and return a strategy class from it."""
+    members = vars(_run_file(origin.file, origin.source))
+    classes = {name: each for name, each in members.items() if isinstance(each, type) and issubclass(each, Strategy)}
+    usable = {name: each for name, each in classes.items() if not each.__abstractmethods__}
+    if origin.name in classes and origin.name not in usable:
+        raise InputError(f": {origin.name} in {origin.file.name} has no method `target(self, now)`.", "kind")
+    if origin.name not in usable:
+        problem = f': {origin.file.name} has no subclass of backtest.Strategy named "{origin.name}".'
+        raise InputError(f"{problem} {suggest(origin.name, usable)}", "kind")
+    if usable[origin.name].tag is None:
+        ORIGINS[usable[origin.name]] = origin
+    return usable[origin.name]

@@ -1,0 +1,61 @@
+"""Values a study's contracts today."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from backtest.engine.setting import Setting
+from backtest.errors import BacktestWarning, InputError
+from backtest.market.valuation import Valuation
+from backtest.study.assumptions import doubts
+from backtest.study.credit_prices import contract_credit, risk_neutral, static_prices
+from backtest.study.files import blaming, load_study
+from backtest.study.plan import one_path, setup_of
+from backtest.study.study import Study
+
+
+def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: int | None = None) -> dict[str, Any]:
+    """Return the value, the hedge ratios, the solved terms and what each static hedge costs, all as present values.
+
+    `value` and the ratios are the holder's; for a book with both sides, they are of what we owe. On history, "today" is
+    the last date. A figure that needs simulation comes with its `_se`, from `paths` paths.
+    """
+    study = load_study(study)
+    study = study if paths is None else study.replace(paths=paths)
+    with blaming(study._source):
+        model = study.market.present(study.pricing)
+        neutral = risk_neutral(study)
+        setup = setup_of(neutral.replace(strategy=()))
+        setting = one_path(setup).setting
+        holder = -1.0 if all(contract.side == "bought" for contract in study.contract) else 1.0
+        value, delta = _marks(setting, setting.pricing, holder)
+        figures: dict[str, Any] = {"title": study.title, "spot": float(setting.desk.opening.price[0])}
+        figures |= {"value": value, "delta": delta, "lrm_value": None, "lrm_ratio": None}
+        found = []
+        try:
+            lrm = setting.valuation(lrm=True, excess_return=model.excess_return)
+            figures["lrm_value"], figures["lrm_ratio"] = _marks(setting, lrm, holder)
+        except InputError as error:
+            setup.valuations.pop((lrm.model, True))
+            found.append(f"There is no LRM value. {error}")
+        figures["terms"] = {name: float(np.ravel(level)[0]) for name, level in setting.book.terms().items()}
+        figures |= contract_credit(neutral, setting, holder)
+        figures["details"] = setting.book.details()
+        figures["static"] = static_prices(neutral)
+        found += [doubt for contract in study.contract for doubt in contract.term_warnings(figures["terms"])]
+        figures["warnings"] = [*doubts(neutral, setup), *found]
+    for doubt in figures["warnings"]:
+        warnings.warn(doubt, BacktestWarning, stacklevel=2)
+    return figures
+
+
+def _marks(setting: Setting, valuation: Valuation, holder: float) -> tuple[float, float | list[float] | None]:
+    """Return the value, and the ratio: one number, or a list where there are several hedges."""
+    marks = setting.book.marks(setting.desk.opening, valuation)
+    ratios = [holder * float(np.ravel(ratio)[0]) + 0.0 for ratio in marks.ratios]
+    return holder * float(marks.value[0]) + 0.0, ratios[0] if len(ratios) == 1 else ratios or None

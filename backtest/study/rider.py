@@ -1,0 +1,5 @@
+from backtest.spec import Spec
+
+
+class Rider(Spec):
+    pass

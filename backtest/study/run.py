@@ -1,0 +1,113 @@
+"""Runs a study."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from backtest.errors import BacktestWarning, InputError
+from backtest.results import storage
+from backtest.results.comparison import compare
+from backtest.results.path_table import to_arrow
+from backtest.results.result import Result, saved_in, write_rest
+from backtest.results.summary import sampling_warnings
+from backtest.study.analyses import ANALYSES
+from backtest.study.assumptions import assumptions, doubts
+from backtest.study.execution import available_cores
+from backtest.study.files import blaming, load_study
+from backtest.study.findings import Findings
+from backtest.study.plan import one_path, plan
+from backtest.study.provenance import provenance
+from backtest.study.simulation import Outcome, Runner
+from backtest.study.study import Study
+
+MAX_WORKERS = 1_024
+
+
+def run(
+    study: Study | Mapping[str, Any] | str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    paths: int | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    progress: Callable[[str, float], None] | None = None,
+) -> Result:
+    """Run a study, a study file or a bundled scenario, and with `out` save the results in that folder.
+
+    `workers` is the number of threads, which changes no result. `progress` is called with what is running and the share
+    of it that is done. Doubts are raised as `BacktestWarning`, and kept in `summary["warnings"]`.
+    """
+    as_read = not isinstance(study, Study | Mapping)
+    study = load_study(study)
+    if workers is not None and not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"= {workers} must be from 1 to {MAX_WORKERS}.", "workers")
+    study = study if paths is None else study.replace(paths=paths)
+    runner = Runner(workers or available_cores(), progress)
+    if out is None:
+        result = _run(study, runner, None, as_read)
+    else:
+        with storage.staged(Path(out), overwrite) as stage:
+            result = _run(study, runner, stage / storage.PATHS, as_read)
+            write_rest(result, stage)
+        saved_in(result, Path(out))
+    for doubt in result.summary["warnings"]:
+        warnings.warn(doubt, BacktestWarning, stacklevel=2)
+    return result
+
+
+def _run(study: Study, runner: Runner, file: Path | None, as_read: bool) -> Result:
+    with blaming(study._source):
+        if not study.strategy:
+            raise InputError('is missing. Add a [[strategy]] table, such as one with kind = "delta".', "strategy")
+        base = runner.simulate(plan(study), file=file)
+        findings = Findings(study, base, runner, _headline(study, base))
+        for analysis in ANALYSES:
+            analysis(findings)
+    setup = base.setup
+    found = [*doubts(study, setup, base.paths), *sampling_warnings(setup.paths.size, base.design), *findings.warnings]
+    summary = findings.summary | {"warnings": list(dict.fromkeys(found))} | provenance(study, setup, as_read)
+    return Result(summary, base.paths, {name: to_arrow(columns) for name, columns in findings.tables.items()})
+
+
+def _headline(study: Study, base: Outcome) -> dict[str, Any]:
+    setup, design, figures = base.setup, base.design, base.strategies()
+    accounts = one_path(setup).accounts
+    received = design.average(base.paths.column("premium"))
+    bought = all(contract.side == "bought" for contract in study.contract)
+    terms = [name for name in base.paths.names if name.startswith("term:") and "@" not in name]
+    return {
+        "format_version": storage.FORMAT_VERSION,
+        "title": study.title,
+        "description": study.description,
+        "paths": setup.paths.size,
+        "seed": study.seed,
+        "horizon": setup.paths.grid.horizon,
+        "steps": setup.paths.grid.last,
+        "side": "bought" if bought else "sold",
+        "premium": 0.0 - received if bought else received,
+        "terms": {name.removeprefix("term:"): design.average(base.paths.column(name)) for name in terms},
+        "strategies": {
+            (strategy := account.strategy).name: {
+                "holds": strategy.describe(),
+                "schedule": strategy.describe_schedule() if account.hedges else "",
+                "marked_by": "lrm" if account.marking.lrm else "pricing",
+            }
+            | figures[strategy.name]
+            for account in accounts
+        },
+        "comparison": compare(list(figures), base.pnl, design),
+        "sampling": {
+            "dated": "start_date" in base.paths.names,
+            "overlap": design.overlap,
+            "group": design.group,
+            "weighted": design.weights is not None,
+            "dust": design.dust,
+        },
+        "findings": [],
+        "assumptions": assumptions(study, setup),
+        "words": study.market.words | setup.paths.cohorts[0].pricing.words,
+    }

@@ -1,0 +1,128 @@
+"""A whole study: the objects that a study file describes."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+from pydantic import Field, PlainValidator, PrivateAttr
+
+from backtest.contracts import CONTRACTS
+from backtest.contracts.base import Contract
+from backtest.contracts.book import contract_name
+from backtest.engine.costs import Costs
+from backtest.engine.strategy import Strategy
+from backtest.errors import InputError
+from backtest.market import MARKETS
+from backtest.market.base import Market, Model
+from backtest.market.parties import PROVIDER, Counterparty, Provider
+from backtest.spec import Spec, suggest
+from backtest.spec.units import Count, Whole
+from backtest.study.plugins import ORIGINS, strategies
+from backtest.study.rider import Rider
+
+MAX_PATHS = 2_000_000_000
+MAX_TABLES = 200
+
+
+def one_or_more(parse: Callable[[Any], Any]) -> PlainValidator:
+    """Return a validator that takes one table, or a list of them, and gives a tuple."""
+
+    def read(value: Any) -> tuple[Any, ...]:
+        if not isinstance(value, list | tuple):
+            return (parse(value),)
+        if len(value) > MAX_TABLES:
+            raise InputError(f"has {len(value):,} tables, and the limit is {MAX_TABLES}.")
+        parsed = []
+        for number, table in enumerate(value):
+            try:
+                parsed.append(parse(table))
+            except InputError as error:
+                raise error.under(number) from None
+        return tuple(parsed)
+
+    return PlainValidator(read)
+
+
+class Study(Spec):
+    """What to simulate or replay, what is owed, and the hedges to compare. Any part may be an object or its table."""
+
+    title: str = Field(default="Hedging study", description="The heading of the report.")
+    description: str = Field(default="", description="A sentence or two under it.")
+    paths: Count = Field(
+        default=100_000, le=MAX_PATHS, description="How many paths to simulate. History has its windows."
+    )
+    seed: Whole = Field(default=1, description="The same seed gives the same paths.")
+    market: Annotated[Market, PlainValidator(MARKETS.parse)] = Field(description="Add a [market] table.")
+    pricing: Annotated[Market, PlainValidator(MARKETS.parse)] | None = Field(
+        default=None, description="The model that marks the contract and quotes options."
+    )
+    contract: Annotated[tuple[Contract, ...], one_or_more(CONTRACTS.parse)] = Field(
+        description="Add a [contract] table, or several [[contract]] for a book that is hedged net."
+    )
+    costs: Costs = Field(default_factory=Costs, description="What trading and financing cost.")
+    counterparty: dict[str, Counterparty] = Field(default={}, description="Those who can default, by name.")
+    provider: Provider | None = Field(default=None, description="Our own default.")
+    strategy: Annotated[tuple[Strategy, ...], one_or_more(lambda table: strategies().parse(table))] = Field(
+        default=(), description="The hedges to compare, each a [[strategy]] table."
+    )
+
+    rider: Rider | None = Field(default=None, description="For a collar: the choice of its cap, and its projection.")
+
+    #: The file or bundled scenario that it was read from.
+    _source: str = PrivateAttr("")
+
+    def model_post_init(self, context: Any) -> None:
+        if not self.contract:
+            raise InputError("is empty. Give at least one.", "contract")
+        names = [strategy.name for strategy in self.strategy]
+        for number, name in enumerate(names):
+            if name in names[:number]:
+                raise InputError(f'= "{name}" is used twice. Give each its own name.', "strategy", number, "name")
+        for number, contract in enumerate(self.contract):
+            if (party := contract.counterparty) is not None and party not in self.counterparty:
+                place = ("contract", number) if len(self.contract) > 1 else ("contract",)
+                problem = f'= "{party}" has no [counterparty] table. {suggest(party, self.counterparty)}'
+                raise InputError(problem, *place, "counterparty")
+            for reserved in (PROVIDER, contract_name(number, len(self.contract))):
+                if reserved in self.counterparty:
+                    raise InputError(
+                        "is a name that results keep for another use. Rename it.", "counterparty", reserved
+                    )
+
+    def replace(self, **changes: Any) -> Study:
+        changed = super().replace(**changes)
+        changed._source = self._source
+        return changed
+
+    def to_table(self) -> dict[str, Any]:
+        """Return the study with its defaults filled in. It can be read back, unless it holds objects from Python."""
+        table = super().to_table()
+        if isinstance(self.pricing, Model):
+            unset = {key for key in self.pricing.inherited if key not in self.pricing.model_fields_set}
+            table["pricing"] = {key: value for key, value in table["pricing"].items() if key not in unset}
+        for strategy, own in zip(self.strategy, table["strategy"], strict=True):
+            if origin := ORIGINS.get(type(strategy)):
+                own["kind"] = f"{origin.file}:{origin.name}"
+        return table
+
+    def to_json(self) -> tuple[dict[str, Any], bool]:
+        """Return `to_table` in plain types, and whether that is the whole study."""
+        specs = [self.market, self.pricing, *self.contract, *self.strategy]
+        whole = all(spec is None or spec.tag or type(spec) in ORIGINS for spec in specs)
+
+        def plain(value: Any) -> Any:
+            nonlocal whole
+            if isinstance(value, Mapping):
+                return {str(key): plain(item) for key, item in value.items()}
+            if isinstance(value, list):
+                return [plain(item) for item in value]
+            if isinstance(value, datetime.date):
+                return value.isoformat()
+            if isinstance(value, str | int | float):
+                return value
+            whole = False
+            return f"<{type(value).__name__} from Python>"
+
+        return plain(self.to_table()), whole

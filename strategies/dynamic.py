@@ -1,0 +1,25 @@
+"""What the strategies that trade a model's hedge ratio share."""
+
+from collections.abc import Sequence
+
+from pydantic import Field
+
+from backtest import InputError, Instrument, Setting, Strategy
+from backtest.fields import ModelTable, Number
+
+
+class Dynamic(Strategy):
+    hedge_ratio: Number = Field(default=1.0, ge=-10, le=10, description="The share of the full hedge to hold.")
+    belief: ModelTable | None = Field(default=None, description="A model's table to hedge by, in place of `[pricing]`.")
+    counterparty: str | None = Field(default=None, description="Who forwards are traded with, if it can default.")
+
+    def instruments(self, setting: Setting) -> Sequence[Instrument]:
+        if self.counterparty and any(hedge.is_asset for hedge in setting.hedges):
+            raise InputError("The underlying is held outright, so it has no `counterparty`.")
+        return [Instrument(hedge, self.counterparty) for hedge in setting.hedges]
+
+    def scaled(self, phrase: str) -> str:
+        phrase += f', with the model "{self.belief.word}"' if self.belief else ""
+        if self.hedge_ratio == 1:
+            return phrase[0].upper() + phrase[1:]
+        return f"{100 * self.hedge_ratio:.4g}% of {phrase}"

@@ -1,0 +1,93 @@
+"""Static replication, and what to do when a dealer fails."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from backtest import InputError, Instrument, Setting, Strategy, View
+from backtest.fields import Number, Probability, Spread
+
+
+def _shares(value: Any) -> Any:
+    if isinstance(value, str):
+        return {value: 1.0}
+    return dict.fromkeys(value, 1 / len(value)) if isinstance(value, list | tuple) and value else value
+
+
+class Static(Strategy):
+    """Buy the options that the contract is made of, and buy them again at each reset."""
+
+    tag = ("kind", "static")
+    static = True
+
+    hedge_ratio: Number = Field(default=1.0, ge=-10, le=10, description="The share of the full hedge to hold.")
+    counterparty: Annotated[dict[str, Probability] | None, BeforeValidator(_shares)] = Field(
+        default=None,
+        description="The dealer; a list of dealers in equal shares; or shares by name, {a = 0.6, b = 0.4}.",
+    )
+    on_default: Literal["hold", "replace", "delta", "lrm"] = Field(
+        default="hold",
+        description="After a dealer fails: stay unhedged, buy the options again, or hedge the gap dynamically.",
+    )
+    replacement: str | None = Field(
+        default=None, description="Who replaces them. The default is someone who cannot fail."
+    )
+    replacement_spread: Spread | None = Field(
+        default=None, description="Their spread. The default is the option spread."
+    )
+
+    def __init__(self, /, **keys: Any) -> None:
+        # The schedule matters only to a dynamic fallback.
+        super().__init__(**{"every": 1 if keys.get("on_default") in ("delta", "lrm") else "never"} | keys)
+        if self.counterparty is not None and abs((total := sum(self.counterparty.values())) - 1) > 1e-9:
+            raise InputError(f"has shares that add up to {total:g}. They must add up to 1.", "counterparty")
+        if self.on_default != "hold" and not self.counterparty:
+            raise InputError("needs a `counterparty` that can default.", "on_default")
+        for key in ("replacement", "replacement_spread"):
+            if getattr(self, key) is not None and self.on_default != "replace":
+                raise InputError('applies only with on_default = "replace".', key)
+
+    @property
+    def _dealers(self) -> dict[Any, float]:
+        return self.counterparty or {None: 1.0}  # type: ignore[dict-item]
+
+    def instruments(self, setting: Setting) -> Sequence[Instrument]:
+        legs = setting.replication
+        if self.counterparty and any(leg.is_asset for leg in legs):
+            raise InputError("The underlying is held outright, so it has no `counterparty`.")
+        held = [Instrument(leg, dealer) for dealer in self._dealers for leg in legs]
+        if self.on_default == "replace":
+            return held + [Instrument(leg, self.replacement, self.replacement_spread) for leg in legs]
+        return held if self.on_default == "hold" else held + [Instrument(hedge) for hedge in setting.hedges]
+
+    def target(self, now: View) -> list[Any]:
+        wanted = [self.hedge_ratio * units for units in now.replication]
+        targets = [share * units for share in self._dealers.values() for units in wanted]
+        if self.on_default == "hold":
+            return targets
+        failed = np.repeat([now.defaulted(dealer) for dealer in self._dealers], len(wanted), axis=0)
+        lost = [gone * (units - kept) for gone, units, kept in zip(failed, targets, now.position, strict=False)]
+        missing = [sum(lost[number :: len(wanted)]) for number in range(len(wanted))]
+        if self.on_default == "replace":
+            return targets + missing
+        valuation = now.setting.valuation(lrm=self.on_default == "lrm")
+        gap: dict[Any, Any] = dict.fromkeys(now.setting.hedges, 0.0)
+        for number, (leg, units) in enumerate(zip(now.setting.replication, missing, strict=True)):
+            for hedge, ratio in zip(now.setting.hedges_of(leg), now.instrument(number, valuation).ratios, strict=True):
+                gap[hedge] = gap[hedge] + units * ratio
+        return targets + list(gap.values())
+
+    def describe(self) -> str:
+        share = "The" if self.hedge_ratio == 1 else f"{100 * self.hedge_ratio:.4g}% of the"
+        if not self.counterparty:
+            return f"{share} replicating instruments"
+        dealers = " and ".join(name + f" ({100 * part:.3g}%)" * (part < 1) for name, part in self.counterparty.items())
+        after = {
+            "hold": "not replaced",
+            "replace": "bought again" + (f" from {self.replacement}" if self.replacement else ""),
+            "delta": "replaced by a delta hedge",
+            "lrm": "replaced by an LRM hedge",
+        }
+        return f"{share} replicating instruments from {dealers}, {after[self.on_default]} after a default"
