@@ -1,0 +1,1 @@
+"""Ready-to-run studies, and the library of stresses."""

@@ -1,0 +1,1 @@
+"""Charts, HTML, the workbook and terminal tables. They read results, and run nothing."""

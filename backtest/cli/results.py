@@ -1,0 +1,94 @@
+"""The commands that take saved results: explain and report."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from backtest.cli.output import Json, print_document, print_json, print_tables, say, warn, working
+from backtest.errors import InputError
+
+if TYPE_CHECKING:
+    from backtest.reporting.content import Document
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")]
+
+
+def render(content: "Document", folder: Path) -> list[Path]:
+    from backtest.reporting.html import write_html
+    from backtest.reporting.sheets import write_sheets
+    from backtest.results.storage import RENDERED
+
+    return [write(content, folder / name) for write, name in zip((write_html, write_sheets), RENDERED, strict=True)]
+
+
+def report(
+    folder: Folder,
+    csv: Annotated[Path | None, typer.Option(help="Also export every table and path to this new folder.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Write the HTML report and the workbook of saved results again."""
+    from backtest.reporting.document import document
+    from backtest.reporting.sheets import write_csv
+    from backtest.results.result import load_result
+
+    result = load_result(folder)
+    with working():
+        content = document(result)
+        written = render(content, folder)
+        exported = write_csv(result, csv) if csv else []
+    warn(content.warnings)
+    if as_json:
+        print_json({"files": [str(file) for file in (*written, *exported)]})
+    else:
+        print_document(content)
+        say("\n".join([*(f"Report:  {file}" for file in written), *[f"CSV:     {csv}"] * bool(csv)]))
+
+
+def explain(
+    folder: Folder,
+    path: Annotated[str, typer.Option(help="A path's number, worst, best, or a window's first date.")] = "worst",
+    strategy: Annotated[str | None, typer.Option(help="Whose trades to show. Default: the last strategy's.")] = None,
+    daily: Annotated[bool, typer.Option("--daily", help="Show each day's P&L by cause, not the events.")] = False,
+    out: Annotated[Path | None, typer.Option(help="Also write it to a new .xlsx, .html or .csv file.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Replay one path: its jumps, defaults, trades and cash, and its P&L by day and month."""
+    from dataclasses import replace
+
+    from backtest.reporting import path_tables, sheets
+    from backtest.reporting.content import Document, Section
+    from backtest.reporting.html import write_html
+    from backtest.reporting.wording import money, path_noun, quoted
+    from backtest.results.result import load_result
+    from backtest.study.explain import explain as explain_path
+
+    if out and (out.suffix not in (".xlsx", ".html", ".csv") or out.exists()):
+        raise InputError(f"--out {out} must be a new file whose name ends in .xlsx, .html or .csv.")
+    result = load_result(folder)
+    with working():
+        found = explain_path(result, path, strategy)
+    tables = [
+        path_tables.events_table(found.events, result, "Events"),
+        replace(path_tables.days_table(found.days, result, "Day by day"), folded=False),
+        path_tables.months_table(found.days, result, "Month by month"),
+    ]
+    pnl = float(found.days["pnl_to_date"].iloc[-1])
+    finding = (
+        f"On {path_noun(result, 1)} {found.path}, {quoted(found.strategy)} ends with a P&L of {money(result)(pnl)}."
+    )
+    if out and out.suffix == ".csv":
+        sheets.write_table_csv(tables[daily], out)
+    elif out:
+        sections = [Section(table.title, [table]) for table in reversed(tables)]
+        write = write_html if out.suffix == ".html" else sheets.write_sheets
+        write(Document(result.summary["title"], "", finding, [], sections), out)
+    if as_json:
+        frames = {"events": found.events, "days": found.days, "months": found.months.reset_index()}
+        options = {"orient": "records", "date_format": "iso", "date_unit": "s", "double_precision": 15}
+        records = {name: json.loads(frame.to_json(**options)) for name, frame in frames.items()}
+        print_json({"path": found.path, "strategy": found.strategy, "pnl": pnl} | records)
+    else:
+        print_tables([tables[daily], tables[2]], notes=True)
+        say(f"\n{finding}")

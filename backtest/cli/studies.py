@@ -1,0 +1,85 @@
+"""The commands that take a study: run, price, scenarios and init."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from backtest.cli.output import Json, print_document, print_json, print_tables, say, warn, working
+from backtest.cli.results import render
+
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled scenario's name.")]
+Paths = Annotated[int | None, typer.Option(help="Simulate this many paths, in place of the study's number.")]
+
+
+def run(
+    study: StudyName,
+    out: Annotated[Path | None, typer.Option(help="The folder for results. Default: a new one in reports/.")] = None,
+    paths: Paths = None,
+    workers: Annotated[int | None, typer.Option(help="Threads to use. Default: all cores.")] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Save results, but no HTML or workbook.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in --out.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Run a study, print the comparison, and save the results and a report."""
+    from backtest.reporting.document import document
+    from backtest.results.storage import unused
+    from backtest.study.run import run as run_study
+
+    default = Path("reports") / Path(study).stem
+    folder = out or (default if overwrite else unused(default))
+    with working() as progress:
+        result = run_study(study, out=folder, paths=paths, workers=workers, overwrite=overwrite, progress=progress)
+        content = None if as_json and no_report else document(result)
+        if progress:
+            progress("Writing the report", 1.0)
+        written = [] if no_report or content is None else render(content, folder)
+    warn(result.summary["warnings"])
+    if content is None or as_json:
+        print_json(result.summary)
+    else:
+        print_document(content)
+    say(f"Results: {folder}" + "".join(f"\nReport:  {file}" for file in written), stderr=as_json)
+
+
+def price(study: StudyName, paths: Paths = None, as_json: Json = False) -> None:
+    """Value a study's contract, and its static hedges."""
+    from backtest.reporting.prices import price_tables
+    from backtest.study.price import price as price_study
+
+    with working():
+        figures = price_study(study, paths=paths)
+    warn(figures["warnings"])
+    if as_json:
+        print_json(figures)
+    else:
+        say(figures["title"], "bold")
+        print_tables(price_tables(figures), notes=True)
+
+
+def scenarios(as_json: Json = False) -> None:
+    """List the bundled studies."""
+    from backtest.reporting.content import Table
+    from backtest.study.files import list_scenarios
+
+    found = list_scenarios()
+    if as_json:
+        print_json({"scenarios": found})
+        return
+    print_tables([Table("Bundled scenarios", ["Name", "Study"], [[each["name"], each["title"]] for each in found])])
+    say("\nRun one with `backtest run NAME`, or copy it out to edit with `backtest init NAME`.")
+
+
+def init(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A bundled scenario's name.")],
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Where to put it. Default: NAME.toml.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Copy a bundled study out, to edit."""
+    from backtest.study.files import copy_scenario
+
+    written = copy_scenario(name, file)
+    if as_json:
+        print_json({"file": str(written)})
+    else:
+        say(f"Wrote {written}. Edit it, then: backtest run {written}")

@@ -1,0 +1,118 @@
+"""What a report is made of. HTML, the workbook, CSV and the terminal all render these same pieces."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MISSING = "\N{EN DASH}"
+
+
+@dataclass(frozen=True)
+class Number:
+    """A figure with its standard error. None is a figure that the paths cannot give."""
+
+    value: float | None
+    error: float | None = None
+    decimals: int = 2
+    percent: bool = False
+
+    def _spell(self, number: float) -> str:
+        shown = round(number * (100 if self.percent else 1), self.decimals) + 0.0
+        return f"{shown:,.{self.decimals}f}{'%' * self.percent}"
+
+    def __str__(self) -> str:
+        return MISSING if self.value is None or math.isnan(self.value) else self._spell(self.value)
+
+    @property
+    def error_text(self) -> str:
+        return "" if self.error is None or self.value is None else f"\N{PLUS-MINUS SIGN}{self._spell(self.error)}"
+
+
+@dataclass(frozen=True)
+class Style:
+    """Makes numbers that are rounded alike."""
+
+    decimals: int = 2
+    percent: bool = False
+
+    @classmethod
+    def fitting(cls, values: Iterable[float | None], digits: int = 4) -> Style:
+        """Show the largest of some values to so many digits."""
+        top = max((abs(value) for value in values if value is not None and not math.isnan(value)), default=0.0)
+        return cls(min(max(digits - 1 - math.floor(math.log10(top)), 0), 10) if top else 2)
+
+    def __call__(self, value: float | None, error: float | None = None) -> Number:
+        known = value is not None and not math.isnan(value)
+        return Number(float(value) if known else None, error, self.decimals, self.percent)  # type: ignore[arg-type]
+
+    def of(self, figures: dict[str, float | None], key: str) -> Number:
+        """Take a figure and its `_se` from a table of the summary."""
+        return self(figures.get(key), figures.get(f"{key}_se"))
+
+
+PERCENT = Style(1, percent=True)
+FINE_PERCENT = Style(2, percent=True)
+WHOLE = Style(0)
+
+Cell = str | Number
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+    #: Whether `backtest run` prints it too.
+    terminal: bool = False
+    #: Whether the HTML shows it only on request, as for long ones.
+    folded: bool = False
+
+    def is_numeric(self, column: int) -> bool:
+        return any(isinstance(row[column], Number) for row in self.rows)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`draw` fills an empty figure, and is called only for the HTML. `height` is in inches, of a width of nine."""
+
+    title: str
+    caption: str
+    draw: Callable[[Figure], None]
+    height: float = 3.4
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Text to copy as it is, such as a command."""
+
+    title: str
+    text: str
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    """A string among `parts` is a paragraph. The title also names the section's sheet in the workbook."""
+
+    title: str
+    parts: Sequence[str | Table | Chart | Listing] = field(default_factory=list)
+
+    @property
+    def tables(self) -> list[Table]:
+        return [part for part in self.parts if isinstance(part, Table)]
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    description: str
+    finding: str
+    warnings: Sequence[str]
+    sections: Sequence[Section]

@@ -1,0 +1,12 @@
+"""Assembles the report of a run."""
+
+from backtest.reporting.content import Document
+from backtest.reporting.finding import finding
+from backtest.reporting.sections import SECTIONS
+from backtest.results.result import Result
+
+
+def document(result: Result) -> Document:
+    summary = result.summary
+    sections = [section for build in SECTIONS if (section := build(result))]
+    return Document(summary["title"], summary["description"], finding(result), summary["warnings"], sections)

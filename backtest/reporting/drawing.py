@@ -1,0 +1,149 @@
+"""The look of the charts, and their conversion to images."""
+
+from __future__ import annotations
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from backtest.reporting.content import Chart
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+WIDTH = 9.0
+INK, GREY, PALE = "#1f2933", "#6b7280", "#d9dde3"
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Lines differ in their dashes too.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+_COLOURS = (GREY, BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY, "#000000")
+_DASHES = ("-", "-", (0, (4, 1.5)), (0, (1.2, 1.2)), (0, (5, 1.2, 1.2, 1.2)))
+_LONGEST_LABEL = 28
+
+_STYLE: Any = {
+    "font.size": 9.5,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "text.parse_math": False,  # a user's "$" is a dollar sign
+    "text.usetex": False,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-7, 12),
+    "grid.color": "#eceef1",
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "backtest",
+}
+
+
+def label(name: str) -> str:
+    """Fit a user's name to a chart, without characters that an image cannot hold."""
+    name = re.sub(r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]", " ", name)
+    return name if len(name) <= _LONGEST_LABEL else f"{name[:17]}\N{HORIZONTAL ELLIPSIS}{name[-10:]}"
+
+
+def colour(number: int, count: int = 2) -> str:
+    """Return the colour of the n-th of `count` strategies. The first is usually no hedge, and is grey."""
+    return _COLOURS[(number + (count == 1)) % len(_COLOURS)]
+
+
+def line(number: int, count: int = 2) -> dict[str, Any]:
+    return {"color": colour(number, count), "linestyle": _DASHES[number % len(_DASHES)]}
+
+
+def legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
+    """Put a legend under the chart, where it can hide nothing."""
+    labels = [label(name) for name in names]
+    columns = max(1, min(len(labels), 100 // (max(map(len, labels)) + 8)))
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+
+
+def panel_grid(count: int) -> tuple[int, int]:
+    columns = count if count <= 3 else 2 if count == 4 else 3
+    return -(-count // columns), columns
+
+
+def panels_height(count: int, each: float = 2.3) -> float:
+    return 0.7 + each * panel_grid(count)[0]
+
+
+def panels(figure: Figure, names: Sequence[str], **sharing: Any) -> list[Axes]:
+    """Return a titled panel for each name."""
+    axes = list(figure.subplots(*panel_grid(len(names)), squeeze=False, **sharing).flat)
+    for spare in axes[len(names) :]:
+        spare.remove()
+    for panel, name in zip(axes, names, strict=False):
+        panel.set_title(label(name))
+    return axes[: len(names)]
+
+
+def _short(value: float, _position: Any = None) -> str:
+    for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e4, "k")):
+        if abs(value) >= size:
+            return f"{value / (1e3 if suffix == 'k' else size):,.6g}{suffix}".replace("-", "\N{MINUS SIGN}")
+    return f"{round(value, 12) + 0.0:,.6g}".replace("-", "\N{MINUS SIGN}")
+
+
+def amounts(axis: Any, ticks: int = 6) -> None:
+    """Label an axis of money, in thousands or millions where it is large."""
+    from matplotlib.ticker import MaxNLocator
+
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(_short)
+
+
+def percents(axis: Any) -> None:
+    axis.set_major_formatter(lambda share, _: f"{round(100 * share, 10) + 0.0:g}%".replace("-", "\N{MINUS SIGN}"))
+
+
+def dates(axis: Any, ticks: int = 8) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    locator = AutoDateLocator(minticks=2, maxticks=ticks)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+def at_least(axes: Axes, span: float) -> None:
+    """Widen the vertical axis to a span, so that rounding noise is drawn as the flat line that it is."""
+    low, high = axes.get_ylim()
+    if high - low < span:
+        axes.set_ylim((low + high - span) / 2, (low + high + span) / 2)
+
+
+def thinned(count: int, most: int) -> Any:
+    """Return evenly spread positions."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
+
+
+def image(chart: Chart) -> str:
+    """Draw a chart, and return it as the address of an SVG image."""
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    output = io.BytesIO()
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
+        figure = Figure((WIDTH, chart.height), layout="constrained")
+        chart.draw(figure)
+        figure.savefig(output, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(output.getvalue()).decode()}"

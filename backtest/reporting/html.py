@@ -1,0 +1,37 @@
+"""One self-contained HTML file."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from backtest.reporting import drawing
+from backtest.reporting.content import Document, Number
+from backtest.reporting.document import document
+from backtest.results.result import Result
+from backtest.results.storage import write_whole
+
+
+def render(content: Document) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("backtest.reporting", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.tests["figure"] = lambda cell: isinstance(cell, Number)
+    environment.filters |= {"image": drawing.image, "kind": lambda part: type(part).__name__}
+    return environment.get_template("report.html").render(document=content)
+
+
+def write_html(content: Document, file: str | os.PathLike[str]) -> Path:
+    write_whole(Path(file), render(content).encode("utf-8", "replace"))
+    return Path(file)
+
+
+def write_report(result: Result, file: str | os.PathLike[str]) -> Path:
+    """Write the report of some results as one HTML file, which needs no other file and no network."""
+    return write_html(document(result), file)

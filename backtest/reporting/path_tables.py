@@ -1,0 +1,66 @@
+"""One path's events, days and months, as tables."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from backtest.reporting.content import Cell, Style, Table
+from backtest.reporting.wording import money, part_names, words
+from backtest.results.periods import by_month
+from backtest.results.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _when(frame: pd.DataFrame) -> tuple[str, list[Cell]]:
+    if "date" not in frame:
+        return "Years", [Style(4)(time) for time in frame["time"]]
+    whole_days = (frame["date"] == frame["date"].dt.normalize()).all()
+    return "Date", list(frame["date"].dt.strftime("%Y-%m-%d" if whole_days else "%Y-%m-%d %H:%M"))
+
+
+def _parts(days: pd.DataFrame, result: Result) -> dict[str, str]:
+    dust = result.summary["sampling"]["dust"]
+    return {part: name for part, name in part_names(result).items() if days[part].abs().max() > dust}
+
+
+def _numbers(column: Any, style: Style | None = None) -> list[Cell]:
+    style = style or Style.fitting(column, 5)
+    return ["" if value != value else style(value) for value in column]
+
+
+def events_table(events: pd.DataFrame, result: Result, title: str) -> Table:
+    heading, when = _when(events)
+    cash = Style(max(money(result).decimals, Style.fitting(events["cash"], 5).decimals))
+    columns: dict[str, list[Cell]] = {
+        heading: when,
+        "Event": list(events["event"]),
+        "Detail": list(events["detail"]),
+        words(result)["price"]: _numbers(events["price"]),
+    }
+    if events["units"].notna().any():
+        quote = Style(Style.fitting(events["mid"], 6).decimals)
+        columns |= {"Units": _numbers(events["units"]), "Mid": _numbers(events["mid"], quote)}
+        columns |= {"Fill": _numbers(events["fill"], quote), "Fee": _numbers(events["fee"], cash)}
+    columns |= {"Cash flow": _numbers(events["amount"], cash), "Cash": _numbers(events["cash"], cash)}
+    columns |= {"P&L so far": _numbers(events["pnl"], cash)}
+    note = "Cash is in the money of the day, and also earns interest and dividends between events. P&L is discounted."
+    return Table(title, list(columns), list(zip(*columns.values(), strict=True)), note)
+
+
+def days_table(days: pd.DataFrame, result: Result, title: str) -> Table:
+    (heading, when), amount = _when(days), Style(money(result).decimals + (money(result).decimals > 0))
+    columns = {heading: when, words(result)["price"]: _numbers(days["price"])}
+    columns |= {words(result)["position"]: _numbers(days["position"])} if days["position"].any() else {}
+    figures = {"value": "Value owed", **_parts(days, result), "pnl": "P&L", "pnl_to_date": "P&L so far"}
+    columns |= {name: _numbers(days[key], amount) for key, name in figures.items()}
+    return Table(title, list(columns), list(zip(*columns.values(), strict=True)), folded=True)
+
+
+def months_table(days: pd.DataFrame, result: Result, title: str, folded: bool = False) -> Table:
+    months, amount = by_month(days), money(result)
+    figures = _parts(days, result) | {"pnl": "P&L"}
+    rows: list[list[Cell]] = [[str(month), *(amount(row[key]) for key in figures)] for month, row in months.iterrows()]
+    rows.append(["Total", *(amount(months[key].sum()) for key in figures)])
+    return Table(title, ["Month", *figures.values()], rows, folded=folded)

@@ -1,0 +1,58 @@
+"""Which strategy beats which."""
+
+from typing import Any
+
+from backtest.reporting.content import MISSING, Cell, Section, Style, Table
+from backtest.reporting.wording import MEASURE_NAMES, money, path_noun, tail_measure
+from backtest.results.comparison import COMPARED
+from backtest.results.result import Result
+
+_MOST_SHOWN = 10
+
+
+def build(result: Result) -> Section | None:
+    pairs, tail, amount = result.summary["comparison"], tail_measure(result), money(result)
+    if not pairs or tail is None:
+        return None
+    measures, noun = ("mean", "sd", tail), path_noun(result)
+    pnl = {name: figures["pnl"][tail] for name, figures in result.summary["strategies"].items()}
+    best = min(pnl, key=lambda name: pnl[name])
+    shown = pairs if len(pairs) <= _MOST_SHOWN else [p for p in pairs if best in (p["strategy"], p["against"])]
+    verdicts = [[p["strategy"], p["against"], *(_verdict(p[key], amount, noun) for key in measures)] for p in shown]
+    headings = [MEASURE_NAMES[key][0].upper() + MEASURE_NAMES[key][1:] for key in measures]
+    intervals: list[list[Cell]] = [
+        [
+            *(pair["strategy"], pair["against"], MEASURE_NAMES[key]),
+            *(amount(pair[key][figure]) for figure in ("difference", "low", "high")),
+            pair[key]["verdict"],
+            Style(0)(pair[key]["paths_needed"]),
+        ]
+        for pair in pairs
+        for key in COMPARED
+    ]
+    note = (
+        f"Every strategy meets the same {noun}, so differences are known better than the figures themselves. A verdict"
+        " needs the 95% confidence interval, in brackets, to exclude zero; among many comparisons, about one in twenty"
+        f" between equals will pass by chance. The {noun} that would tell assume a difference as large as it now looks."
+    )
+    columns = ["Strategy", "Against", "Measure", "Difference", "95% from", "95% to", "Verdict", "Needed to tell"]
+    return Section(
+        "Comparison",
+        [
+            Table("Paired differences", ["Strategy", "Against", *headings], verdicts, note),
+            Table("Every pair and measure", columns, intervals, folded=True),
+        ],
+    )
+
+
+def _verdict(found: dict[str, Any], amount: Style, noun: str) -> str:
+    if found["low"] is None:
+        return MISSING if found["difference"] is None else f"Cannot tell: too few {noun}"
+    if found["verdict"] == "the same":
+        return "The same"
+    if found["verdict"] == "cannot tell":
+        needed = found["paths_needed"]
+        remedy = f"; about {float(f'{needed:.2g}'):,.0f} {noun} would" if needed and needed < 1e9 else ""
+        return f"Cannot tell ({amount(found['low'])} to {amount(found['high'])}){remedy}".replace("-", "\N{MINUS SIGN}")
+    low, high = sorted(abs(found[end]) for end in ("low", "high"))
+    return f"{found['verdict'].capitalize()} by {amount(abs(found['difference']))} ({amount(low)} to {amount(high)})"

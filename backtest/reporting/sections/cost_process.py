@@ -1,0 +1,49 @@
+"""The cost process, as a fan."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from backtest.reporting import drawing
+from backtest.reporting.content import Chart, Section
+from backtest.reporting.wording import listed, money, path_noun, quoted
+from backtest.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BANDS = {"1% to 99%": ("q01", "q99", 0.15), "5% to 95%": ("q05", "q95", 0.25), "25% to 75%": ("q25", "q75", 0.45)}
+_WHOLE_PATHS = 5
+
+
+def build(result: Result) -> Section:
+    own = [quoted(name) for name, each in result.summary["strategies"].items() if each["marked_by"] == "lrm"]
+    marking = "The contract is marked at the pricing model's value"
+    if own:
+        marking += f", except for {listed(own)}, where it is marked at the locally risk-minimising (LRM) value"
+    intro = (
+        "The cost process is what the contract has cost us so far: its value, plus payments made and frictions, less"
+        f" the hedge's gains, all discounted. A perfect hedge keeps it flat. {marking}."
+    )
+    caption = f"The mean is over all {path_noun(result)}, and the bands over up to 2,000. Each panel has its own scale."
+    height = drawing.panels_height(len(result.strategies)) + 0.3
+    return Section("Cost process", [intro, Chart("Cost through time", caption, lambda f: _fans(f, result), height)])
+
+
+def _fans(figure: Figure, result: Result) -> None:
+    names = result.strategies
+    for name, axes in zip(names, drawing.panels(figure, names), strict=True):
+        cost = result.details("cost_process", name).dropna(subset="q50")
+        bands = [
+            axes.fill_between(cost["time"], cost[low], cost[high], color=drawing.BLUE, alpha=alpha, linewidth=0)
+            for low, high, alpha in _BANDS.values()
+        ]
+        for _, path in list(result.details("cost_paths", name).groupby("path"))[:: 40 // _WHOLE_PATHS]:
+            single = axes.plot(path["time"], path["cost"], color=drawing.VERMILION, linewidth=0.6)
+        mean = axes.plot(cost["time"], cost["mean"], color=drawing.INK)
+        axes.margins(x=0)
+        axes.set_xlabel("Years")
+        drawing.at_least(axes, 20 * 10.0 ** -money(result).decimals)
+        drawing.amounts(axes.yaxis, 5)
+    figure.supylabel("Cost so far", fontsize="medium")
+    drawing.legend(figure, [*mean, *bands, *single], ["Mean", *_BANDS, f"Single {path_noun(result)}"])

@@ -1,0 +1,87 @@
+"""Defaults: how often, when, and at what cost."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from backtest.reporting import drawing
+from backtest.reporting.content import FINE_PERCENT, WHOLE, Cell, Chart, Section, Style, Table
+from backtest.reporting.wording import money, path_noun
+from backtest.results.result import Result, design_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def build(result: Result) -> Section | None:
+    parties = result.summary["defaults"]
+    if not parties:
+        return None
+    amount, noun = money(result), path_noun(result)
+    frequency: list[list[Cell]] = [
+        [name, FINE_PERCENT.of(own, "probability"), WHOLE(own["count"]), Style(2).of(own, "mean_time")]
+        for name, own in parties.items()
+    ]
+    keys = ("credit_charge", "loss_given_default", "pnl_with_default", "pnl_without_default")
+    effects: list[list[Cell]] = [
+        [strategy, name, *(amount.of(effect, key) for key in keys)]
+        for strategy in result.strategies
+        for name, own in parties.items()
+        if "credit_charge" in (effect := own["strategies"][strategy]) or own["role"] != "counterparty"
+    ]
+    columns = ["Credit charge", "Loss given default", "Mean P&L with a default", "Mean P&L without"]
+    note = (
+        "Loss given default is the mean amount left unpaid at the close-out, after netting, collateral and recovery."
+        f" The credit charge is that loss averaged over all {noun}: what to add to the premium to break even on it."
+        " Mean P&L with a default also holds what follows it, such as the cost of hedging again or of going without."
+    )
+    if not any(own["role"] == "counterparty" for own in parties.values()):
+        effects, columns, note = [[*row[:2], *row[4:]] for row in effects], columns[2:], ""
+    parts: list[Table | Chart] = [
+        Table("How often", ["Who", "Chance of default", "Defaults seen", "Mean time, years"], frequency, terminal=True)
+    ]
+    if effects:
+        parts.append(
+            Table("What a default costs", ["Strategy", "Who defaults", *columns], effects, note, terminal=True)
+        )
+    if any(own["count"] for own in parties.values()):
+        caption = f"The share of {noun} on which each has defaulted by each time."
+        parts.append(Chart("When defaults come", caption, lambda figure: _timing(figure, result), 2.8))
+    if "exposure" in result.tables:
+        count = len(result.details("exposure").groupby(["strategy", "counterparty"]))
+        caption = (
+            f"What a default would leave unsecured, before recovery, on the {noun} where there has been none yet."
+            f" The 95% line comes from up to 2,000 {noun}."
+        )
+        height = drawing.panels_height(count, 2.0) + 0.3
+        parts.append(Chart("Exposure over time", caption, lambda figure: _exposure(figure, result), height))
+    return Section("Defaults", parts)
+
+
+def _timing(figure: Figure, result: Result) -> None:
+    axes, names, handles = figure.subplots(), list(result.summary["defaults"]), []
+    edges, weights = np.linspace(0, result.summary["horizon"], 253), design_of(result).weights
+    for number, name in enumerate(names):
+        counts, _ = np.histogram(np.nan_to_num(result.column(f"default_time:{name}"), nan=-1), edges, weights=weights)
+        handles += axes.plot(edges, np.cumsum([0, *counts]) / result.summary["paths"], **drawing.line(number + 1))
+    axes.set(xlabel="Years", ylabel="Defaulted so far", ylim=(0, None))
+    drawing.percents(axes.yaxis)
+    drawing.legend(figure, handles, names)
+
+
+def _exposure(figure: Figure, result: Result) -> None:
+    groups = list(result.details("exposure").groupby(["strategy", "counterparty"], sort=False))
+    grid = drawing.panels(figure, [strategy for (strategy, _), _ in groups], sharey=True)
+    for ((_, party), exposure), axes in zip(groups, grid, strict=True):
+        marker = "." if len(exposure) < 5 else ""
+        handles = axes.plot(exposure["time"], exposure["expected"], color=drawing.BLUE, marker=marker)
+        handles += axes.plot(exposure["time"], exposure["q95"], color=drawing.VERMILION, linestyle="--", marker=marker)
+        axes.annotate(f"to {drawing.label(party)}", (0.03, 0.98), xycoords="axes fraction", va="top")
+        axes.set(xlabel="Years", xlim=(0, result.summary["horizon"]))
+        axes.margins(y=0.2)
+        drawing.amounts(axes.yaxis, 5)
+    axes.set_ylim(bottom=0)
+    figure.supylabel("Exposure", fontsize="medium")
+    drawing.legend(figure, handles, ["Expected", "95th percentile"])

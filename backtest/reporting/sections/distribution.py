@@ -1,0 +1,83 @@
+"""The P&L distributions and their tails."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from backtest.reporting import drawing
+from backtest.reporting.content import Chart, Section, Table
+from backtest.reporting.wording import money, path_noun, tail_measure
+from backtest.results.result import Result, design_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FEWEST = 20
+
+
+def build(result: Result) -> Section | None:
+    if result.summary["paths"] < _FEWEST:
+        return None
+    noun, amount, level = path_noun(result), money(result), (tail_measure(result) or "es_95")[3:]
+    shapes = Chart(
+        "P&L distributions",
+        f"The share of {noun} in each bar. Each panel has its own scale, and its end bars also hold the most extreme"
+        f" 0.05%. The solid line is the mean, and the dashed one the {level}% expected shortfall.",
+        lambda figure: _histograms(figure, result, f"es_{level}"),
+        drawing.panels_height(len(result.strategies), 2.0),
+    )
+    tails = Chart(
+        "The tail of losses",
+        "The chance of losing more than each amount, on a logarithmic scale. A line further left is safer.",
+        lambda figure: _tails(figure, result),
+        3.8,
+    )
+    keys = {"var_999": "VaR 99.9%", "es_999": "Shortfall 99.9%", "min": "Lowest P&L", "max": "Highest P&L"}
+    if result.summary["paths"] < 5_000 or result.summary["sampling"]["overlap"]:
+        keys = {key: heading for key, heading in keys.items() if "999" not in key}
+    rows = [[name, *(amount.of(own["pnl"], key) for key in keys)] for name, own in result.summary["strategies"].items()]
+    return Section("Distributions", [shapes, tails, Table("Extremes", ["Strategy", *keys.values()], rows)])
+
+
+def _histograms(figure: Figure, result: Result, tail: str) -> None:
+    names, weights = result.strategies, design_of(result).weights
+    least = 20 * 10.0 ** -money(result).decimals
+    for number, (name, axes) in enumerate(zip(names, drawing.panels(figure, names), strict=True)):
+        pnl, figures = result.column("pnl", name), result.summary["strategies"][name]["pnl"]
+        low, high = np.quantile(pnl, [0.0005, 0.9995])
+        if high - low < least:
+            low, high = (low + high - least) / 2, (low + high + least) / 2
+        bins = int(np.clip(np.sqrt(len(pnl)), 10, 70)) | 1
+        counts, edges = np.histogram(np.clip(pnl, low, high), bins, (low, high), weights=weights)
+        axes.stairs(counts / len(pnl), edges, fill=True, color=drawing.colour(number, len(names)), alpha=0.8)
+        axes.axvline(figures["mean"], color=drawing.INK, linewidth=1)
+        axes.axvline(-figures[tail], color=drawing.INK, linewidth=1, linestyle="--")
+        drawing.amounts(axes.xaxis, 4 if len(names) > 2 else 7)
+        drawing.percents(axes.yaxis)
+    figure.supxlabel("P&L", fontsize="medium")
+
+
+def _tails(figure: Figure, result: Result) -> None:
+    axes, names, weights = figure.subplots(), result.strategies, design_of(result).weights
+    handles = []
+    for number, name in enumerate(names):
+        pnl = result.column("pnl", name)
+        order = np.argsort(pnl)
+        chance = np.cumsum(np.ones(len(pnl)) if weights is None else weights[order]) / len(pnl)
+        # The last few paths of a large sample are noise, and would set the scale.
+        ranks = (
+            np.unique(np.geomspace(1 + min(len(pnl) // 2_000, 9), np.searchsorted(chance, 0.5) + 1, 300).astype(int))
+            - 1
+        )
+        handles += axes.plot(-pnl[order[ranks]], chance[ranks], **drawing.line(number, len(names)))
+    axes.set(yscale="log", xlabel="Loss", ylabel="Chance of a greater loss")
+    axes.minorticks_off()
+    low, high = axes.get_xlim()
+    least = 20 * 10.0 ** -money(result).decimals
+    if high - low < least:
+        axes.set_xlim((low + high - least) / 2, (low + high + least) / 2)
+    drawing.amounts(axes.xaxis, 8)
+    drawing.percents(axes.yaxis)
+    drawing.legend(figure, handles, names)

@@ -1,0 +1,85 @@
+"""Residual loss, against what the market did."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from backtest.reporting import drawing
+from backtest.reporting.content import Chart, Section, Table
+from backtest.reporting.wording import money, path_noun, words
+from backtest.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_POINTS = 4_000
+
+
+def build(result: Result) -> Section | None:
+    if result.summary["paths"] < 2:
+        return None
+    amount, count = money(result), result.summary["paths"]
+    intro = (
+        "Residual loss is the rise of the cost process from start to end: what the hedge left over, with its frictions."
+    )
+    caption = (
+        f"{f'{_POINTS:,} of the' if count > _POINTS else 'All the'} {path_noun(result)}. Each panel has its own scale."
+    )
+    height = drawing.panels_height(len(result.strategies)) + 0.3
+    rows = [
+        [name, amount.of(figures["residual_loss"], "mean"), amount.of(figures["residual_loss"], "sd")]
+        for name, figures in result.summary["strategies"].items()
+    ]
+    chart = Chart("Where the hedges leak", caption, lambda figure: _scatter(figure, result), height)
+    return Section(
+        "Residual loss", [intro, chart, Table("Residual loss", ["Strategy", "Mean", "Standard deviation"], rows)]
+    )
+
+
+def _driver(result: Result) -> tuple[Any, str, bool]:
+    driver, title = words(result)["driver"], words(result)["driver_label"]
+    if driver not in ("return", "change"):
+        return result.column(driver), title, False
+    start, final = result.column("start_price"), result.column("final_price")
+    if driver == "return" and start.min() > 0:
+        return final / start - 1, title, True
+    return final - start, title if driver == "change" else "Change in price", False
+
+
+def _scatter(figure: Figure, result: Result) -> None:
+    names, jump = result.strategies, words(result)["jump"]
+    shown = drawing.thinned(result.summary["paths"], _POINTS)
+    driver, title, is_share = _driver(result)
+    driver, jumped = driver[shown], result.column("jump_count")[shown] > 0
+    failed = np.zeros(len(shown), dtype=bool)
+    for party in result.summary["defaults"]:
+        failed |= ~np.isnan(result.column(f"default_time:{party}")[shown])
+    kinds = {
+        f"No {jump}": (~jumped & ~failed, drawing.BLUE, "o"),
+        f"With a {jump}": (jumped & ~failed, drawing.ORANGE, "o"),
+        "With a default": (failed, drawing.INK, "^"),
+    }
+    kinds = dict(sorted(((key, kind) for key, kind in kinds.items() if kind[0].any()), key=lambda it: -it[1][0].sum()))
+    look: dict[str, Any] = {
+        "linestyle": "",
+        "markersize": 2.6 if len(shown) > 300 else 4.5,
+        "markeredgewidth": 0,
+        "rasterized": True,
+    }
+    for name, axes in zip(names, drawing.panels(figure, names), strict=True):
+        loss = result.column("residual_loss", name)[shown]
+        axes.axhline(0, color=drawing.INK, linewidth=0.6)
+        for chosen, colour, marker in kinds.values():
+            axes.plot(driver[chosen], loss[chosen], color=colour, marker=marker, alpha=0.55, **look)
+        axes.set_xlabel(title)
+        drawing.at_least(axes, 20 * 10.0 ** -money(result).decimals)
+        drawing.amounts(axes.yaxis, 5)
+        drawing.amounts(axes.xaxis, 4 if len(names) > 2 else 7)
+        if is_share:
+            drawing.percents(axes.xaxis)
+    figure.supylabel("Residual loss", fontsize="medium")
+    if len(kinds) > 1:
+        keys = [axes.plot([], [], color=colour, marker=marker, linestyle="")[0] for _, colour, marker in kinds.values()]
+        drawing.legend(figure, keys, list(kinds))

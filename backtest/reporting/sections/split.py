@@ -1,0 +1,74 @@
+"""Where the P&L came from."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from backtest.reporting import drawing
+from backtest.reporting.content import Cell, Chart, Section, Table
+from backtest.reporting.wording import money, part_names, words
+from backtest.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def used_parts(result: Result) -> dict[str, str]:
+    """Return the names of the parts that are not zero throughout."""
+    strategies, dust = result.summary["strategies"].values(), result.summary["sampling"]["dust"]
+    sizes = {
+        part: max(abs(own["attribution"][part]) + (own["attribution_se"][part] or 0) for own in strategies)
+        for part in part_names(result)
+    }
+    return {part: name for part, name in part_names(result).items() if sizes[part] > dust or part == "diffusion"}
+
+
+def build(result: Result) -> Section:
+    amount, jump, parts = money(result), words(result)["jump"], used_parts(result)
+    meanings = {
+        "margin": "Margin is the premium less the contract's value at the start.",
+        "jumps": f"{jump.capitalize()}s is the gain or loss at each {jump}, on the contract and the hedge together.",
+        "default": "Defaults is the gain or loss at each default.",
+        "event_premium": f"Event premium is what the marks pay, between events, for bearing {jump}s and defaults.",
+        "diffusion": "Other moves is the rest: open exposure, trading only at intervals, and a wrong volatility.",
+        "trading": "Trading is spreads and fees.",
+        "carry": "Carry is funding spreads and the fee for borrowing stock.",
+    }
+    rows: list[list[Cell]] = [
+        [
+            name,
+            *(amount(own["attribution"][part], own["attribution_se"][part]) for part in parts),
+            amount.of(own["pnl"], "mean"),
+        ]
+        for name, own in result.summary["strategies"].items()
+    ]
+    note = " ".join(meanings[part] for part in parts)
+    chart = Chart(
+        "Mean P&L by cause",
+        "The parts add up to the total. Whiskers reach two standard errors.",
+        lambda figure: _bars(figure, result, parts),
+        0.7 + (0.6 + 0.24 * (len(parts) + 1)) * drawing.panel_grid(len(rows))[0],
+    )
+    return Section("P&L split", [Table("The P&L split", ["Strategy", *parts.values(), "Total"], rows, note), chart])
+
+
+def _bars(figure: Figure, result: Result, parts: dict[str, str]) -> None:
+    names = result.strategies
+    for name, axes in zip(names, drawing.panels(figure, names, sharex=True, sharey=True), strict=True):
+        own = result.summary["strategies"][name]
+        means = np.array([*(own["attribution"][part] for part in parts), own["pnl"]["mean"]])
+        errors = [
+            2 * (error or 0) for error in (*(own["attribution_se"][part] for part in parts), own["pnl"]["mean_se"])
+        ]
+        means[np.abs(means) <= result.summary["sampling"]["dust"]] = 0
+        colours = [drawing.BLUE if mean > 0 else drawing.VERMILION for mean in means[:-1]] + [drawing.GREY]
+        axes.barh([*parts.values(), "Total"], means, 0.65, xerr=errors, color=colours, error_kw={"elinewidth": 0.8})
+        axes.axvline(0, color=drawing.INK, linewidth=0.6)
+        axes.grid(axis="y", visible=False)
+        axes.xaxis.set_tick_params(labelbottom=True)
+        axes.use_sticky_edges = False
+        drawing.amounts(axes.xaxis, 4)
+    axes.invert_yaxis()
+    figure.supxlabel("Mean P&L", fontsize="medium")

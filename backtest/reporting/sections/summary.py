@@ -1,0 +1,53 @@
+"""The table that a reader needs first."""
+
+from backtest.reporting.content import FINE_PERCENT, PERCENT, Cell, Section, Style, Table
+from backtest.reporting.wording import money, path_noun
+from backtest.results.result import Result
+
+_COLUMNS = {
+    "mean": "Mean P&L",
+    "sd": "Standard deviation",
+    "var_95": "VaR 95%",
+    "es_95": "Shortfall 95%",
+    "var_99": "VaR 99%",
+    "es_99": "Shortfall 99%",
+}
+_SHARES = ("cap",)
+
+
+def build(result: Result) -> Section:
+    summary, amount = result.summary, money(result)
+    strategies = summary["strategies"]
+    turnover = Style.fitting((figures["turnover"] for figures in strategies.values()), 3)
+    rows: list[list[Cell]] = [
+        [
+            name,
+            *(amount.of(figures["pnl"], key) for key in _COLUMNS),
+            PERCENT.of(figures["pnl"], "loss_probability"),
+            amount.of(figures, "trading_cost"),
+            turnover.of(figures, "turnover"),
+        ]
+        for name, figures in strategies.items()
+    ]
+    note = (
+        "P&L is positive for a gain, and is discounted to the start. VaR (value at risk) is the loss that only 5% or 1%"
+        f" of {path_noun(result)} exceed, and shortfall (expected shortfall) is the mean loss among those; a negative"
+        " one is a gain. Turnover is the value traded. \N{PLUS-MINUS SIGN} marks one standard error."
+    )
+    columns = ["Strategy", *_COLUMNS.values(), "Chance of loss", "Trading cost", "Turnover"]
+    return Section("Summary", [_deal(result), Table("P&L by strategy", columns, rows, note, terminal=True)])
+
+
+def _deal(result: Result) -> str:
+    summary = result.summary
+    contracts = [text.split(";")[0] for key, text in summary["assumptions"].items() if key.startswith("Contract")]
+    mean = " on average" * summary["sampling"]["dated"]
+    way = "paid" if summary["side"] == "bought" else "received"
+    sentences = [f"{text[0].upper()}{text[1:]}." for text in contracts[:4]]
+    sentences += [f"The book holds {len(contracts) - 4} more."] * (len(contracts) > 4)
+    premium = Style.fitting([summary["premium"]], 5)(summary["premium"])
+    sentences.append(f"The premium {way} is {premium}{mean}." if summary["premium"] else "There is no premium.")
+    for name, level in summary["terms"].items():
+        style = FINE_PERCENT if name.startswith(_SHARES) else Style.fitting([level], 5)
+        sentences.append(f"The {name.replace('_', ' ')} solves to {style(level)}{mean}.")
+    return " ".join(sentences)

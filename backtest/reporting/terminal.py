@@ -1,0 +1,55 @@
+"""Tables for the terminal. Users' text is never read as markup or as control codes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from backtest.reporting.content import Cell, Number, Table
+
+_TURNED_ROWS = 8
+
+
+def plain(text: object, style: str = "") -> Text:
+    return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\N{REPLACEMENT CHARACTER}", str(text)), style)
+
+
+def _cell(cell: Cell) -> Text:
+    if isinstance(cell, Number) and cell.error_text:
+        return Text.assemble(str(cell), (f" {cell.error_text}", "dim"))
+    return plain(cell)
+
+
+def _grid(columns: Sequence[Cell], rows: Sequence[Sequence[Cell]]) -> RichTable:
+    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for number, name in enumerate(columns):
+        numeric = any(isinstance(row[number], Number) for row in rows)
+        grid.add_column(plain(name), justify="right" if numeric else "left", no_wrap=numeric, overflow="fold")
+    for row in rows:
+        grid.add_row(*map(_cell, row))
+    return grid
+
+
+def print_table(console: Console, table: Table, note: bool = False) -> None:
+    """Print a table so that no figure is cut: turned on its side if it is too wide, or else past the edge."""
+
+    def width(grid: RichTable) -> int:
+        return console.measure(grid, options=console.options.update_width(10_000)).maximum
+
+    grid = _grid(table.columns, table.rows)
+    numeric = any(map(table.is_numeric, range(len(table.columns))))
+    if numeric and width(grid) > console.width and len(table.rows) <= _TURNED_ROWS:
+        head, *body = zip(table.columns, *table.rows, strict=True)
+        grid = min(grid, _grid(["", *head[1:]], body), key=width)
+    if numeric:
+        grid.width = width(grid)
+    console.print()
+    console.print(plain(table.title, "bold"))
+    console.print(grid, crop=False)
+    if note and table.note:
+        console.print(plain(table.note, "dim"))
