@@ -135,8 +135,7 @@ class Account:
             self.journal.note(self, state, "credit adjustment", name, rebate[0])
 
     def on_jump(self, jump: Jump) -> None:
-        self.ledger.accrue(jump.before)
-        self.ledger.revalue(jump.after, "jumps")
+        self.ledger.jump(jump.before, jump.after)
         if self.journal:
             self.journal.jump(self, jump)
 

@@ -88,6 +88,19 @@ class Ledger:
                 self._since = np.full(len(self.cash), self._since)
             self._since[rows] = state.time
 
+    def jump(self, before: State, after: State) -> None:
+        """Bring some paths up to a jump, and through it."""
+        elapsed = before.time - pick(self._since, before.rows)
+        self.accrue(before)
+        self.revalue(after, "jumps")
+        if not isinstance(before.time, np.ndarray) and np.any(self._dividend):
+            # A jump seen only at a tick is its whole step's move. Calling it one must not change the dividends.
+            growth = np.expm1(pick(self._dividend, after.rows) * elapsed)
+            for holding in self.holdings:
+                if holding.is_asset:
+                    moved = holding.units[after.indices] * after.discount * (after.price - before.price)
+                    self.receive(after.indices, moved * growth, "diffusion")
+
     def revalue(self, state: State, cause: str) -> None:
         """Book a change of marks that takes no time."""
         for holding in self.holdings:
