@@ -60,6 +60,7 @@ PERCENT = Style(1, percent=True)
 FINE_PERCENT = Style(2, percent=True)
 WHOLE = Style(0)
 
+#: In text, whatever follows a line break is shown smaller.
 Cell = str | Number
 
 

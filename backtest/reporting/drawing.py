@@ -50,6 +50,8 @@ _STYLE: Any = {
     "ytick.labelcolor": INK,
     "legend.frameon": False,
     "lines.linewidth": 1.6,
+    "figure.constrained_layout.hspace": 0.06,
+    "figure.constrained_layout.wspace": 0.04,
     "svg.fonttype": "none",
     "svg.hashsalt": "backtest",
 }
@@ -73,7 +75,7 @@ def line(number: int, count: int = 2) -> dict[str, Any]:
 def legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
     """Put a legend under the chart, where it can hide nothing."""
     labels = [label(name) for name in names]
-    columns = max(1, min(len(labels), 100 // (max(map(len, labels)) + 8)))
+    columns = max(1, min(len(labels), 115 // (max(map(len, labels)) + 8)))
     figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
@@ -107,7 +109,7 @@ def amounts(axis: Any, ticks: int = 6) -> None:
     """Label an axis of money, in thousands or millions where it is large."""
     from matplotlib.ticker import MaxNLocator
 
-    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
     axis.set_major_formatter(_short)
 
 

@@ -24,12 +24,14 @@ def _comparison(result: Result) -> str:
 
     def outcome(name: str) -> str:
         loss = pnl[name][measure]
-        return f"{'loses' if loss >= 0 else 'still gains'} {amount(abs(loss))}"
+        if not round(loss, amount.decimals):
+            return "breaks even"
+        return f"{'loses' if loss > 0 else 'still gains'} {amount(abs(loss))} on average"
 
     if len(ranked) == 1:
         return (
             f"{scope}, {quoted(best)} has a mean P&L of {amount(pnl[best]['mean'])} with a standard deviation of"
-            f" {amount(pnl[best]['sd'])}. In {tail} it {outcome(best)} on average."
+            f" {amount(pnl[best]['sd'])}. In {tail} it {outcome(best)}."
         )
     level = [
         quoted(row["against"] if row["strategy"] == best else row["strategy"])
@@ -42,7 +44,7 @@ def _comparison(result: Result) -> str:
         else f"Its lead over {'the other' if len(ranked) == 2 else 'each of the others'} is beyond sampling error."
     )
     return (
-        f"{scope}, {quoted(best)} does best in bad outcomes: in {tail} it {outcome(best)} on average, where"
+        f"{scope}, {quoted(best)} does best in bad outcomes: in {tail} it {outcome(best)}, where"
         f" {quoted(worst)} {outcome(worst)}. {certainty} Its mean P&L is {amount(pnl[best]['mean'])}, against"
         f" {amount(pnl[worst]['mean'])}."
     )

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from backtest.contracts.book import contract_name
+from backtest.engine.account import Account
 from backtest.engine.setting import Setup
 from backtest.market.base import Market, Model
+from backtest.market.recorded import Recorded
 from backtest.results.path_table import PathTable
 from backtest.spec import Spec
 from backtest.study.study import Study
@@ -86,6 +89,19 @@ def doubts(study: Study, setup: Setup, paths: PathTable | None = None) -> list[s
                 " overstated. Raise steps_per_year."
             )
     return list(dict.fromkeys(found))
+
+
+def quote_doubts(study: Study, accounts: Sequence[Account]) -> list[str]:
+    """Say, of a replay, which hedges were bought at prices that no market quoted."""
+    modelled = [each.strategy.name for each in accounts if any(not hedge.is_asset for hedge in each.hedges)]
+    if not modelled or not isinstance(study.market, Recorded):
+        return []
+    names = " and ".join(f'"{name}"' for name in modelled)
+    return [
+        f"The options or forwards of {names} trade at the pricing model's values plus"
+        " the spread, not at past market quotes. Dealers usually charge more for protection than a model fitted to"
+        " prices does, which flatters such hedges."
+    ]
 
 
 def _term_doubts(study: Study, paths: PathTable) -> list[str]:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from backtest.engine.account import Account
 from backtest.errors import BacktestWarning, InputError
 from backtest.results import storage
 from backtest.results.comparison import compare
@@ -15,7 +16,7 @@ from backtest.results.path_table import to_arrow
 from backtest.results.result import Result, saved_in, write_rest
 from backtest.results.summary import sampling_warnings
 from backtest.study.analyses import ANALYSES
-from backtest.study.assumptions import assumptions, doubts
+from backtest.study.assumptions import assumptions, doubts, quote_doubts
 from backtest.study.execution import available_cores
 from backtest.study.files import blaming, load_study
 from backtest.study.findings import Findings
@@ -64,7 +65,10 @@ def _run(study: Study, runner: Runner, file: Path | None, as_read: bool) -> Resu
         if not study.strategy:
             raise InputError('is missing. Add a [[strategy]] table, such as one with kind = "delta".', "strategy")
         base = runner.simulate(plan(study), file=file)
-        findings = Findings(study, base, runner, _headline(study, base))
+        accounts = one_path(base.setup).accounts
+        findings = Findings(
+            study, base, runner, _headline(study, base, accounts), warnings=quote_doubts(study, accounts)
+        )
         for analysis in ANALYSES:
             analysis(findings)
     setup = base.setup
@@ -73,9 +77,8 @@ def _run(study: Study, runner: Runner, file: Path | None, as_read: bool) -> Resu
     return Result(summary, base.paths, {name: to_arrow(columns) for name, columns in findings.tables.items()})
 
 
-def _headline(study: Study, base: Outcome) -> dict[str, Any]:
+def _headline(study: Study, base: Outcome, accounts: Sequence[Account]) -> dict[str, Any]:
     setup, design, figures = base.setup, base.design, base.strategies()
-    accounts = one_path(setup).accounts
     received = design.average(base.paths.column("premium"))
     bought = all(contract.side == "bought" for contract in study.contract)
     terms = [name for name in base.paths.names if name.startswith("term:") and "@" not in name]

@@ -32,7 +32,7 @@ def build(result: Result) -> Section | None:
     ]
     note = (
         f"Every strategy meets the same {noun}, so differences are known better than the figures themselves. A verdict"
-        " needs the 95% confidence interval, in brackets, to exclude zero; among many comparisons, about one in twenty"
+        " needs the 95% confidence interval, in small type, to exclude zero; among many comparisons, about one in twenty"
         f" between equals will pass by chance. The {noun} that would tell assume a difference as large as it now looks."
     )
     columns = ["Strategy", "Against", "Measure", "Difference", "95% from", "95% to", "Verdict", "Needed to tell"]
@@ -52,7 +52,8 @@ def _verdict(found: dict[str, Any], amount: Style, noun: str) -> str:
         return "The same"
     if found["verdict"] == "cannot tell":
         needed = found["paths_needed"]
-        remedy = f"; about {float(f'{needed:.2g}'):,.0f} {noun} would" if needed and needed < 1e9 else ""
-        return f"Cannot tell ({amount(found['low'])} to {amount(found['high'])}){remedy}".replace("-", "\N{MINUS SIGN}")
+        remedy = f"\nabout {float(f'{needed:.2g}'):,.0f} {noun} would tell" if needed and needed < 1e9 else ""
+        interval = f"{amount(found['low'])} to {amount(found['high'])}".replace("-", "\N{MINUS SIGN}")
+        return f"Cannot tell\n{interval}{remedy}"
     low, high = sorted(abs(found[end]) for end in ("low", "high"))
-    return f"{found['verdict'].capitalize()} by {amount(abs(found['difference']))} ({amount(low)} to {amount(high)})"
+    return f"{found['verdict'].capitalize()} by {amount(abs(found['difference']))}\n{amount(low)} to {amount(high)}"

@@ -62,12 +62,8 @@ def _scatter(figure: Figure, result: Result) -> None:
         "With a default": (failed, drawing.INK, "^"),
     }
     kinds = dict(sorted(((key, kind) for key, kind in kinds.items() if kind[0].any()), key=lambda it: -it[1][0].sum()))
-    look: dict[str, Any] = {
-        "linestyle": "",
-        "markersize": 2.6 if len(shown) > 300 else 4.5,
-        "markeredgewidth": 0,
-        "rasterized": True,
-    }
+    size = 2.6 if len(shown) > 300 else 4.5
+    look: dict[str, Any] = {"linestyle": "", "markersize": size, "markeredgewidth": 0, "rasterized": True}
     for name, axes in zip(names, drawing.panels(figure, names), strict=True):
         loss = result.column("residual_loss", name)[shown]
         axes.axhline(0, color=drawing.INK, linewidth=0.6)

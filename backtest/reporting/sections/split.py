@@ -45,6 +45,11 @@ def build(result: Result) -> Section:
         for name, own in result.summary["strategies"].items()
     ]
     note = " ".join(meanings[part] for part in parts)
+    if "Jumps" in result.summary["assumptions"] and "event_premium" in parts:
+        note += (
+            f" Here a {jump} is {result.summary['assumptions']['Jumps']}. The pricing model may count smaller moves as"
+            " well; those fall under other moves, so read the three parts together."
+        )
     chart = Chart(
         "Mean P&L by cause",
         "The parts add up to the total. Whiskers reach two standard errors.",

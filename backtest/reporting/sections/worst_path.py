@@ -20,7 +20,7 @@ _MOST_DAYS = 1_300
 def build(result: Result) -> Section:
     noun, names, measure = path_noun(result, 1), result.strategies, tail_measure(result) or "mean"
     caption = (
-        f"A row for each strategy, on its own worst {noun}. Where there are more than {_MOST_MARKED} trades, the line"
+        f"A row for each strategy, on its own worst {noun}. Where there are more than {_MOST_MARKED} trades, the position's line"
         f" alone shows them, and only the {_MOST_MARKED} largest {words(result)['jump']}s are marked."
     )
     chart = Chart(
@@ -40,11 +40,11 @@ def build(result: Result) -> Section:
 def _draw(figure: Figure, result: Result) -> None:
     names, said, dated = result.strategies, words(result), result.summary["sampling"]["dated"]
     when, keys = "date" if dated else "time", {}
-    dynamic = result.details("worst_days")["position"].any()
-    middle, middle_title = ("position", said["position"]) if dynamic else ("hedge_value", "Value of the hedge")
     grid = figure.subplots(len(names), 3, squeeze=False)
     for name, (price, position, pnl) in zip(names, grid, strict=True):
         days, events = result.details("worst_days", name), result.details("worst_events", name)
+        dynamic = days["position"].any()
+        middle, middle_title = ("position", said["position"]) if dynamic else ("hedge_value", "Value of the hedge")
         price.plot(days[when], days["price"], color=drawing.GREY, linewidth=1)
         position.step(days[when], days[middle], where="post", color=drawing.BLUE, linewidth=1)
         pnl.plot(days[when], days["pnl_to_date"], color=drawing.INK, linewidth=1)
@@ -66,7 +66,7 @@ def _draw(figure: Figure, result: Result) -> None:
         drawing.at_least(pnl, 20 * 10.0 ** -money(result).decimals)
         if not days[middle].any():
             position.set_ylim(-1, 1)
-            position.annotate("None", (0.5, 0.62), xycoords="axes fraction", ha="center", color=drawing.GREY)
+            position.annotate("No hedge", (0.5, 0.62), xycoords="axes fraction", ha="center", color=drawing.GREY)
         for axes, title in ((price, said["price"]), (position, middle_title), (pnl, "P&L so far")):
             axes.set_ylabel(title)
             drawing.amounts(axes.yaxis, 4)
