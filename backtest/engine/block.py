@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -53,6 +53,8 @@ class Block:
         self.accounts = [_open(strategy, around, journal) for strategy in setup.strategies]
         self._traders = {account: Trader(account) for account in self.accounts if account.hedges}
         self._jumps = np.zeros(len(paths), dtype=np.int32)
+        #: By tick, a stress's stand-in for the market's own step.
+        self.steps: dict[int, Callable[[int], Iterator[Move | Jump]]] = {}
 
     def _default_rules(self) -> dict[str, tuple[DefaultRule, Outlook]]:
         setup, horizon = self.setup, self.grid.horizon
@@ -108,7 +110,7 @@ class Block:
         clock = self.clock
         for tick in range(1, self.grid.last + 1):
             yield clock.at(tick, Phase.MOVE)
-            for event in self.source.advance(tick):
+            for event in self.steps.get(tick, self.source.advance)(tick):
                 if self.credit.watches or isinstance(event, Jump):
                     clock.announce(event, Phase.MOVE, self.on_market)
                     yield clock.at(tick, Phase.NEXT_BATCH)

@@ -3,21 +3,30 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
+from backtest.errors import InputError
 from backtest.market.base import Market
 from backtest.market.events import Jump, Move
 from backtest.market.grid import Grid
-from backtest.market.source import Source
+from backtest.market.source import Source, observed, tracked
 from backtest.market.state import INTEGRAL, MINIMUM, State
 from backtest.numerics.compiled import Array, Index, Level
 from backtest.spec.units import Positive, Return
 
 _DAILY_THRESHOLD = 0.03
+#: The scale and the shift of a rate that no stress has changed.
+_AS_OBSERVED = 1.0, 0.0
+
+
+def usual_threshold(steps_per_year: float) -> float:
+    """Return the size past which an observed return counts as a jump."""
+    return _DAILY_THRESHOLD * (252 / steps_per_year) ** 0.5
 
 
 class Observation(NamedTuple):
@@ -39,7 +48,7 @@ class Replayed(Market):
     )
 
     def threshold(self, steps_per_year: float) -> float:
-        return self.jump_threshold or _DAILY_THRESHOLD * (252 / steps_per_year) ** 0.5
+        return self.jump_threshold or usual_threshold(steps_per_year)
 
     def jump_fact(self, steps_per_year: float) -> dict[str, str]:
         return {"Jumps": f"a return of more than {100 * self.threshold(steps_per_year):.3g}% either way in one step"}
@@ -62,7 +71,10 @@ class ReplaySource(Source):
         self._times: list[float] = grid.times.tolist()
         self._threshold = threshold
         self._positive = positive
-        first = self.observe(0)
+        first = self._seen = self.observe(0)
+        # What stresses have done: left the observed prices, multiplied their log returns, or changed the carry.
+        self._moved, self._amplitude = False, 1.0
+        self._carry = dict.fromkeys(("rate", "dividend"), _AS_OBSERVED)
         starts = {MINIMUM: first.price, INTEGRAL: np.zeros(len(first.price))}
         self.state = self._state(first, 0.0, 1.0, {name: start for name, start in starts.items() if name in factors})
 
@@ -72,29 +84,51 @@ class ReplaySource(Source):
 
     def advance(self, tick: int) -> Iterator[Move | Jump]:
         start, time = self.state, self._times[tick]
-        seen = self.observe(tick)
+        seen = self._stressed(self.observe(tick))
         # Over a step, money earns the rate that was known at its start.
         discount = start.discount * np.exp(-start.rate * (time - self._times[tick - 1]))
-        end = self._state(seen, time, discount, self._tracked(start, seen.price, time))
-        rows = np.flatnonzero(np.abs(end.price - start.price) > self._threshold * np.abs(start.price))
-        if len(rows):
-            after = end.take(rows)
-            unmoved = start.take(rows)
-            lowest = {MINIMUM: unmoved.factors[MINIMUM]} if MINIMUM in after.factors else {}
-            before = after.changed(price=unmoved.price, log_price=unmoved.log_price, factors=after.factors | lowest)
-            yield Jump(before, after)
-        self.state = end
-        yield Move(start, end)
+        self.state = self._state(seen, time, discount, tracked(start, seen.price, time))
+        yield from observed(start, self.state, self._threshold)
 
-    def _tracked(self, start: State, price: Array, time: float) -> dict[str, Array]:
-        tracked = {}
-        if MINIMUM in start.factors:
-            tracked[MINIMUM] = np.minimum(start.factors[MINIMUM], price)
-        if INTEGRAL in start.factors:
-            # An observation stands for the step that it ends, so an average is the plain mean of its period's fixings.
-            tracked[INTEGRAL] = start.factors[INTEGRAL] + price * (time - start.time)
-        return tracked
+    def move_to(self, price: Array) -> None:
+        """Later returns are as observed or, where prices can be negative, later changes."""
+        self._moved = True
+        super().move_to(price)
 
-    def _state(self, seen: Observation, time: float, discount: Level, tracked: dict[str, Array]) -> State:
+    def change(self, key: str, amount: float, times: bool) -> None:
+        if key == "volatility" and times:
+            self._amplitude *= amount
+            self._moved |= amount != 1
+        elif key == "volatility":
+            raise InputError("of observed prices can only be multiplied, as in { times = 2 }.", key)
+        elif key in self._carry:
+            scale, shift = self._carry[key]
+            self._set_carry(key, *((scale * amount, shift * amount) if times else (0.0, amount)))
+        else:
+            raise InputError("cannot be changed, as observed prices have no such number.", key)
+
+    def shift(self, key: str, amount: float) -> None:
+        scale, shift = self._carry[key]
+        self._set_carry(key, scale, shift + amount)
+
+    def restorer(self, key: str) -> Callable[[], None]:
+        if key in self._carry:
+            return partial(self._set_carry, key, *self._carry[key])
+        return partial(setattr, self, "_amplitude", self._amplitude)
+
+    def _set_carry(self, key: str, scale: float, shift: float) -> None:
+        self._carry[key] = scale, shift
+        self.state = self.state.changed(**{key: scale * getattr(self._seen, key) + shift})
+
+    def _stressed(self, seen: Observation) -> Observation:
+        earlier, self._seen = self._seen.price, seen
+        if self._moved and self._positive:
+            seen = seen._replace(price=self.state.price * (seen.price / earlier) ** self._amplitude)
+        elif self._moved:
+            seen = seen._replace(price=self.state.price + (seen.price - earlier) * self._amplitude)
+        changed = {key: line for key, line in self._carry.items() if line != _AS_OBSERVED}
+        return seen._replace(**{key: scale * getattr(seen, key) + shift for key, (scale, shift) in changed.items()})
+
+    def _state(self, seen: Observation, time: float, discount: Level, running: dict[str, Array]) -> State:
         log_price = np.log(seen.price) if self._positive else None
-        return State(None, time, seen.price, log_price, discount, seen.rate, seen.dividend, seen.factors | tracked)
+        return State(None, time, seen.price, log_price, discount, seen.rate, seen.dividend, seen.factors | running)

@@ -4,19 +4,45 @@ from __future__ import annotations
 
 import datetime
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from backtest.errors import InputError
 from backtest.market.events import Jump, Move
 from backtest.market.grid import Grid
-from backtest.market.state import State
+from backtest.market.state import INTEGRAL, MINIMUM, State
 from backtest.numerics.compiled import Array, Index
 from backtest.spec.units import Deliberate
 
 if TYPE_CHECKING:
     from backtest.market.base import Model
+
+
+def observed(start: State, end: State, threshold: float) -> Iterator[Move | Jump]:
+    """Yield the events of a step that is seen only at its ends. A return past `threshold` counts as a jump."""
+    rows = np.flatnonzero(np.abs(end.price - start.price) > threshold * np.abs(start.price))
+    if len(rows):
+        after, unmoved = end.take(rows), start.take(rows)
+        lowest = {MINIMUM: unmoved.factors[MINIMUM]} if MINIMUM in after.factors else {}
+        yield Jump(
+            after.changed(price=unmoved.price, log_price=unmoved.log_price, factors=after.factors | lowest), after
+        )
+    yield Move(start, end)
+
+
+def tracked(start: State, price: Array, time: float) -> dict[str, Array]:
+    """Return the running minimum and integral, where they are kept, after one more observation."""
+    found = {}
+    if MINIMUM in start.factors:
+        found[MINIMUM] = np.minimum(start.factors[MINIMUM], price)
+    if INTEGRAL in start.factors:
+        # An observation stands for the step that it ends, so an average is the plain mean of its period's fixings.
+        found[INTEGRAL] = start.factors[INTEGRAL] + price * (time - start.time)
+    return found
 
 
 class Source(ABC):
@@ -35,13 +61,34 @@ class Source(ABC):
         """Make this the price now, and go on from it. Stresses use it for gaps and for spliced history."""
         self.state = self.state.repriced(price)
 
+    def follow(self, tick: int, price: Array, threshold: float) -> Iterator[Move | Jump]:
+        """Advance to a given price. The step's own moves are drawn and dropped, so later steps keep theirs."""
+        start = self.state
+        for _ in self.advance(tick):
+            pass
+        self.state = self.state.changed(factors=self.state.factors | tracked(start, price, float(self.state.time)))
+        self.move_to(price)
+        yield from observed(start, self.state, threshold)
+
     def change(self, key: str, amount: float, times: bool) -> None:
         """From now on, set one of the market's keys to `amount` or, with `times`, multiply it by that."""
         raise InputError("cannot be changed on this market.", key)
 
+    def shift(self, key: str, amount: float) -> None:
+        """From now on, add to the rate or the dividend yield."""
+        self.change(key, float(getattr(self.state, key)) + amount, False)
+
+    def restorer(self, key: str) -> Callable[[], None]:
+        """Return what puts a key back as it is now."""
+        raise InputError("cannot be set for a limited time on this market. Give a multiple: { times = 2 }.", key)
+
     def catastrophe(self, loss: float) -> None:
         """Add one event of this size to every path's losses, now."""
         raise InputError("needs a market with insured losses.", "catastrophe")
+
+    def mean_loss(self) -> float:
+        """Return the mean size of one insured event."""
+        raise InputError("cannot be a multiple on this market. Give the loss itself.", "catastrophe")
 
     def past_returns(self, count: int) -> Array | None:
         """Return the log returns before the start, shaped (count, paths), oldest first; NaN where there is none."""
@@ -64,6 +111,10 @@ class ModelSource(Source):
         # The price keeps its expected return above the rate, unless the drift was set for itself.
         self.model = model.replace(**{key: Deliberate(amount * getattr(model, key) if times else amount)})
         self.state = self.state.changed(rate=float(self.model.rate), dividend=float(self.model.dividend))
+
+    def restorer(self, key: str) -> Callable[[], None]:
+        level = getattr(self.model, key, None)
+        return partial(self.change, key, level, False) if isinstance(level, float) else super().restorer(key)
 
 
 @dataclass(frozen=True)

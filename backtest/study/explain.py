@@ -19,6 +19,7 @@ from backtest.spec import suggest
 from backtest.study.files import load_study
 from backtest.study.plan import one_path, plan
 from backtest.study.provenance import fingerprints
+from backtest.study.reruns.script import fit_all
 from backtest.study.study import Study
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ class Explanation:
     events: pd.DataFrame
     #: Each date's price, marks, position and cash, and that date's P&L in its parts.
     days: pd.DataFrame
+    #: The stress that it ran under, if any.
+    stress: str | None = None
 
     @property
     def months(self) -> pd.DataFrame:
@@ -69,23 +72,28 @@ def explain(
     strategy: str | None = None,
     *,
     study: Study | None = None,
+    stress: str | None = None,
 ) -> Explanation:
     """Replay a path of some results: a number, "worst", "best" or, for history, the date on which a window starts.
 
     `strategy` defaults to the last. The saved study is run again for that path, and with it any Python file that it
-    names. Results of a study that held objects from Python need that `study` passed in.
+    names. Results of a study that held objects from Python need that `study` passed in. With `stress`, the path is replayed
+    under the stress of that name, and "worst" and "best" are that stress's.
     """
     result = result if isinstance(result, Result) else load_result(result)
     strategy = result.strategies[-1] if strategy is None else strategy
     pnl = result.column("pnl", strategy)
+    stresses = result.summary.get("stress", {})
+    if stress is not None and stress not in stresses:
+        raise InputError(f'These results have no stress "{stress}". {suggest(stress, stresses)}')
+    if stress is not None and path in ("worst", "best"):
+        path = stresses[stress]["strategies"][strategy][f"{path}_path"]
     number = _path_number(result, pnl, path)
     if study is None and result.summary["study_file"] is None:
         raise InputError("This study held objects from Python. Pass it in: explain(result, path, study=study).")
     study = load_study(study or tomllib.loads(result.summary["study_file"]))
     setup = plan(study)
-    for name, digest in fingerprints(study, setup).items():
-        if result.summary["data"].get(name) != digest:
-            raise InputError(f"{name} has changed since these results were made, so their paths cannot be replayed.")
+    _check_data(fingerprints(study, setup), result.summary["data"])
     if strategy not in (names := [each.name for each in study.strategy]):
         raise InputError(f'The study has no strategy "{strategy}". {suggest(strategy, names)}')
     events, days = replay(setup, number, strategy)
@@ -94,7 +102,20 @@ def explain(
             f"Path {number} replays to a P&L of {days['pnl_to_date'][-1]:.10g}, not the saved {pnl[number]:.10g}."
             " The study or the program has changed, or a strategy lets one path's trades depend on other paths."
         )
-    return Explanation(number, strategy, to_arrow(events).to_pandas(), to_arrow(days).to_pandas())
+    if stress is not None:
+        # Stressed paths are not saved, so the check above is of the same path unstressed.
+        fitted = fit_all(tuple(each for each in study.stress if each.name == stress), setup)
+        if stress not in fitted:
+            raise InputError(f'The study has no stress "{stress}".')
+        _check_data(fitted[stress].data, stresses[stress]["data"])
+        events, days = replay(fitted[stress].setup, number, strategy)
+    return Explanation(number, strategy, to_arrow(events).to_pandas(), to_arrow(days).to_pandas(), stress)
+
+
+def _check_data(digests: dict[str, str], saved: dict[str, str]) -> None:
+    for name, digest in digests.items():
+        if saved.get(name) != digest:
+            raise InputError(f"{name} has changed since these results were made, so their paths cannot be replayed.")
 
 
 def _path_number(result: Result, pnl: Any, path: int | str) -> int:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, PrivateAttr
+from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr
 
 from backtest.contracts import CONTRACTS
 from backtest.contracts.base import Contract
@@ -20,6 +20,8 @@ from backtest.market.parties import PROVIDER, Counterparty, Provider
 from backtest.spec import Spec, suggest
 from backtest.spec.units import Count, Whole
 from backtest.study.plugins import ORIGINS, strategies
+from backtest.study.reruns.requests import Grid, ReverseStress, Solve, Tune, read_grid
+from backtest.study.reruns.stress import Stress, spelled_out
 from backtest.study.rider import Rider
 
 MAX_PATHS = 2_000_000_000
@@ -67,7 +69,19 @@ class Study(Spec):
     strategy: Annotated[tuple[Strategy, ...], one_or_more(lambda table: strategies().parse(table))] = Field(
         default=(), description="The hedges to compare, each a [[strategy]] table."
     )
-
+    stress: Annotated[tuple[Stress, ...], one_or_more(Stress.parse), BeforeValidator(spelled_out)] = Field(
+        default=(), description='Each a [[stress]] table or a name from the library, or "all" for the whole library.'
+    )
+    reverse_stress: ReverseStress | None = Field(default=None, description="The smallest shocks that break a limit.")
+    sweep: Annotated[tuple[Grid, ...], one_or_more(read_grid)] = Field(
+        default=(), description="Dotted keys and their values, run as a grid. Several [[sweep]] run one after another."
+    )
+    tune: Annotated[tuple[Tune, ...], one_or_more(Tune.parse)] = Field(
+        default=(), description="A strategy's parameter to choose, or several [[tune]]."
+    )
+    solve: Annotated[tuple[Solve, ...], one_or_more(Solve.parse)] = Field(
+        default=(), description="A key to solve for, or several [[solve]], each on its own."
+    )
     rider: Rider | None = Field(default=None, description="For a collar: the choice of its cap, and its projection.")
 
     #: The file or bundled scenario that it was read from.
@@ -76,10 +90,11 @@ class Study(Spec):
     def model_post_init(self, context: Any) -> None:
         if not self.contract:
             raise InputError("is empty. Give at least one.", "contract")
-        names = [strategy.name for strategy in self.strategy]
-        for number, name in enumerate(names):
-            if name in names[:number]:
-                raise InputError(f'= "{name}" is used twice. Give each its own name.', "strategy", number, "name")
+        for table in ("strategy", "stress"):
+            names = [each.name for each in getattr(self, table)]
+            for number, name in enumerate(names):
+                if name in names[:number]:
+                    raise InputError(f'= "{name}" is used twice. Give each its own name.', table, number, "name")
         for number, contract in enumerate(self.contract):
             if (party := contract.counterparty) is not None and party not in self.counterparty:
                 place = ("contract", number) if len(self.contract) > 1 else ("contract",)
@@ -90,6 +105,15 @@ class Study(Spec):
                     raise InputError(
                         "is a name that results keep for another use. Rename it.", "counterparty", reserved
                     )
+
+    @classmethod
+    def parse(cls, table: Any) -> Self:
+        """Also refuse the stresses, sweeps and searches that cannot work. The variants that they make skip this."""
+        from backtest.study.reruns.checks import check
+
+        study = super().parse(table)
+        check(study)
+        return study
 
     def replace(self, **changes: Any) -> Study:
         changed = super().replace(**changes)
@@ -110,19 +134,21 @@ class Study(Spec):
     def to_json(self) -> tuple[dict[str, Any], bool]:
         """Return `to_table` in plain types, and whether that is the whole study."""
         specs = [self.market, self.pricing, *self.contract, *self.strategy]
-        whole = all(spec is None or spec.tag or type(spec) in ORIGINS for spec in specs)
+        known = all(spec is None or spec.tag or type(spec) in ORIGINS for spec in specs)
+        foreign: list[Any] = []
+        return plain_types(self.to_table(), foreign), known and not foreign
 
-        def plain(value: Any) -> Any:
-            nonlocal whole
-            if isinstance(value, Mapping):
-                return {str(key): plain(item) for key, item in value.items()}
-            if isinstance(value, list):
-                return [plain(item) for item in value]
-            if isinstance(value, datetime.date):
-                return value.isoformat()
-            if isinstance(value, str | int | float):
-                return value
-            whole = False
-            return f"<{type(value).__name__} from Python>"
 
-        return plain(self.to_table()), whole
+def plain_types(value: Any, foreign: list[Any] | None = None) -> Any:
+    """Return a value in the types of JSON. Objects that have no such form are named, and added to `foreign`."""
+    if isinstance(value, Mapping):
+        return {str(key): plain_types(item, foreign) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_types(item, foreign) for item in value]
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, str | int | float):
+        return value
+    if foreign is not None:
+        foreign.append(value)
+    return f"<{type(value).__name__} from Python>"

@@ -1,6 +1,110 @@
-from backtest.reporting.content import Section
+"""The points of a sweep, and the frontier of trading cost against risk."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+from backtest.reporting import drawing
+from backtest.reporting.content import Cell, Chart, Section, Style, Table
+from backtest.reporting.wording import MEASURE_NAMES, money, tail_measure
 from backtest.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Hedge = dict[str, Any]
+
+_MOST_UNFOLDED = 40
+_MARKERS = "osD^vP"
 
 
 def build(result: Result) -> Section | None:
-    return None
+    hedges = result.summary.get("frontier")
+    if not hedges:
+        return None
+    amount, tail = money(result), tail_measure(result)
+    cost = Style(max(amount.decimals, Style.fitting((hedge["trading_cost"] for hedge in hedges), 3).decimals))
+    measures = ["mean", "sd", *([tail] if tail else [])]
+    one_world = len({hedge["world"] for hedge in hedges}) == 1
+    rows: list[list[Cell]] = [
+        [
+            hedge["strategy"],
+            _settings(hedge) or "as in the study",
+            cost.of(hedge, "trading_cost"),
+            *(amount.of(hedge, key) for key in measures),
+            "yes" if hedge["efficient"] else "",
+        ]
+        for hedge in sorted(hedges, key=lambda hedge: result.strategies.index(hedge["strategy"]))
+    ]
+    headings = ["Trading cost", "Mean P&L", "Standard deviation", *([f"Shortfall {tail[3:]}%"] if tail else [])]
+    note = (
+        f"A hedge is on the frontier when no other{'' if one_world else ' under the same conditions'} has both a lower"
+        " trading cost and a lower standard deviation. Close calls can be sampling error."
+    )
+    short = len(rows) <= _MOST_UNFOLDED
+    table = Table("The sweep", ["Strategy", "Settings", *headings, "Frontier"], rows, note, short, folded=not short)
+    if hedges[0]["sd"] is None:
+        return Section("Sweep", [table])
+    shown, costless = (
+        _shown(hedges),
+        max(hedge["trading_cost"] for hedge in hedges) <= result.summary["sampling"]["dust"],
+    )
+    caption = "Each line follows one strategy through the sweep, with its first and last values marked."
+    if not costless:
+        caption += " Down and to the left is better." + " The pale band is the frontier." * one_world
+    if len(shown) < len(hedges):
+        caption += " Hedges with far more risk than those swept are in the table only."
+    title = "Mean P&L against risk" if costless else "Cost against risk"
+    across = "mean" if costless else "trading_cost"
+    chart = Chart(title, caption, lambda figure: _draw(figure, result, shown, across, measures[1:], one_world), 4.2)
+    return Section("Sweep", [chart, table])
+
+
+def _settings(hedge: Hedge) -> str:
+    own = {key.removeprefix(f"strategy.{hedge['strategy']}."): value for key, value in hedge["values"].items()}
+    return ", ".join(f"{key} = {value}" for key, value in own.items())
+
+
+def _shown(hedges: list[Hedge]) -> list[Hedge]:
+    """An unhedged book would squeeze the hedges into one corner."""
+    hedging = [hedge for hedge in hedges if hedge["trades"]] or hedges
+    reach = 1.5 * max(hedge["sd"] for hedge in hedging)
+    return [hedge for hedge in hedges if hedge["sd"] <= reach]
+
+
+def _tracks(hedges: list[Hedge]) -> dict[tuple[str, ...], list[Hedge]]:
+    """Group the hedges that differ only in the value of their last key."""
+    tracks = defaultdict(list)
+    for hedge in hedges:
+        tracks[hedge["strategy"], *hedge["values"], *map(str, list(hedge["values"].values())[:-1])].append(hedge)
+    return tracks
+
+
+def _draw(figure: Figure, result: Result, hedges: list[Hedge], across: str, risks: list[str], one_world: bool) -> None:
+    names, handles = result.strategies, {}
+    for axes, risk in zip(figure.subplots(1, len(risks), squeeze=False)[0], risks, strict=True):
+        if one_world and across == "trading_cost":
+            _frontier(axes, hedges, risk)
+        for (name, *_), track in _tracks(hedges).items():
+            number = names.index(name)
+            style = drawing.line(number, len(names)) | {"marker": _MARKERS[number % len(_MARKERS)], "markersize": 4}
+            (handles[name],) = axes.plot([each[across] for each in track], [each[risk] for each in track], **style)
+            for end in (track[0], track[-1]) if len(track) > 1 and risk == "sd" else ():
+                text = drawing.label(str(list(end["values"].values())[-1]))
+                place = {"xytext": (4, 4), "textcoords": "offset points", "fontsize": 8, "color": style["color"]}
+                axes.annotate(text, (end[across], end[risk]), **place)
+        axes.set_xlabel("Mean P&L" if across == "mean" else "Mean trading cost")
+        axes.set_title(MEASURE_NAMES[risk][0].upper() + MEASURE_NAMES[risk][1:])
+        axes.margins(0.1)
+        drawing.amounts(axes.xaxis, 5)
+        drawing.amounts(axes.yaxis)
+    drawing.legend(figure, list(handles.values()), list(handles))
+
+
+def _frontier(axes: Any, hedges: list[Hedge], risk: str) -> None:
+    edge: list[tuple[float, float]] = []
+    for point in sorted((hedge["trading_cost"], hedge[risk]) for hedge in hedges):
+        if not edge or point[1] < edge[-1][1]:
+            edge.append(point)
+    axes.plot(*zip(*edge, strict=True), color=drawing.PALE, linewidth=9, solid_capstyle="round", zorder=1)

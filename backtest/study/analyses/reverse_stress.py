@@ -1,5 +1,96 @@
+"""The smallest shock of each kind at which each strategy's loss passes a limit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from backtest.engine.setting import Setup
+from backtest.results.summary import with_error
 from backtest.study.findings import Findings
+from backtest.study.reruns.requests import ReverseStress
+from backtest.study.reruns.reverse import ladders, shocked
+from backtest.study.reruns.search import Reading, crossing, read
+from backtest.study.reruns.variants import is_drawn, setup_like
+from backtest.study.reruns.words import measure_name, measured, named
+
+#: How closely a break is placed, as a share of the distance between two rungs.
+_PRECISION = 0.004
+
+
+class _Losses:
+    """Each strategy's loss by the size of one kind of shock. No size is run twice."""
+
+    def __init__(self, findings: Findings, request: ReverseStress, setup: Setup, kind: str) -> None:
+        self._runner, self._request, self._setup, self._kind = findings.runner, request, setup, kind
+        self._known: dict[tuple[str, float], Reading] = {}
+
+    def run(self, names: Sequence[str], size: float) -> None:
+        request, setup = self._request, shocked(self._kind, size, self._request.at, self._setup).setup
+        chosen = replace(setup, strategies=[each for each in setup.strategies if each.name in names])
+        outcome = self._runner.simulate(chosen, f"Reverse stress: {self._kind} {size:.3g}")
+        for name in names:
+            value, error = read(outcome.sample(name), request.measure, "reverse_stress", "measure")
+            self._known[name, size] = Reading(0.0 - value if request.measure == "mean" else value, error)
+
+    def of(self, name: str, size: float) -> Reading:
+        if (name, size) not in self._known:
+            self.run([name], size)
+        return self._known[name, size]
 
 
 def add(findings: Findings) -> None:
-    pass
+    study, request, setup = findings.study, findings.study.reverse_stress, findings.setup
+    if request is None:
+        return
+    if is_drawn(study) and request.paths < study.paths:
+        setup = setup_like(study.replace(paths=request.paths), study, setup)
+    names, shocks = [each.name for each in study.strategy], {}
+    for kind, sizes in ladders(request, setup).items():
+        losses = _Losses(findings, request, setup, kind)
+        for size in sizes:
+            losses.run(names, size)
+        found = {name: _first_break(losses, name, sizes, request.limit) for name in names}
+        shocks[kind] = {"sizes": sizes, "strategies": found}
+    findings.summary["reverse_stress"] = {
+        "limit": request.limit,
+        "measure": request.measure,
+        "at": shocked("gap down", 0.0, request.at, setup).time,
+        "paths": setup.paths.size,
+        "shocks": shocks,
+    }
+    findings.conclude(_conclusion(request, shocks))
+
+
+def _first_break(losses: _Losses, name: str, sizes: list[float], limit: float) -> dict[str, Any]:
+    """Every rung is run, as a larger shock need not lose more: a gap can take an option far from its strike."""
+    curve = [losses.of(name, size).value for size in sizes]
+    first = next((rung for rung, loss in enumerate(curve) if loss > limit), None)
+    size: tuple[float | None, float | None] = None, None
+    if first:
+        size = crossing(partial(losses.of, name), limit, sizes[first - 1], sizes[first], _PRECISION)
+    return {
+        "verdict": "holds" if first is None else "breaks" if first else "already broken",
+        **with_error("size", size),
+        "recovers": first is not None and min(curve[first:]) <= limit,
+        "losses": curve,
+    }
+
+
+def _conclusion(request: ReverseStress, shocks: dict[str, Any]) -> str:
+    measure = "mean loss" if request.measure == "mean" else measure_name(request.measure)
+    limit = f"limit of {measured(request.measure, request.limit)} on the {measure}"
+    kind, first = next(iter(shocks.items()))
+    standing = {name: own for name, own in first["strategies"].items() if own["verdict"] != "already broken"}
+    if not standing:
+        return f"Every strategy is past the {limit} with no shock at all."
+    name = max(standing, key=lambda each: standing[each]["size"] or float("inf"))
+    size = standing[name]["size"] or first["sizes"][-1]
+    shock = f"{size:.3g} times the volatility" if kind == "volatility" else f"a {kind} of {100 * size:.3g}%"
+    shock = shock.replace("a option", "an option")
+    if standing[name]["verdict"] == "holds":
+        return f"{named(name)} keeps within the {limit} even with {shock}, the most that was tried."
+    rank = ", and no strategy stands more" if len(first["strategies"]) > 1 else ""
+    return f"It takes {shock} to push {named(name)} past the {limit}{rank}."

@@ -1,0 +1,1 @@
+"""What a study can ask for beyond its base run: stresses, sweeps and searches."""

@@ -1,0 +1,59 @@
+"""Refuses the reruns that cannot work, before any time is spent on the base run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from backtest.errors import InputError
+from backtest.spec import suggest
+from backtest.study.plan import setup_of
+from backtest.study.reruns.keys import value_at
+from backtest.study.reruns.requests import Solve, Tune, points
+from backtest.study.reruns.reverse import ladders
+from backtest.study.reruns.script import fit_all
+from backtest.study.reruns.variants import is_whole, varied
+from backtest.study.study import Study
+
+
+@contextmanager
+def under(table: str, number: int = 0, count: int = 1) -> Iterator[None]:
+    """Place any refusal in a study's table, or in one of several of that name."""
+    try:
+        yield
+    except InputError as error:
+        raise error.under(table, *[number] * (count > 1)) from None
+
+
+def check(study: Study) -> None:
+    for values in points(study.sweep):
+        with under("sweep"):
+            varied(study, values)
+    tables: list[tuple[str, Any]] = [("tune", study.tune), ("solve", study.solve)]
+    for table, requests in tables:
+        for number, request in enumerate(requests):
+            with under(table, number, len(requests)):
+                _check_search(study, request)
+    if study.stress or study.reverse_stress:
+        setup = setup_of(study)
+        fit_all(study.stress, setup)
+        if study.reverse_stress:
+            with under("reverse_stress"):
+                ladders(study.reverse_stress, setup)
+
+
+def _check_search(study: Study, request: Tune | Solve) -> None:
+    if request.strategy not in (names := [each.name for each in study.strategy]):
+        problem = f'= "{request.strategy}" is not one of the study\'s. {suggest(request.strategy, names)}'
+        raise InputError(problem, "strategy")
+    place = "parameter" if isinstance(request, Tune) else "key"
+    try:
+        own = value_at(study, request.key)
+    except InputError as error:
+        raise InputError(f": {error}", place) from None
+    values = getattr(request, "values", None)
+    if not (values or own is None or isinstance(own, int | float | str)):
+        raise InputError(f'= "{getattr(request, place)}" is not a number that can be searched for.', place)
+    for value in values or [round(end) if is_whole(study, request.key) else end for end in request.between or ()]:
+        varied(study, {request.key: value})

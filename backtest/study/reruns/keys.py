@@ -1,0 +1,84 @@
+"""Dotted keys, such as "costs.spread" or "strategy.weekly delta.every", read from a study and changed in it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from backtest.errors import InputError
+from backtest.spec import Spec, suggest
+
+Step = str | int
+
+
+def _holder(spec: Spec, key: str) -> str | None:
+    """Name the part of a party or a claim's default that holds a key which a study file writes beside it."""
+    for name in ("default", "rules"):
+        part = getattr(spec, name, None)
+        if any(
+            key in getattr(type(each), "model_fields", ()) for each in (part if isinstance(part, tuple) else [part])
+        ):
+            return name
+    return None
+
+
+def steps(node: Any, key: str) -> list[tuple[Step, str]]:
+    """Return the parts of `node` that a key leads into, each with the rest of the key."""
+    head, _, rest = key.partition(".")
+    if isinstance(node, Spec):
+        if head in type(node).model_fields or (node.tag and key == node.tag[0]):
+            return [(head, rest)]
+        if holder := _holder(node, head):
+            return [(holder, key)]
+        raise InputError(f'"{head}" is not a known key there. {suggest(head, type(node).model_fields)}')
+    if isinstance(node, Mapping | tuple):
+        names: dict[str, Step] = (
+            {name: name for name in node}
+            if isinstance(node, Mapping)
+            else {getattr(each, "name", str(number + 1)): number for number, each in enumerate(node)}
+        )
+        # A name may itself hold dots.
+        if matches := [name for name in names if f"{key}.".startswith(f"{name}.")]:
+            name = max(matches, key=len)
+            return [(names[name], key[len(name) + 1 :])]
+        if isinstance(node, tuple):
+            if shared := [n for n, each in enumerate(node) if head in getattr(type(each), "model_fields", ())]:
+                return [(number, key) for number in shared]
+            if len(node) == 1 and not rest:
+                return [(0, key)]
+        raise InputError(f'"{head}" is not a known name there. {suggest(head, names)}')
+    raise InputError(f'the study has no table to hold "{head}". Add one.')
+
+
+def _child(node: Any, step: Any) -> Any:
+    return getattr(node, step, None) if isinstance(node, Spec) else node[step]
+
+
+def value_at(node: Any, key: str) -> Any:
+    """Return what a key holds. Where it stands for several, that is the first."""
+    while key:
+        step, key = steps(node, key)[0]
+        node = _child(node, step)
+    return node
+
+
+def changed(node: Any, values: Mapping[str, Any]) -> Any:
+    """Return a copy with some keys set. They are set together, so that they need only agree at the end."""
+    if "" in values:
+        if len(values) > 1:
+            raise InputError("a table cannot be set together with one of its own keys.")
+        return values[""]
+    below: dict[Any, dict[str, Any]] = defaultdict(dict)
+    for key, value in values.items():
+        for step, rest in steps(node, key):
+            below[step][rest] = value
+    new = {step: changed(_child(node, step), own) for step, own in below.items()}
+    if isinstance(node, tuple):
+        return tuple(new.get(number, each) for number, each in enumerate(node))
+    if isinstance(node, Mapping):
+        return {**node, **new}
+    if node.tag and node.tag[0] in new:
+        # Another class is wanted, and the table's owner knows where to find it.
+        return {key: getattr(node, key) for key in node.model_fields_set} | new
+    return node.replace(**new)

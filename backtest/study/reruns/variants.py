@@ -1,0 +1,73 @@
+"""Studies that differ from the base in a few keys, and their setups."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from backtest.engine.setting import Setup
+from backtest.errors import InputError
+from backtest.market.base import Model
+from backtest.market.bootstrap import Bootstrap
+from backtest.spec.base import show
+from backtest.study.credit_prices import rebates
+from backtest.study.plan import plan
+from backtest.study.reruns.keys import changed, steps, value_at
+from backtest.study.study import Study
+
+_VARIED = ("paths", "seed", "market", "pricing", "contract", "costs", "counterparty", "provider", "strategy")
+
+
+def spelled(values: Mapping[str, Any], whole: bool = False) -> str:
+    return ", ".join(f"{key} = {repr(value) if whole else show(value)}" for key, value in values.items())
+
+
+def strategies_at(study: Study, key: str) -> list[str | int]:
+    """Return the places of the strategies that a key under `strategy` sets."""
+    return [step for step, _ in steps(study.strategy, key.removeprefix("strategy."))]
+
+
+def varied(study: Study, values: Mapping[str, Any]) -> Study:
+    """Return a study with some dotted keys set, and checked as a file's would be."""
+    try:
+        for key in values:
+            if key == "strategy" or key.endswith((".", ".name")):
+                raise InputError('name a parameter, as in "strategy.NAME.every".')
+            if key.partition(".")[0] in type(study).model_fields.keys() - _VARIED:
+                raise InputError(f"only keys under {', '.join(_VARIED)} can be varied.")
+        return changed(study, values)
+    except InputError as error:
+        raise InputError(f": with {spelled(values)}, {error}") from None
+
+
+def is_whole(study: Study, key: str) -> bool:
+    """Whether a key takes whole numbers only."""
+    value = value_at(study, key)
+    return (isinstance(value, int) and not isinstance(value, bool)) or key.endswith(".every")
+
+
+def is_drawn(study: Study) -> bool:
+    """Whether another seed gives other paths."""
+    return isinstance(study.market, Model | Bootstrap)
+
+
+def differences(study: Study, base: Study) -> set[str]:
+    return {key for key in _VARIED if getattr(study, key) != getattr(base, key)}
+
+
+def only(study: Study, names: Sequence[str]) -> Study:
+    return study.replace(strategy=[each for each in study.strategy if each.name in names])
+
+
+def setup_like(study: Study, base: Study, setup: Setup) -> Setup:
+    """Return a variant's setup, with as much as it can share of the base's `setup`: its paths and its tables."""
+    differing = differences(study, base)
+    if differing & {"market", "pricing"}:
+        return plan(study)
+    dates = [[contract.dates() for contract in each.contract] for each in (study, base)]
+    if differing & {"paths", "seed"} or dates[0] != dates[1]:
+        return replace(plan(study), valuations=setup.valuations)
+    parts = {"contracts": study.contract, "strategies": study.strategy, "counterparties": study.counterparty}
+    shared = replace(setup, costs=study.costs, provider=study.provider, **parts)  # type: ignore[arg-type]
+    return replace(shared, rebates=rebates(study, shared))
