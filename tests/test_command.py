@@ -91,7 +91,7 @@ def test_inspect_says_what_it_chose_or_which_option_it_needs(backtest, tmp_path)
 
 
 def test_what_a_strategy_prints_stays_out_of_the_json(backtest, tmp_path):
-    source = "import backtest\nclass Loud(backtest.Strategy):\n    def target(self, now):\n        print('hello')\n        return 0"
+    source = "import backtest\nclass Loud(backtest.Strategy):\n    def target(self, now):\n        return print(1) or 0"
     (tmp_path / "loud.py").write_text(source)
     (tmp_path / "call.toml").write_text(STUDY.replace('"static"', '"loud.py:Loud"'))
     assert backtest("run", "call.toml", "--json", "--no-report")["strategies"]["Loud"]["turnover"] == 0

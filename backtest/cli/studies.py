@@ -1,7 +1,7 @@
 """The commands that take a study: run, price, scenarios and init."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,17 +19,28 @@ def run(
     workers: Annotated[int | None, typer.Option(help="Threads to use. Default: all cores.")] = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Save results, but no HTML or workbook.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in --out.")] = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish a run that was cut short.")] = False,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     as_json: Json = False,
 ) -> None:
     """Run a study, print the comparison, and save the results and a report."""
     from backtest.reporting.document import document
-    from backtest.results.storage import unused
+    from backtest.results.storage import checkpoint_folder, default_folder
     from backtest.study.run import run as run_study
 
     default = Path("reports") / Path(study).stem
-    folder = out or (default if overwrite else unused(default))
+    folder = out or (default if overwrite else default_folder(default, resume))
     with working() as progress:
-        result = run_study(study, out=folder, paths=paths, workers=workers, overwrite=overwrite, progress=progress)
+        try:
+            where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
+            result = run_study(study, out=folder, paths=paths, overwrite=overwrite, resume=resume, **where)
+        except KeyboardInterrupt:
+            kept = checkpoint_folder(folder).exists()
+            say(
+                "Stopped. " + ("To go on, run the same command with --resume." if kept else "Nothing was saved."),
+                stderr=True,
+            )
+            raise typer.Exit(130) from None
         content = None if as_json and no_report else document(result)
         if progress:
             progress("Writing the report", 1.0)

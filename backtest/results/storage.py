@@ -7,6 +7,7 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -52,13 +53,22 @@ def check_free(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder} holds earlier results. Name another folder, or replace them with --overwrite.")
 
 
-def unused(folder: Path) -> Path:
-    """Return `folder`, or else the first of folder-2, folder-3... that holds nothing."""
-    candidate, number = folder, 1
-    while candidate.exists() and (not candidate.is_dir() or _occupants(candidate)):
-        number += 1
-        candidate = folder.with_name(f"{folder.name}-{number}")
-    return candidate
+def checkpoint_folder(folder: Path) -> Path:
+    """Return where an unfinished run for a folder keeps its blocks: beside its staged files."""
+    beside = folder.parent / f".partial-blocks-{folder.name}"
+    return folder / ".partial-blocks" if folder.is_dir() and not beside.exists() else beside
+
+
+def default_folder(folder: Path, resume: bool) -> Path:
+    """Return the first of folder, folder-2, folder-3... that is free or, to resume, the last that is unfinished."""
+    unfinished = None
+    for number in count(1):
+        candidate = folder.with_name(f"{folder.name}-{number}") if number > 1 else folder
+        if checkpoint_folder(candidate).exists():
+            unfinished = candidate
+        elif not candidate.exists() or (candidate.is_dir() and not _occupants(candidate)):
+            break
+    return unfinished if resume and unfinished else candidate
 
 
 @contextmanager
@@ -96,7 +106,7 @@ def _publish(stage: Path, folder: Path) -> None:
         file.replace(folder / file.name)
 
 
-def write_whole(file: Path, content: bytes) -> None:
+def write_whole(file: Path, content: bytes | memoryview) -> None:
     """Write one file, so that a reader finds the old one or the new one."""
     draft = file.with_name(f".partial-{secrets.token_hex(4)}")
     with writing_errors(file):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from itertools import islice, pairwise
 from typing import NamedTuple
@@ -48,10 +48,10 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def on_threads(setup: Setup, todo: Iterable[Task], workers: int, progress: Progress | None) -> Iterator[BlockResult]:
+def on_threads(setup: Setup, todo: Sequence[Task], workers: int, progress: Progress | None) -> Iterator[BlockResult]:
     """Only a few finished blocks wait at a time, so memory does not grow with the paths."""
     abandoned = threading.Event()
-    total, done = setup.paths.size * len(setup.paths.grid.times), 0
+    total, done = sum(len(task.paths) for task in todo) * len(setup.paths.grid.times), 0
 
     def work(task: Task) -> BlockResult:
         def on_tick() -> None:

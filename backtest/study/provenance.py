@@ -28,6 +28,12 @@ def fingerprints(study: Study, setup: Setup) -> dict[str, str]:
     return setup.paths.data | pricing.data() | {origin.file.name: origin.sha256 for origin in origins}
 
 
+def identity(study: Study, setup: Setup) -> dict[str, Any] | None:
+    """Return all that a study's results depend on, or None if it holds objects that cannot be compared."""
+    table, whole = study.to_json()
+    return {"study": table, "data": fingerprints(study, setup), "versions": versions()} if whole else None
+
+
 def provenance(study: Study, setup: Setup, as_read: bool) -> dict[str, Any]:
     """`as_read` says that the study is its file's, but for the number of paths."""
     table, whole = study.to_json()

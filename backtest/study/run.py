@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from backtest.engine.account import Account
+from backtest.engine.setting import Setup
 from backtest.errors import BacktestWarning, InputError
 from backtest.results import storage
 from backtest.results.comparison import compare
@@ -17,11 +18,13 @@ from backtest.results.result import Result, saved_in, write_rest
 from backtest.results.summary import sampling_warnings
 from backtest.study.analyses import ANALYSES
 from backtest.study.assumptions import assumptions, doubts, quote_doubts
+from backtest.study.checkpoint import Checkpoint
+from backtest.study.cluster import connected
 from backtest.study.execution import available_cores
 from backtest.study.files import blaming, load_study
 from backtest.study.findings import Findings
 from backtest.study.plan import one_path, plan
-from backtest.study.provenance import provenance
+from backtest.study.provenance import identity, provenance
 from backtest.study.simulation import Outcome, Runner
 from backtest.study.study import Study
 
@@ -34,44 +37,69 @@ def run(
     out: str | os.PathLike[str] | None = None,
     paths: int | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
     overwrite: bool = False,
+    resume: bool = False,
     progress: Callable[[str, float], None] | None = None,
 ) -> Result:
     """Run a study, a study file or a bundled scenario, and with `out` save the results in that folder.
 
-    `workers` is the number of threads, which changes no result. `progress` is called with what is running and the share
-    of it that is done. Doubts are raised as `BacktestWarning`, and kept in `summary["warnings"]`.
+    `workers` is the number of threads. `scheduler` is a Dask scheduler's address or a client, to use in their place.
+    Neither changes any result. `resume` finishes a run to the same `out` that was cut short. `progress` is called with
+    what is running and the share of it that is done. Doubts are raised as `BacktestWarning`, and kept in the summary.
     """
     as_read = not isinstance(study, Study | Mapping)
     study = load_study(study)
     if workers is not None and not 1 <= workers <= MAX_WORKERS:
         raise InputError(f"= {workers} must be from 1 to {MAX_WORKERS}.", "workers")
     study = study if paths is None else study.replace(paths=paths)
-    runner = Runner(workers or available_cores(), progress)
-    if out is None:
-        result = _run(study, runner, None, as_read)
-    else:
-        with storage.staged(Path(out), overwrite) as stage:
-            result = _run(study, runner, stage / storage.PATHS, as_read)
-            write_rest(result, stage)
-        saved_in(result, Path(out))
+    if resume and out is None:
+        raise InputError("needs `out`, the folder that the unfinished run was to be saved in.", "resume")
+    if not study.strategy:
+        problem = 'is missing. Add a [[strategy]] table, such as one with kind = "delta".'
+        raise InputError(problem, "strategy", source=Path(study._source).name)
+    with connected(scheduler) as client:
+        runner = Runner(workers or available_cores(), progress, client)
+        if out is None:
+            result = _run(study, _plan(study), runner, None, as_read)
+        else:
+            result = _run_and_save(study, runner, Path(out), overwrite, resume, as_read)
     for doubt in result.summary["warnings"]:
         warnings.warn(doubt, BacktestWarning, stacklevel=2)
     return result
 
 
-def _run(study: Study, runner: Runner, file: Path | None, as_read: bool) -> Result:
+def _run_and_save(study: Study, runner: Runner, out: Path, overwrite: bool, resume: bool, as_read: bool) -> Result:
+    with storage.staged(out, overwrite) as stage:
+        setup = _plan(study)
+        checkpoint = runner.checkpoint = Checkpoint(out, stage)
+        checkpoint.begin(identity(study, setup), resume, overwrite)
+        try:
+            result = _run(study, setup, runner, stage / storage.PATHS, as_read)
+        except InputError as error:
+            # A study that is refused has to change, and then its blocks are of no use. A full disk can be mended.
+            if not isinstance(error.__cause__, OSError):
+                checkpoint.discard()
+            raise
+        write_rest(result, stage)
+    checkpoint.discard()
+    saved_in(result, out)
+    return result
+
+
+def _plan(study: Study) -> Setup:
     with blaming(study._source):
-        if not study.strategy:
-            raise InputError('is missing. Add a [[strategy]] table, such as one with kind = "delta".', "strategy")
-        base = runner.simulate(plan(study), file=file)
-        accounts = one_path(base.setup).accounts
+        return plan(study)
+
+
+def _run(study: Study, setup: Setup, runner: Runner, file: Path | None, as_read: bool) -> Result:
+    with blaming(study._source):
+        base, accounts = runner.simulate(setup, file=file), one_path(setup).accounts
         findings = Findings(
             study, base, runner, _headline(study, base, accounts), warnings=quote_doubts(study, accounts)
         )
         for analysis in ANALYSES:
             analysis(findings)
-    setup = base.setup
     found = [*doubts(study, setup, base.paths), *sampling_warnings(setup.paths.size, base.design), *findings.warnings]
     summary = findings.summary | {"warnings": list(dict.fromkeys(found))} | provenance(study, setup, as_read)
     return Result(summary, base.paths, {name: to_arrow(columns) for name, columns in findings.tables.items()})

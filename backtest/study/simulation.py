@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,11 +18,17 @@ from backtest.results.path_table import PathTable, column_name
 from backtest.results.processes import Process
 from backtest.results.statistics import Design, Sample
 from backtest.results.summary import summarise_strategy
-from backtest.study import execution
+from backtest.study import cluster, execution
+from backtest.study.checkpoint import Checkpoint
+from backtest.study.execution import Progress, Task
 from backtest.study.plan import rehearse
 
 #: Above this many paths, a run that is being saved keeps them on disk alone.
 _IN_MEMORY_PATHS = 250_000
+_MOST_SIDE_BY_SIDE = 16
+
+T = TypeVar("T")
+U = TypeVar("U")
 
 
 @dataclass
@@ -48,11 +55,44 @@ class Runner:
 
     workers: int = field(default_factory=execution.available_cores)
     #: Takes what is running, and the share of it that is done.
-    progress: Any = None
+    progress: Callable[[str, float], None] | None = None
+    #: A Dask client, which then takes the place of threads.
+    client: Any = None
+    checkpoint: Checkpoint | None = None
+
+    def _compute(self, setup: Setup, todo: list[Task], progress: Progress | None) -> Iterator[BlockResult]:
+        if self.client is None:
+            return execution.on_threads(setup, todo, self.workers, progress)
+        return cluster.on_cluster(self.client, setup, todo, progress)
 
     def blocks(self, setup: Setup, label: str) -> Generator[BlockResult, None, None]:
-        report = (lambda share: self.progress(label, share)) if self.progress else None
-        yield from execution.on_threads(setup, execution.tasks(setup), self.workers, report)
+        """Yield every block's result in order, from the checkpoint where it has one."""
+        tasks, kept = execution.tasks(setup), self.checkpoint
+        prefix = kept.name_pass(label) if kept else ""
+        names = {task: f"{prefix}-{task.paths.start}-{task.paths.stop}" for task in tasks}
+        saved = {task for task in tasks if kept and kept.has(names[task])}
+        head_start, report = len(saved) / len(tasks), self.progress
+        progress = (lambda share: report(label, head_start + (1 - head_start) * share)) if report else None
+        computed: Any = self._compute(setup, [task for task in tasks if task not in saved], progress)
+        with closing(computed):
+            for task in tasks:
+                if kept and task in saved:
+                    yield kept.load(names[task]) or execution.run_task(setup, task)
+                    continue
+                result = next(computed)
+                if kept:
+                    kept.save(names[task], result)
+                yield result
+
+    def each(self, work: Callable[[T], U], items: Sequence[T]) -> list[U]:
+        """Map a function that simulates over some items. On a cluster they run side by side, to keep it busy."""
+        if self.client is None:
+            return [work(item) for item in items]
+        with ThreadPoolExecutor(min(cluster.capacity(self.client), _MOST_SIDE_BY_SIDE)) as pool:
+            try:
+                return list(pool.map(work, items))
+            finally:
+                pool.shutdown(cancel_futures=True)
 
     def simulate(self, setup: Setup, label: str = "Running", file: Path | None = None) -> Outcome:
         block = rehearse(setup)
