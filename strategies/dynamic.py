@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from pydantic import Field
 
-from backtest import InputError, Instrument, Setting, Strategy
+from backtest import Array, InputError, Instrument, Setting, Strategy, View
 from backtest.fields import ModelTable, Number
 
 
@@ -17,6 +18,16 @@ class Dynamic(Strategy):
         if self.counterparty and any(hedge.is_asset for hedge in setting.hedges):
             raise InputError("The underlying is held outright, so it has no `counterparty`.")
         return [Instrument(hedge, self.counterparty) for hedge in setting.hedges]
+
+    def require_underlying(self, setting: Setting) -> None:
+        """Refuse contracts that are hedged with anything but the asset itself."""
+        if len(setting.hedges) != 1 or not setting.hedges[0].is_asset:
+            raise InputError('It needs contracts that are hedged with the underlying alone. Use kind = "delta".')
+
+    def interval(self, now: View) -> Array | float:
+        """Return the years between scheduled trades."""
+        step = 1 / now.setting.grid.steps_per_year
+        return np.maximum(now.time_left, step) if isinstance(self.every, str) else self.every * step
 
     def scaled(self, phrase: str) -> str:
         phrase += f', with the model "{self.belief.word}"' if self.belief else ""

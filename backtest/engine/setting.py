@@ -64,6 +64,8 @@ class Setting:
         half_spread = setup.costs.option_spread / 2
         self.desk = Desk(opening, self.grid, self.pricing, half_spread, setup.paths.spots, setup.counterparties)
         self.book = Book(setup.contracts, self.desk)
+        #: The value at the start of the underlying that the contracts are written on, for each path.
+        self.notional = self.book.size() * abs(opening.price)
         self._beliefs: dict[tuple[Model | None, bool, float | None], Valuation] = {}
 
     @property

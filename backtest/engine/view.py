@@ -80,9 +80,19 @@ class View:
         return _frozen(self._state.dividend)
 
     @property
+    def discount(self) -> Level:
+        """What money now is worth at the start."""
+        return _frozen(self._state.discount)
+
+    @property
     def size(self) -> Level:
         """The units of the underlying that the contracts are written on."""
         return self._mine(self._setting.book.size())
+
+    @property
+    def notional(self) -> Array:
+        """What `size` was worth at the start."""
+        return self._mine(self._setting.notional)
 
     @property
     def position(self) -> Array:
@@ -92,8 +102,12 @@ class View:
     @property
     def pnl(self) -> Array:
         """The P&L so far, at the marks, discounted to the start."""
-        ledger = self._account.ledger
-        return self._mine(ledger.margin) + ledger.parts[:, self._state.indices].sum(axis=0)
+        return self._mine(self._account.ledger.margin) - self.residual_loss
+
+    @property
+    def residual_loss(self) -> Array:
+        """The rise in the cost process so far, discounted to the start: the margin made there, less `pnl`."""
+        return -self._account.ledger.parts[:, self._state.indices].sum(axis=0)
 
     @property
     def value(self) -> Array:
@@ -126,6 +140,10 @@ class View:
         step = _BUMP * np.maximum(np.abs(self._state.price), 1e-9)
         up, down = (self.at_price(self._state.price + move).ratio(valuation) for move in (step, -step))
         return (up - down) / (2 * step)
+
+    def volatility_under(self, valuation: Valuation) -> Level:
+        """Return the volatility of log returns that a valuation's model sees now, jumps included."""
+        return np.sqrt(valuation.model.total_variance(self._state))
 
     def delta_under(self, model: Model) -> Array:
         """Return another model's delta."""

@@ -1,0 +1,25 @@
+"""Delta hedging at a volatility that allows for costs (Leland, "Option Pricing and Replication with Transactions Costs")."""
+
+import numpy as np
+
+from backtest import Array, View
+
+from .cost_aware import CostAware
+
+
+class Leland(CostAware):
+    """Hold the delta at Leland's volatility, which is higher where we are short gamma and lower where we are long.
+
+        variance = volatility^2 (1 +- sqrt(2 / pi) spread / (volatility sqrt(interval)))
+
+    `spread` is the full bid-ask width, and `interval` is the time between trades that `every` gives.
+    """
+
+    tag = ("kind", "leland")
+
+    def target(self, now: View) -> Array:
+        markup = 2 * self.cost(now) * np.sqrt(2 / (np.pi * self.interval(now))) / self.believed_volatility(now)
+        return self.hedge_ratio * self.adjusted_delta(now, now.gamma_under(self.believed(now)), markup)
+
+    def describe(self) -> str:
+        return self.scaled("the delta with Leland's allowance for costs")

@@ -1,0 +1,28 @@
+"""The band that is best for small costs.
+
+Whalley and Wilmott, "An Asymptotic Analysis of an Optimal Hedging Model for Option Pricing with Transaction Costs".
+"""
+
+import numpy as np
+
+from backtest import Array, View
+
+from .cost_aware import UtilityBand
+
+
+class WhalleyWilmott(UtilityBand):
+    """Keep the position in a band around the delta that widens with gamma, and trade only to its edge.
+
+        half width = (3/2 e^(-rate x time left) cost x price x gamma^2 / aversion)^(1/3)
+
+    `cost` is half the spread, and `aversion` is `risk_aversion` over the contracts' notional.
+    """
+
+    tag = ("kind", "whalley-wilmott")
+
+    def no_trade_band(self, now: View, gamma: Array, aversion: Array) -> tuple[Array, Array]:
+        half = np.cbrt(1.5 * np.exp(-now.rate * now.time_left) * self.cost(now) * now.price * gamma**2 / aversion)
+        return self.hedge_ratio * now.ratio(self.believed(now)), half
+
+    def describe(self) -> str:
+        return self.scaled(f"the delta, within the Whalley-Wilmott band for a risk aversion of {self.risk_aversion:g}")
