@@ -48,7 +48,7 @@ def build(result: Result) -> Section | None:
     note += f" A larger shock is within the limit again for: {', '.join(recovering)}." if recovering else ""
     chart = Chart(
         "Loss by size of shock",
-        "The dotted line is the limit. Losses far above it run off the top.",
+        "The thin black line is the limit. Losses far from it run off the chart.",
         lambda figure: _curves(figure, result, found, measure),
         drawing.panels_height(len(shocks)) + 0.3,
     )
@@ -73,7 +73,7 @@ def _curves(figure: Figure, result: Result, found: dict[str, Any], measure: str)
             ]
             for number, name in enumerate(names)
         ]
-        axes.axhline(limit, color=drawing.INK, linewidth=1, linestyle=":")
+        axes.axhline(limit, color=drawing.INK, linewidth=0.8)
         if kind != "volatility":
             drawing.percents(axes.xaxis)
     curves = [each["losses"] for own in shocks.values() for each in own["strategies"].values()]

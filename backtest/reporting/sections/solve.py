@@ -34,7 +34,9 @@ def build(result: Result) -> Section | None:
         "Each key is solved for on its own, and the rest of this report keeps the study's own value. The solution's"
         " standard error is the measure's, divided by how fast the key moves it."
     )
-    table = Table("Solved terms", ["Key", "Solution", "Strategy", "Measure", "Target", "Reached"], rows, note, True)
+    table = Table(
+        "What meets the target", ["Key", "Solution", "Strategy", "Measure", "Target", "Reached"], rows, note, True
+    )
     charts = [
         Chart(
             f"The {MEASURE_NAMES[found['measure']]} of {quoted(found['strategy'])} against {found['key']}",

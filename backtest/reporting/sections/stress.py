@@ -47,13 +47,17 @@ def build(result: Result) -> Section | None:
 def _meanings(stresses: dict[str, Any]) -> Table:
     rows: list[list[Cell]] = [
         [
-            name + (f"\n{own['title']}" if own["title"] else ""),
-            " ".join(own["shocks"]) + (f"\n{' '.join(own['notes'])}" if own["notes"] else ""),
+            name,
+            " ".join([f"{own['title'].rstrip('.')}."] * bool(own["title"]) + own["shocks"])
+            + (f"\n{' '.join(own['notes'])}" if own["notes"] else ""),
         ]
         for name, own in stresses.items()
     ]
     return Table(
-        "What each stress is", ["Stress", "What happens"], rows, "Each shock falls just after that date's trading."
+        "What each stress is",
+        ["Stress", "What happens"],
+        rows,
+        "Each shock falls just after that date's trading. Later ones are timed from the first.",
     )
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 Hedge = dict[str, Any]
 
 _MOST_UNFOLDED = 40
+_MOST_MARKED = 12
 _MARKERS = "osD^vP"
 
 
@@ -50,7 +51,7 @@ def build(result: Result) -> Section | None:
         _shown(hedges),
         max(hedge["trading_cost"] for hedge in hedges) <= result.summary["sampling"]["dust"],
     )
-    caption = "Each line follows one strategy through the sweep, with its first and last values marked."
+    caption = "Each line follows one strategy through the sweep" + ", with its values marked" * _has_room(shown) + "."
     if not costless:
         caption += " Down and to the left is better." + " The pale band is the frontier." * one_world
     if len(shown) < len(hedges):
@@ -81,6 +82,11 @@ def _tracks(hedges: list[Hedge]) -> dict[tuple[str, ...], list[Hedge]]:
     return tracks
 
 
+def _has_room(hedges: list[Hedge]) -> bool:
+    """Whether the points are few enough to carry their values."""
+    return len(hedges) <= _MOST_MARKED
+
+
 def _draw(figure: Figure, result: Result, hedges: list[Hedge], across: str, risks: list[str], one_world: bool) -> None:
     names, handles = result.strategies, {}
     for axes, risk in zip(figure.subplots(1, len(risks), squeeze=False)[0], risks, strict=True):
@@ -90,10 +96,10 @@ def _draw(figure: Figure, result: Result, hedges: list[Hedge], across: str, risk
             number = names.index(name)
             style = drawing.line(number, len(names)) | {"marker": _MARKERS[number % len(_MARKERS)], "markersize": 4}
             (handles[name],) = axes.plot([each[across] for each in track], [each[risk] for each in track], **style)
-            for end in (track[0], track[-1]) if len(track) > 1 and risk == "sd" else ():
-                text = drawing.label(str(list(end["values"].values())[-1]))
+            for point in track if len(track) > 1 and _has_room(hedges) else ():
+                text = drawing.label(str(list(point["values"].values())[-1]))
                 place = {"xytext": (4, 4), "textcoords": "offset points", "fontsize": 8, "color": style["color"]}
-                axes.annotate(text, (end[across], end[risk]), **place)
+                axes.annotate(text, (point[across], point[risk]), **place)
         axes.set_xlabel("Mean P&L" if across == "mean" else "Mean trading cost")
         axes.set_title(MEASURE_NAMES[risk][0].upper() + MEASURE_NAMES[risk][1:])
         axes.margins(0.1)

@@ -91,6 +91,6 @@ def _conclusion(request: ReverseStress, shocks: dict[str, Any]) -> str:
     shock = f"{size:.3g} times the volatility" if kind == "volatility" else f"a {kind} of {100 * size:.3g}%"
     shock = shock.replace("a option", "an option")
     if standing[name]["verdict"] == "holds":
-        return f"{named(name)} keeps within the {limit} even with {shock}, the most that was tried."
+        return f"Even {shock}, the most that was tried, leaves {named(name)} within the {limit}."
     rank = ", and no strategy stands more" if len(first["strategies"]) > 1 else ""
     return f"It takes {shock} to push {named(name)} past the {limit}{rank}."

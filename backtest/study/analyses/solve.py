@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -123,7 +124,9 @@ class _Solver:
         root, error = crossing(
             self._measure, request.target, low, high, 0.2 / (high - low) if self._whole else _PRECISION
         )
-        root, reached = self._allowed(root), self._measure(root)
+        if self._whole:
+            root = min(math.floor(root), math.ceil(root), key=lambda n: abs(self._measure(n).value - request.target))
+        reached = self._measure(root)
         slack = max(reached.error or 0.0, 1e-3 * abs(self._known[high].value - self._known[low].value))
         if not (met := abs(reached.value - request.target) <= slack):
             warnings.append(

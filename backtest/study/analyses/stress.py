@@ -49,12 +49,10 @@ def _warn(findings: Findings, fitted: dict[str, Fitted]) -> None:
         notes = own.notes if stress.library is None else own.cut_short
         findings.warnings += [f"In the stress {named(stress.name)}: {note}" for note in notes]
     for reason, names in reasons.items():
-        whole = [name for name in names if name in dropped]
-        ending = " Nothing else is left, so not run: " + ", ".join(whole) + "." if whole else ""
-        if whole == names:
-            findings.warnings.append(f"Not run: the library's {', '.join(names)}. Its {reason}")
-        else:
-            findings.warnings.append(f"Left out of the library's {', '.join(names)}: {reason}{ending}")
+        if whole := ", ".join(name for name in names if name in dropped):
+            findings.warnings.append(f"The library's {whole} did not run: {reason}")
+        if partly := ", ".join(name for name in names if name not in dropped):
+            findings.warnings.append(f"The library's {partly} ran with a part left out: {reason}")
 
 
 def _conclusion(found: dict[str, Any], dust: float) -> str:
@@ -75,4 +73,4 @@ def _conclusion(found: dict[str, Any], dust: float) -> str:
     scope = f"In its worst of {len(found)} stresses" if len(found) > 1 else f"Under the stress {named(*found)}"
     if len(ranked) == 1:
         return f"{scope}, {outcome(ranked[0])}."
-    return f"{scope}, {outcome(ranked[0])}, which is the best of the strategies, and {outcome(ranked[-1])}."
+    return f"{scope}, {outcome(ranked[0])} and no strategy does better; {outcome(ranked[-1])}."

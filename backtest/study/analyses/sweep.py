@@ -47,6 +47,7 @@ def add(findings: Findings) -> None:
         for place, each in enumerate(variant.strategy):
             own = {key: value for key, value in values.items() if key in outer or place in strategies_at(study, key)}
             if own or (world, each) not in hedges:
+                hedges.pop((world, each), None)  # so that it takes its place among its own sweep's values
                 hedges[world, each] = _hedge(each.name, own, spelled(outer), strategies[each.name])
     frontier = _frontier(list(hedges.items()), findings.base.design.dust)
     findings.summary |= {"sweep": found, "frontier": frontier}

@@ -34,8 +34,8 @@ class Fitted:
         self.shocks: list[str] = []
         #: Where it differs from what was asked for.
         self.notes: list[str] = []
-        #: Those of the notes that say that a part falls past the horizon.
-        self.cut_short: list[str] = []
+        #: The times of the shocks that fall too late to matter.
+        self._too_late: list[float] = []
         #: The keys that were left out, and why.
         self.left_out: dict[str, str] = {}
         #: The SHA-256 of each stretch of history.
@@ -54,6 +54,15 @@ class Fitted:
                 self._add(shock, self.time + (shock.after or 0.0) if shock.at is None else shock.at)
             except InputError as error:
                 raise error.under("then", number) from None
+        self.notes += self.cut_short
+
+    @property
+    def cut_short(self) -> list[str]:
+        if not self._too_late:
+            return []
+        return [
+            f"What falls at {min(self._too_late):.4g} years or later is not before the last payment, and is left out."
+        ]
 
     @property
     def setup(self) -> Setup:
@@ -81,8 +90,7 @@ class Fitted:
     def _add(self, shock: Shock, time: float) -> None:
         grid, tick = self._grid, self._tick_before(time)
         if tick >= grid.last:
-            self.notes.append(f"The shock at {time:.4g} years is not before the last payment, and is left out.")
-            self.cut_short.append(self.notes[-1])
+            self._too_late.append(time)
             return
         start = float(grid.times[tick])
         if time - start > INSTANT:
@@ -105,7 +113,9 @@ class Fitted:
             said.append(self._halt(shock.halt, tick))
         said += self._changes(shock, tick)
         if said:
-            self.shocks.append(f"At {start:.4g} years: {'; '.join(said)}.")
+            later = self.shocks and shock.at is None and start > self.time
+            when = f"After {years(start - self.time)}" if later else f"At {start:.4g} years"
+            self.shocks.append(f"{when}: {'; '.join(said)}.")
 
     def _blow(self, blow: Blow) -> None:
         self.script = replace(self.script, blows=(*self.script.blows, blow))
@@ -189,7 +199,8 @@ class Fitted:
             return []
         if until is not None and grid.times[end] - until > INSTANT:
             self.notes.append(f"{until:.4g} years is between steps, so those changes last to {grid.times[end]:.4g}.")
-        return [", ".join(said) + (f" until {grid.times[end]:.4g} years" if end < grid.last else "")]
+        span = f"for {years(grid.times[end] - grid.times[tick])}" if end < grid.last else "from then on"
+        return [f"{span}, {', '.join(said)}"]
 
     def _check(self, change: Change) -> None:
         """Play every change so far on one path's source, which refuses what it cannot do."""
