@@ -12,6 +12,7 @@ from backtest.contracts.base import percent
 from backtest.contracts.collar import Collar
 from backtest.errors import InputError
 from backtest.results.statistics import Sample
+from backtest.results.summary import with_error
 from backtest.study.credit_prices import rebates
 from backtest.study.findings import Findings
 from backtest.study.plan import setup_of
@@ -26,6 +27,13 @@ _CLOSE = 0.025
 _ROUNDING = 1e-9
 
 Figures = dict[str, Any]
+
+
+def percentile(sample: Sample, level: int) -> tuple[float | None, float | None]:
+    """Return a percentile and its error: minus a value at risk, taken from the nearer tail."""
+    sign = 1.0 if level <= 50 else -1.0
+    value, influence = Sample(sign * sample.pnl, sample.design).estimate(f"var_{max(level, 100 - level)}")
+    return None if value is None else 0.0 - sign * value, sample.design.error(influence)
 
 
 class Trials:
@@ -55,11 +63,11 @@ class Trials:
 
     def _describe(self, sample: Sample) -> Figures:
         figures: Figures = {}
-        measures = {"mean": "mean", "sd": "sd", "shortfall": self._rider.shortfall}
-        for key, measure in (measures | {f"q{level:02}": f"var_{100 - level:02}" for level in QUANTILES}).items():
+        for key, measure in (("mean", "mean"), ("sd", "sd"), ("shortfall", self._rider.shortfall)):
             value, influence = sample.estimate(measure)
-            figures[key] = value if value is None or key in measures else 0.0 - value
-            figures[f"{key}_se"] = sample.design.error(influence)
+            figures |= with_error(key, (value, sample.design.error(influence)))
+        for level in QUANTILES:
+            figures |= with_error(f"q{level:02}", percentile(sample, level))
         return figures
 
     def highest(self, name: str) -> Figures:

@@ -16,6 +16,7 @@ from backtest.market.sndejd import SNDEJD
 from backtest.numerics.compiled import Array
 from backtest.results.statistics import Design, Sample
 from backtest.study import execution
+from backtest.study.cap_choice import percentile
 from backtest.study.study import Study
 
 PERCENTILES = (5, 20, 50, 80, 95)
@@ -90,15 +91,13 @@ def _scenarios(collar: Collar, index: Array, caps: Array, design: Design) -> dic
         growth: Array = np.clip(levels / before, 1 + collar.floor, 1 + caps)
         return before, BASE * growth.cumprod(axis=0)
 
-    def percentile(levels: Array, share: int) -> tuple[Array, Array]:
-        # A percentile is minus a value at risk.
-        estimates = [Sample(row, design).estimate(f"var_{100 - share:02}") for row in levels]
-        errors = np.array([design.error(each.influence) for each in estimates], dtype=float)
+    def curve(levels: Array, share: int) -> tuple[Array, Array]:
+        errors = np.array([percentile(Sample(row, design), share)[1] for row in levels], dtype=float)
         return np.percentile(levels, share, axis=1), errors
 
     funds, cap, pieces = credited(index, caps)[1], np.median(caps, axis=1), []
     for share in PERCENTILES:
-        (level, level_error), (fund, fund_error) = percentile(index, share), percentile(funds, share)
+        (level, level_error), (fund, fund_error) = curve(index, share), curve(funds, share)
         before, along = credited(level, cap)
         pieces.append(
             {"percentile": np.full(len(cap), share), "end": np.array(collar.dates()), "cap": cap}

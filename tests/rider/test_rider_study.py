@@ -67,7 +67,8 @@ def test_the_table_holds_the_percentiles_of_a_run_at_that_cap():
     returns = run(GBM, RIDER | {"cap": 0.07}, DELTA).column("pnl", "delta") / 1_000
     assert row["mean_se"] == pytest.approx(returns.std(ddof=1) / math.sqrt(len(returns)))
     for level in (1, 5, 20, 80, 95, 99):
-        assert row[f"q{level:02}"] == pytest.approx(np.percentile(returns, level, method="higher"))
+        inward = "higher" if level < 50 else "lower"
+        assert row[f"q{level:02}"] == pytest.approx(np.percentile(returns, level, method=inward))
 
 
 @pytest.mark.parametrize("caps", [[], [0.01], [0.5], [0.02, 0.3]])
@@ -97,6 +98,9 @@ def test_the_scenarios_are_the_percentiles_of_a_log_normal_index():
     for share, own in result.details("rider_scenarios").groupby("percentile"):
         exact = 100 * np.exp(0.05 * own["end"] + 0.2 * np.sqrt(own["end"]) * norm.ppf(share / 100))
         assert (abs(own["index"] - exact) < 4 * own["index_se"]).all()
+        # The error of a sample quantile is sqrt(p (1 - p) / n) over the density there.
+        density = norm.pdf(norm.ppf(share / 100)) / (exact * 0.2 * np.sqrt(own["end"]))
+        np.testing.assert_allclose(own["index_se"], math.sqrt(share * (100 - share) / 1e8) / density, rtol=0.3)
         fund, before = 100.0, 100.0
         for row in own.to_dict("records"):
             fund *= min(max(row["index"] / before, 1), 1.08)

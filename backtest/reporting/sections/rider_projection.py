@@ -30,13 +30,14 @@ def parts(result: Result) -> list[str | Table | Chart]:
         return []
     caps, scenarios = result.details("rider_projection"), result.details("rider_scenarios")
     interval, noun = result.summary["rider"]["interval"], path_noun(result)
-    unbounded = " Where it is missing, those intervals are too wide to give one." * bool(caps["cap_low"].isna().any())
+    unbounded = " In the hatched years, those intervals are too wide to give one." * bool(caps["cap_low"].isna().any())
     ends = np.unique(scenarios["end"])
     shown = scenarios[scenarios["end"].isin(ends[drawing.thinned(len(ends), 2)])]
     note = (
         "The index and the fund start at 100, without dividends, and cover is renewed on the whole fund. A scenario is"
         f" the smooth curve through each date's percentile of the index, so the floor and cap act on it far less than"
-        f" on real {noun}. The last column, the same percentile of the fund over all {noun}, is the one to rely on."
+        f" on real {noun}, and the floor locks in its sampling noise. The last column, the same percentile of the fund"
+        f" over all {noun}, is the one to rely on."
     )
     return [
         "The zero-cost cap is where the call sold at the bid pays for the put bought at the ask. Being free of"
@@ -82,10 +83,13 @@ def _scenario_table(title: str, scenarios: Any, note: str, folded: bool) -> Tabl
 
 def _caps(figure: Figure, caps: Any, interval: str | None) -> None:
     axes, edges = figure.subplots(), [0.0, *caps["end"]]
-    cap, low, high = (np.append(caps[key], caps[key].iloc[-1]) for key in ("cap", "cap_low", "cap_high"))
-    if interval:
-        axes.fill_between(edges, low, high, step="post", color=drawing.BLUE, alpha=0.18, linewidth=0)
-    axes.step(edges, cap, where="post", color=drawing.BLUE)
+    for row in caps.to_dict("records") if interval else ():
+        period = row["start"], row["end"]
+        if math.isnan(row["cap_low"]):
+            axes.axvspan(*period, facecolor="none", edgecolor=drawing.PALE, hatch="//", linewidth=0)
+        else:
+            axes.fill_between(period, row["cap_low"], row["cap_high"], color=drawing.BLUE, alpha=0.18, linewidth=0)
+    axes.stairs(caps["cap"], edges, baseline=None, color=drawing.BLUE, linewidth=1.6)
     axes.set(xlabel="Years", ylabel="Cap", xlim=(0, edges[-1]))
     drawing.at_least(axes, 0.02)
     drawing.percents(axes.yaxis)
