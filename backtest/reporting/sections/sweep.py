@@ -45,7 +45,7 @@ def build(result: Result) -> Section | None:
     )
     short = len(rows) <= _MOST_UNFOLDED
     table = Table("The sweep", ["Strategy", "Settings", *headings, "Frontier"], rows, note, short, folded=not short)
-    if hedges[0]["sd"] is None:
+    if any(hedge["sd"] is None for hedge in hedges):
         return Section("Sweep", [table])
     shown, costless = (
         _shown(hedges),

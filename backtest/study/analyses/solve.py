@@ -30,7 +30,8 @@ def add(findings: Findings) -> None:
         with under("solve", number, len(requests)):
             found = _Solver(findings, request).result()
         findings.summary.setdefault("solve", []).append(found)
-        error = f" (standard error {figure(found['value_se'], 2)})" if found["value_se"] else ""
+        noisy = (found["value_se"] or 0.0) > 1e-9 * abs(found["value"])
+        error = f" (standard error {figure(found['value_se'], 2)})" if noisy else ""
         value = found["value"] if isinstance(found["value"], int) else figure(found["value"], 4)
         findings.conclude(
             f"With {request.key} = {value}{error}, the {measure_name(request.measure)} of {named(request.strategy)}"

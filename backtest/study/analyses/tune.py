@@ -54,9 +54,12 @@ class _Tuning:
     def _samples(self, study: Study, values: Sequence[Any], rows: slice) -> list[Sample]:
         """Run the strategy at several values together, so that the paths are made once."""
         request, findings = self._request, self._findings
-        tried = [only(varied(study, {request.key: value}), [request.strategy]).strategy[0] for value in values]
-        names = [f"{request.strategy} ({number + 1})" for number in range(len(tried))]
-        together = study.replace(strategy=[each.replace(name=name) for each, name in zip(tried, names, strict=True)])
+        names = [f"{request.strategy}, {request.parameter} = {value!r}" for value in values]
+        tried = {
+            name: only(varied(study, {request.key: value}), [request.strategy]).strategy[0].replace(name=name)
+            for name, value in zip(names, values, strict=True)
+        }
+        together = study.replace(strategy=list(tried.values()))
         setup = setup_like(together, findings.study, findings.setup)
         outcome = findings.runner.simulate(setup, f"Tuning {request.parameter}")
         weights = outcome.design.weights
