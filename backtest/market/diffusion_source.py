@@ -7,7 +7,9 @@ just before one is a point of the Brownian bridge, so there may be any number of
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,22 +19,25 @@ from backtest.market.grid import Grid
 from backtest.market.jump_diffusion import JumpDiffusion
 from backtest.market.source import ModelSource
 from backtest.market.state import BROWNIAN, MINIMUM, State
-from backtest.numerics.compiled import Array, Index, Level, at, kernel
+from backtest.numerics.compiled import Array, Index, Level, at, kernel, pick
 from backtest.numerics.elementary import exp
 from backtest.numerics.streams import Stream
 
 _ARRIVAL, _SIZE, _POINT = range(3)  # slots of the jump stream
 
 
-class DiffusionSource(ModelSource):
-    def __init__(self, model: JumpDiffusion, grid: Grid, paths: Index, seed: int, factors: frozenset[str]) -> None:
+class JumpSource(ModelSource):
+    """The jumps and bridges around any diffusion. The model gives `at`, `jumps` and `jump_sizes`."""
+
+    def __init__(self, model: Any, grid: Grid, paths: Index, seed: int, factors: frozenset[str]) -> None:
         self.model = model
         self._times: list[float] = grid.times.tolist()
         self._paths = paths
         self._diffusion, self._jumps, self._bridge = (Stream(seed, name) for name in ("diffusion", "jumps", "bridge"))
-        self._normals: tuple[int, tuple[Array, Array]] | None = None
-        self._law: JumpDiffusion | None = None
-        self._intensity = self._log_drift = 0.0
+        self._law: Any = None
+        self._intensity = self._growth = self._jump_growth = 0.0
+        #: The diffusion's, over the latest step.
+        self._volatility: Level = 0.0
         # Jumps are timed in expected jumps so far, so that a change of intensity keeps the same random numbers.
         self._expected = 0.0
         self._count = np.zeros(len(paths), dtype=np.intp)
@@ -44,58 +49,56 @@ class DiffusionSource(ModelSource):
     def advance(self, tick: int) -> Iterator[Move | Jump]:
         start, time = self.state, self._times[tick]
         length = time - self._times[tick - 1]
-        law = self._adopt(self.model.at(self._times[tick - 1]))
-        assert start.log_price is not None
+        self._adopt(self.model.at(self._times[tick - 1]))
         log_price, price = np.empty(len(start)), np.empty(len(start))
-        shift, scale = self._log_drift * length, law.volatility * math.sqrt(length)
-        _diffuse(start.log_price, self._step_normals(tick), shift, scale, log_price, price)
         discount = start.discount * math.exp(-start.rate * length)
         end = State(None, time, price, log_price, discount, start.rate, start.dividend, dict(start.factors))
-        if BROWNIAN in end.factors:
-            end.factors[BROWNIAN] = start.factors[BROWNIAN] + math.sqrt(length) * self._step_normals(tick)
+        self._diffuse(tick, length, start, end)
         jumped: list[State] = []
         if self._intensity:
             self._expected += self._intensity * length
-            yield from self._jump(law, tick, start, end, jumped)
+            yield from self._jump(tick, start, end, jumped)
         self.state = end
-        yield self._move(law, start, end, jumped, (tick, 0))
+        yield self._move(start, end, jumped, (tick, 0))
 
-    def _adopt(self, law: JumpDiffusion) -> JumpDiffusion:
+    @abstractmethod
+    def _diffuse(self, tick: int, length: float, start: State, end: State) -> None:
+        """Fill in `end` as it would be with no jump, and set `_volatility`."""
+
+    def _reach_jump(self, start: State, before: State, end: State, sizes: Array, normals: Array) -> None:
+        """Move any other factors of `before` on from `start`. The block's `end` already has the jumps of `sizes`."""
+
+    def _bridged(self, *parts: Any) -> BridgedMove:
+        return BridgedMove(*parts)
+
+    def _adopt(self, law: Any) -> None:
         if law is not self._law:
             jumps = law.jumps()
             self._law = law
             self._intensity = jumps.intensity if jumps else 0.0
-            growth = law.rate + law.excess_return - law.dividend
-            self._log_drift = growth - law.volatility**2 / 2 - law.jump_growth(False, 0.0)
-        return law
+            self._growth = law.rate + law.excess_return - law.dividend
+            self._jump_growth = law.jump_growth(False, 0.0)
 
-    def _step_normals(self, tick: int) -> Array:
-        pair, which = divmod(tick - 1, 2)
-        if self._normals is None or self._normals[0] != pair:
-            self._normals = pair, self._diffusion.normals(self._paths, pair)
-        return self._normals[1][which]
-
-    def _jump(
-        self, law: JumpDiffusion, tick: int, start: State, end: State, jumped: list[State]
-    ) -> Iterator[Move | Jump]:
+    def _jump(self, tick: int, start: State, end: State, jumped: list[State]) -> Iterator[Move | Jump]:
         """Yield each path's jumps in this step, the k-th of every path together, and move `end` by them."""
         here = start.take(np.flatnonzero(self._next <= self._expected))
         assert end.log_price is not None
         while len(here):
             rows = here.indices
             paths, count = self._paths[rows], self._count[rows]
-            sizes = law.jump_sizes(*self._jumps.uniforms(paths, count, _SIZE))
+            sizes = self._law.jump_sizes(*self._jumps.uniforms(paths, count, _SIZE))
             waits, _ = self._jumps.uniforms(paths, count + 1, _ARRIVAL)
-            normals, _ = self._jumps.normals(paths, count, _POINT)
+            normals, spare = self._jumps.normals(paths, count, _POINT)
             out = np.empty((6, len(rows)))
             assert here.log_price is not None and isinstance(end.time, float)
             clock = self._next, self._expected, self._intensity, waits
             ends = here.time, here.log_price, end.time, end.log_price, end.price
-            more = _land(rows, *clock, *ends, law.volatility, normals, sizes, end.discount, end.rate, out)
+            more = _land(rows, *clock, *ends, pick(self._volatility, rows), normals, sizes, end.discount, end.rate, out)
             self._count[rows] = count + 1
             times, discount = out[0], out[1]
             before = State(rows, times, out[2], out[3], discount, here.rate, here.dividend, dict(here.factors))
-            yield self._move(law, here, before, (), (tick, len(jumped) + 1))
+            self._reach_jump(here, before, end, sizes, spare)
+            yield self._move(here, before, (), (tick, len(jumped) + 1))
             after = State(rows, times, out[4], out[5], discount, here.rate, here.dividend, dict(before.factors))
             if MINIMUM in after.factors:
                 after.factors[MINIMUM] = np.minimum(after.factors[MINIMUM], after.price)
@@ -105,13 +108,28 @@ class DiffusionSource(ModelSource):
                 return
             here = after.take(more)
 
-    def _move(
-        self, law: JumpDiffusion, start: State, end: State, later: Sequence[State], address: tuple[int, int]
-    ) -> Move:
-        move = BridgedMove(start, end, later, law.volatility, self._bridge, self._paths, address)
+    def _move(self, start: State, end: State, later: Sequence[State], address: tuple[int, int]) -> Move:
+        move = self._bridged(start, end, later, pick(self._volatility, end.rows), self._bridge, self._paths, address)
         if MINIMUM in end.factors:
             end.factors[MINIMUM] = np.minimum(move.start.factors[MINIMUM], move.low)
         return move
+
+
+class DiffusionSource(JumpSource):
+    _law: JumpDiffusion
+    _normals: tuple[int, tuple[Array, Array]] | None = None
+
+    def _diffuse(self, tick: int, length: float, start: State, end: State) -> None:
+        assert start.log_price is not None and end.log_price is not None
+        pair, which = divmod(tick - 1, 2)
+        if self._normals is None or self._normals[0] != pair:
+            self._normals = pair, self._diffusion.normals(self._paths, pair)
+        normals = self._normals[1][which]
+        self._volatility = volatility = self._law.volatility
+        shift = (self._growth - volatility**2 / 2 - self._jump_growth) * length
+        _diffuse(start.log_price, normals, shift, volatility * math.sqrt(length), end.log_price, end.price)
+        if BROWNIAN in end.factors:
+            end.factors[BROWNIAN] = start.factors[BROWNIAN] + math.sqrt(length) * normals
 
 
 @kernel
@@ -133,7 +151,7 @@ def _land(
     end_time: float,
     end: Array,
     end_price: Array,
-    volatility: float,
+    volatility: Level,
     normals: Array,
     sizes: Array,
     end_discount: Level,
@@ -150,7 +168,7 @@ def _land(
         length = end_time - at(start_time, i)
         left = min((expected - arrival[r]) / intensity, length)
         share = left / length if length > 0 else 0.0
-        before = end[r] + share * (start[i] - end[r]) + volatility * math.sqrt(left * (1 - share)) * normals[i]
+        before = end[r] + share * (start[i] - end[r]) + at(volatility, i) * math.sqrt(left * (1 - share)) * normals[i]
         out[0, i], out[1, i] = end_time - left, at(end_discount, r) * exp(at(rate, r) * left)
         out[2, i], out[3, i] = exp(before), before
         out[4, i], out[5, i] = exp(before + sizes[i]), before + sizes[i]
