@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 from backtest.contracts.base import Contract
 from backtest.contracts.book import Book
 from backtest.contracts.desk import Desk
+from backtest.contracts.hedge_option import HedgeOption
 from backtest.engine.clock import Process
 from backtest.engine.costs import Costs
 from backtest.engine.strategy import Strategy
 from backtest.errors import InputError
 from backtest.market.base import Model
+from backtest.market.heston import Heston
 from backtest.market.parties import Counterparty, Provider
 from backtest.market.source import PathSet
 from backtest.market.state import State
@@ -51,10 +53,16 @@ class Setup:
         return frozenset().union(*(reader.factors() for reader in readers))  # type: ignore[attr-defined]
 
 
+def _require_factors(model: Model, opening: State) -> None:
+    if isinstance(model, Heston):
+        model.require_variance(opening)
+
+
 class Setting:
     """The study as a strategy may know it before any price moves."""
 
     def __init__(self, setup: Setup, pricing: Model, opening: State) -> None:
+        _require_factors(pricing, opening)
         self._setup = setup
         self.costs = setup.costs
         self.counterparties = setup.counterparties
@@ -77,6 +85,10 @@ class Setting:
         """Return the instruments that another contract's ratios are in units of."""
         return self.desk.claim(contract).hedges()
 
+    def option(self, terms: HedgeOption) -> Contract:
+        """Return an option for an `Instrument`, struck relative to each path's price and renewed when it expires."""
+        return terms.contract(self.grid, [date for contract in self._setup.contracts for date in contract.dates()])
+
     @property
     def replication(self) -> Sequence[Contract]:
         """The instruments that replicate the contracts."""
@@ -94,6 +106,7 @@ class Setting:
                 raise InputError("A model's `drift` cannot be fixed while the rate changes. Use `excess_return`.")
             rate = self.desk.opening.rate if isinstance(self.desk.opening.rate, float) else 0.0
             believed = pricing if model is None else model
+            _require_factors(believed, self.desk.opening)
             if excess_return is None:
                 own = model is not None and model.drift is not None
                 excess_return = (believed.drift or 0.0) - rate if own else pricing.excess_return

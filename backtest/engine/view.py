@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from backtest.contracts.base import Claim
+from backtest.contracts.book import Book
+from backtest.engine import risks
 from backtest.engine.indicators import Indicator
 from backtest.engine.setting import Setting
 from backtest.errors import InputError
@@ -39,10 +43,12 @@ class View:
     Where the contract has several hedges, or the strategy several instruments, they have a row for each.
     """
 
-    def __init__(self, account: Account, state: State) -> None:
+    def __init__(self, account: Account, state: State, claim: Claim | None = None) -> None:
         self._account = account
         self._state = state
         self._setting = account.setting
+        self._subject: Book | Claim = account.setting.book if claim is None else claim
+        self._claim = claim
 
     def __len__(self) -> int:
         return len(self._state)
@@ -125,6 +131,11 @@ class View:
         return self.gamma_under(self._setting.pricing)
 
     @property
+    def vega(self) -> Array:
+        """The change in `value` for a change of one in the diffusion's volatility: 100 points of it."""
+        return self.vega_under(self._setting.pricing)
+
+    @property
     def replication(self) -> list[Level]:
         """The units of each of `Setting.replication` that cover what we owe."""
         return [self._mine(units) for units in self._setting.book.replicating_units()]
@@ -141,6 +152,26 @@ class View:
         up, down = (self.at_price(self._state.price + move).ratio(valuation) for move in (step, -step))
         return (up - down) / (2 * step)
 
+    def vega_under(self, valuation: Valuation) -> Array:
+        """Return the vega. Under a stochastic variance, it is to today's volatility with the long-run level fixed."""
+        believe = partial(self._setting.valuation, lrm=valuation.lrm, excess_return=valuation.model.excess_return)
+        bumps, gap = risks.volatility_bumps(self._state, valuation, believe)
+        up, down = (self._subject.marks(*bump).value for bump in bumps)
+        return (up - down) / gap
+
+    def exposures(self, valuation: Valuation, years: Level) -> Array:
+        """Return how what we owe, and then a unit of each instrument, moves with each of the model's shocks.
+
+        The shape is (1 + instruments, shocks, paths). The shocks are independent, and scaled so that a sum of products
+        over them is a covariance over the next `years`. They cover the diffusion, the variance and jumps, not defaults.
+        """
+        claims = [self._subject, *(hedge.claim for hedge in self._account.hedges)]
+
+        def worth(state: State) -> Array:
+            return np.array([claim.marks(state, valuation).value for claim in claims])
+
+        return risks.exposures(self._state, valuation.model, self._setting.desk.time, years, worth)
+
     def volatility_under(self, valuation: Valuation) -> Level:
         """Return the volatility of log returns that a valuation's model sees now, jumps included."""
         return np.sqrt(valuation.model.total_variance(self._state))
@@ -156,11 +187,16 @@ class View:
         if volatility.shape != (len(self),) or not (volatility >= 0).all():
             raise InputError(f"A volatility must be one number, or {len(self)} of them, and at least zero.")
         state = self._state.changed(factors=self._state.factors | {IMPLIED: np.array(volatility, dtype=float)})
-        return View(self._account, state).delta_under(_AT_GIVEN_VOLATILITY)
+        return View(self._account, state, self._claim).delta_under(_AT_GIVEN_VOLATILITY)
 
     def at_price(self, price: ArrayLike) -> View:
         """Return this view as it would be if the price jumped now."""
-        return View(self._account, self._state.repriced(np.array(np.broadcast_to(price, len(self)), dtype=float)))
+        state = self._state.repriced(np.array(np.broadcast_to(price, len(self)), dtype=float))
+        return View(self._account, state, self._claim)
+
+    def of_instrument(self, number: int) -> View:
+        """Return this view with the value and Greeks of a unit of one of the strategy's instruments."""
+        return View(self._account, self._state, self._account.hedges[number].claim)
 
     def instrument(self, number: int, valuation: Valuation | None = None) -> Marks:
         """Return the marks of a unit of one of the strategy's instruments."""
@@ -201,7 +237,7 @@ class View:
         memory[name][self._state.indices] = values
 
     def _marks(self, valuation: Valuation) -> Marks:
-        return self._setting.book.marks(self._state, valuation)
+        return self._subject.marks(self._state, valuation)
 
     def _mine(self, level: Any) -> Any:
         return _frozen(pick(level, self._state.rows))

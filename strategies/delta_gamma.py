@@ -1,0 +1,21 @@
+"""Delta- and gamma-neutral hedging."""
+
+from backtest import Array, Valuation, View
+
+from .with_options import SecondGreek
+
+
+class DeltaGamma(SecondGreek):
+    """Offset gamma with an option, and the delta that is left with the underlying.
+
+    Where that takes n options and n is past the limit L that `max_options` sets, it holds L^2 / n. Where the option's
+    gamma x price is below 0.01, it keeps the options that it has.
+    """
+
+    tag = ("kind", "delta-gamma")
+
+    def greek(self, now: View, valuation: Valuation) -> Array:
+        return now.gamma_under(valuation) * now.price / 10
+
+    def describe(self) -> str:
+        return self.scaled("a hedge of delta and gamma")

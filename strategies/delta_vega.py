@@ -1,0 +1,21 @@
+"""Delta- and vega-neutral hedging."""
+
+from backtest import Array, Valuation, View
+
+from .with_options import SecondGreek
+
+
+class DeltaVega(SecondGreek):
+    """Offset vega with an option, and the delta that is left with the underlying.
+
+    Where that takes n options and n is past the limit L that `max_options` sets, it holds L^2 / n. Where the option's
+    vega / price is below 0.001, it keeps the options that it has.
+    """
+
+    tag = ("kind", "delta-vega")
+
+    def greek(self, now: View, valuation: Valuation) -> Array:
+        return now.vega_under(valuation) / now.price
+
+    def describe(self) -> str:
+        return self.scaled("a hedge of delta and vega")

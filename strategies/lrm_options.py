@@ -1,0 +1,62 @@
+"""Least-squares hedging with options, after Kennedy, Forsyth and Vetzal.
+
+Their "Dynamic Hedging Under Jump Diffusion with Transaction Costs" holds delta at zero. Here the diffusion is one more
+risk in the sum of squares, so that with no options the hedge is LRM's.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import Field
+
+from backtest import Array, View
+from backtest.contracts.hedge_option import HedgeOption
+from backtest.fields import NonNegative
+
+from .with_options import WithOptions
+
+#: Each option counts as having a risk of its own, with this share of the underlying's variance. That keeps the
+#: equations well conditioned when options are alike, worthless or deep in the money.
+_RIDGE = 1e-6
+
+
+class LRMOptions(WithOptions):
+    """Hold the underlying and the options that leave the least variance until the next trade, jumps included.
+
+        minimise  variance of (hedges - contracts) + cost_weight x sum of (what each trade costs)^2
+
+    Values are the pricing model's, as the options trade at them.
+    """
+
+    tag = ("kind", "lrm-options")
+
+    options: tuple[HedgeOption, ...] = Field(
+        default=(HedgeOption(kind="put", moneyness=0.9), HedgeOption(kind="call", moneyness=1.1)),
+        max_length=12,
+        description='The options, each such as { kind = "put", moneyness = "90%", maturity = "3m" }.',
+    )
+    cost_weight: NonNegative = Field(
+        default=1.0, le=1e9, description="The weight of squared trading costs. A higher one trades more slowly."
+    )
+
+    def hedge_options(self) -> Sequence[HedgeOption]:
+        return self.options
+
+    def target(self, now: View) -> Array:
+        risks = now.exposures(now.setting.valuation(self.belief), self.interval(now))
+        hedges, count = risks[1:], len(risks) - 1
+        matrix = np.einsum("isp,jsp->pij", hedges, hedges)
+        wanted = self.hedge_ratio * np.einsum("isp,sp->pi", hedges, risks[0])
+        ridge, held = _RIDGE * matrix[:, 0, 0], np.atleast_2d(now.position)
+        for number in range(count):
+            cost = now.half_spread(number) * now.instrument(number).value
+            penalty = self.cost_weight * (cost if number else cost + now.setting.costs.per_unit) ** 2
+            matrix[:, number, number] += penalty + ridge * (number > 0)
+            wanted[:, number] += penalty * held[number]
+        units = np.linalg.solve(matrix, wanted[..., None])[..., 0].T
+        units[1:] = self.attainable(now, units[1:])
+        units[0] = (wanted[:, 0] - np.einsum("pj,jp->p", matrix[:, 0, 1:], units[1:])) / matrix[:, 0, 0]
+        return units
+
+    def describe(self) -> str:
+        return self.scaled("the hedge of least variance")

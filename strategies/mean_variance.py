@@ -1,0 +1,44 @@
+"""Self-financing mean-variance hedging (Schweizer, "Approximating Random Variables by Stochastic Integrals")."""
+
+from collections.abc import Sequence
+
+from backtest import Array, InputError, Instrument, Setting, View
+
+from .lrm import LRM
+
+
+class MeanVariance(LRM):
+    """Hold the position that leaves the least mean square of the residual loss at the end.
+
+        position = LRM ratio + excess return / variance of returns x (value - wealth) / price
+
+    Wealth starts at the LRM value and takes every gain and cost since, so it buys more after losses. With no excess
+    return it is LRM.
+    """
+
+    tag = ("kind", "mean-variance")
+
+    def instruments(self, setting: Setting) -> Sequence[Instrument]:
+        self.require_underlying(setting)
+        self._appetite(setting)
+        return super().instruments(setting)
+
+    def _appetite(self, setting: Setting) -> float:
+        model, time = self.marking(setting).model, setting.desk.time
+        try:
+            variance = model.process(False, time, time).variance
+        except InputError:
+            raise InputError(
+                f'Its formula needs a variance that is known ahead, which the model "{model.word}" does not have.'
+                ' Give it a `belief` with the model "gbm", "merton" or "kou".'
+            ) from None
+        if model.excess_return and not variance:
+            raise InputError("Its model has an excess return and no risk. Give it a volatility above zero.")
+        return model.excess_return / variance if variance else 0.0
+
+    def target(self, now: View) -> Array:
+        feedback = self._appetite(now.setting) * now.residual_loss / (now.discount * now.price)
+        return super().target(now) + self.hedge_ratio * feedback
+
+    def describe(self) -> str:
+        return self.scaled("the mean-variance hedge")
