@@ -20,7 +20,7 @@ class WithOptions(Dynamic):
         default=None, description="Who the options are traded with. If it fails, the underlying alone hedges on."
     )
     max_options: Positive = Field(
-        default=5.0, description="The most of each option to hold, long or short, as a multiple of the contracts' size."
+        default=2.0, description="The most of each option to hold, long or short, as a multiple of the contracts' size."
     )
 
     @abstractmethod

@@ -29,7 +29,7 @@ class HedgeOption(Spec):
     )
     maturity: Term | None = Field(
         default=None,
-        description="Its life, which may pass the horizon. By default it expires at each of the contracts' payments.",
+        description="Its life, which may pass the horizon. By default it expires at each payment of the longest contract.",
     )
 
     def model_post_init(self, context: object) -> None:
@@ -40,7 +40,7 @@ class HedgeOption(Spec):
     def contract(self, grid: Grid, payments: Sequence[float]) -> Contract:
         """Return it as something to trade. A life that ends before the horizon is rounded to whole steps."""
         if self.maturity is None:
-            expiries = sorted({grid.snap(date) for date in payments})
+            expiries = [grid.snap(date) for date in payments]
         elif self.maturity >= grid.horizon - INSTANT:
             expiries = [self.maturity]
         else:

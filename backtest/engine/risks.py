@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def volatility_bumps(
 def exposures(state: State, model: Model, time: float, length: Level, worth: Callable[[State], Array]) -> Array:
     """Return what independent shocks of unit variance do to some values, shaped (values, shocks, paths).
 
-    The diffusion over `length` years gives two, its first and second Hermite terms, by the three-point rule. A
+    The diffusion over `length` years gives four, its first Hermite terms, by the five-point rule. A
     stochastic variance gives one more. Each node of the jump law gives one, weighted by the root of its chance.
     """
     variance, jumps = _law(state, model, time, length)
@@ -54,8 +54,9 @@ def exposures(state: State, model: Model, time: float, length: Level, worth: Cal
         return worth(state.repriced(state.price * np.exp(log_return)))
 
     now = after(0.0)
-    up, down = after(math.sqrt(3) * sd), after(-math.sqrt(3) * sd)
-    rows = [(up - down) / (2 * math.sqrt(3)), (up + down - 2 * now) / (3 * math.sqrt(2))]
+    points, terms = _hermite_rule()
+    changes = [after(point * sd) - now for point in points]
+    rows = [sum((weight * change for weight, change in zip(term, changes, strict=True)), 0 * now) for term in terms]
     if isinstance(model, Heston):
         step = 0.02 * variance
         higher = state.changed(factors=state.factors | {VARIANCE: state.factors[VARIANCE] + step}, exact=False)
@@ -65,6 +66,16 @@ def exposures(state: State, model: Model, time: float, length: Level, worth: Cal
     if jumps:
         rows += [(after(size) - now) * np.sqrt(rate * length) for size, rate in zip(*jump_nodes(jumps), strict=True)]
     return np.stack(rows, axis=1)
+
+
+@cache
+def _hermite_rule() -> tuple[Array, Array]:
+    """Return the points other than zero, and a row of weights for each orthonormal Hermite polynomial but the constant."""
+    from numpy.polynomial import hermite_e
+
+    points, weights = hermite_e.hermegauss(5)
+    terms = hermite_e.hermevander(points, 4).T[1:] * weights / weights.sum() / np.sqrt([[1], [2], [6], [24]])
+    return np.delete(points, 2), np.delete(terms, 2, axis=1)
 
 
 def _law(state: State, model: Model, time: float, length: Level) -> tuple[Level, Jumps | None]:

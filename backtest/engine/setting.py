@@ -87,7 +87,8 @@ class Setting:
 
     def option(self, terms: HedgeOption) -> Contract:
         """Return an option for an `Instrument`, struck relative to each path's price and renewed when it expires."""
-        return terms.contract(self.grid, [date for contract in self._setup.contracts for date in contract.dates()])
+        payments = (contract.dates() for contract in self._setup.contracts)
+        return terms.contract(self.grid, max(payments, key=lambda dates: (dates[-1], -len(dates))))
 
     @property
     def replication(self) -> Sequence[Contract]:

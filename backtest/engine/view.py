@@ -187,7 +187,13 @@ class View:
         if volatility.shape != (len(self),) or not (volatility >= 0).all():
             raise InputError(f"A volatility must be one number, or {len(self)} of them, and at least zero.")
         state = self._state.changed(factors=self._state.factors | {IMPLIED: np.array(volatility, dtype=float)})
-        return View(self._account, state, self._claim).delta_under(_AT_GIVEN_VOLATILITY)
+        try:
+            return View(self._account, state, self._claim).delta_under(_AT_GIVEN_VOLATILITY)
+        except InputError as error:
+            raise InputError(
+                "It uses a volatility that differs from path to path, which works only for calls, puts and sums of them"
+                " with no default of their own. Choose a strategy with one volatility."
+            ) from error
 
     def at_price(self, price: ArrayLike) -> View:
         """Return this view as it would be if the price jumped now."""

@@ -91,9 +91,9 @@ class JumpSource(ModelSource):
             normals, spare = self._jumps.normals(paths, count, _POINT)
             out = np.empty((6, len(rows)))
             assert here.log_price is not None and isinstance(end.time, float)
-            clock = self._next, self._expected, self._intensity, waits
             ends = here.time, here.log_price, end.time, end.log_price, end.price
-            more = _land(rows, *clock, *ends, pick(self._volatility, rows), normals, sizes, end.discount, end.rate, out)
+            rest = pick(self._volatility, rows), normals, sizes, end.discount, end.rate, out
+            more = _land(rows, self._next, self._expected, self._intensity, waits, *(ends + rest))
             self._count[rows] = count + 1
             times, discount = out[0], out[1]
             before = State(rows, times, out[2], out[3], discount, here.rate, here.dividend, dict(here.factors))

@@ -17,9 +17,12 @@ from backtest.pricing.heston_table import HestonTable
 _LATER_PERIODS = (
     "Under a stochastic variance, a contract's later periods are valued as if each began at the variance of the latest"
     " reset. Its value, and a premium left to default to it, are then approximate, and a mean P&L may be that error."
-    " The payments and the hedges' gains are not affected. For the fair premium, run it unhedged with no `drift`, and"
-    " take the mean P&L off the premium."
+    " The payments and the hedges' gains are not affected. To measure the premium's error, run the contract unhedged"
+    " with no `drift`, and read the mean P&L."
 )
+
+#: Stresses take the volatility to several times its level, and off the table a mark is far slower.
+_MOST_VARIANCE = 16.0
 
 _table = lru_cache(maxsize=8)(HestonTable)
 _building = threading.Lock()
@@ -55,7 +58,7 @@ class HestonPricer(OptionPricer):
             in_variance = leg.units * leg.strike * marks.variance_delta[back]
         else:
             with _building:
-                table = _table(self._law, self._horizon)
+                table = _table(self._law, self._horizon, max(_MOST_VARIANCE, 16 * self._law.long_variance))
             in_variance, prices = np.zeros(len(state)), (state.price, state.log_price)
             table.add(
                 value, ratio, drift, leg.units, leg.sign, *prices, leg.strike, left, *carry, variance, in_variance

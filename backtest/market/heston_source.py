@@ -44,7 +44,7 @@ class HestonSource(JumpSource):
         parameters = law.reversion, law.long_variance, max(law.vol_of_vol, _LEAST), law.correlation, length / count
         for part in range(count):
             shared, own = self._diffusion.normals(self._paths, tick, part)
-            _step(*map(float, parameters), shared, own, variance, integral, end.log_price, end.price)
+            _step(*parameters, shared, own, variance, integral, end.log_price, end.price)
             if BROWNIAN in end.factors:
                 shock = law.correlation * shared + math.sqrt(1 - law.correlation**2) * own
                 end.factors[BROWNIAN] = end.factors[BROWNIAN] + math.sqrt(length / count) * shock
