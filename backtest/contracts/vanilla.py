@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 from pydantic import Field
 
-from backtest.contracts.base import years
+from backtest.contracts.base import Claim, years
+from backtest.contracts.desk import Desk
+from backtest.contracts.energy.period import Delivery, dates_of, describe_delivery
 from backtest.contracts.options import OptionContract, Struck
 from backtest.contracts.quotes import Quotes
 from backtest.errors import InputError
 from backtest.market.options import CALL, PUT, Leg
-from backtest.spec.units import Number, Positive
+from backtest.market.state import INTEGRAL
+from backtest.spec.units import Number, Positive, Term
 
 
 class Vanilla(OptionContract):
@@ -20,6 +24,37 @@ class Vanilla(OptionContract):
 
     strike: Number = Field(description="The strike, as a price.")
     quantity: Positive = Field(default=1.0, description="The number of options.")
+    maturity: Term | None = Field(  # type: ignore[assignment]
+        default=None, description='The time to expiry, such as "1y". Leave it out for an option on an average.'
+    )
+    delivery: Delivery | None = Field(
+        default=None,
+        description='For energy, a period such as ["6m", "9m"]: the option is on its average price or, with `maturity`,'
+        " on the forward for it. Either is paid at the end of delivery.",
+    )
+    asset: str | None = Field(default=None, description="For energy, one of the market's further `assets`.")
+
+    def model_post_init(self, context: Any) -> None:
+        if self.maturity is None and self.delivery is None:
+            raise InputError('is missing. Give the time to expiry, such as "1y".', "maturity")
+        if self.maturity and self.delivery and self.maturity > self.delivery[0]:
+            problem = f"= {self.maturity:g} is after delivery starts. For an option on the average, leave it out."
+            raise InputError(problem, "maturity")
+
+    def dates(self) -> Sequence[float]:
+        return dates_of(self.maturity or 0.0, *self.delivery or ())
+
+    def factors(self) -> frozenset[str]:
+        return super().factors() | ({INTEGRAL} if self.delivery else set())
+
+    def open(self, desk: Desk) -> Claim:
+        if desk.pricing.model.storable and self.delivery is None and self.asset is None:
+            return super().open(desk)
+        from backtest.contracts.energy.option import EnergyOption
+
+        if self.default:
+            raise InputError("cannot be used for an option on energy. Give it a `counterparty` instead.", "default")
+        return EnergyOption(self, desk)
 
     def strike_legs(self, quotes: Quotes) -> Struck:
         if self.strike <= 0 and quotes.pricing.model.positive:
@@ -29,10 +64,16 @@ class Vanilla(OptionContract):
     def describe(self) -> str:
         kind = "call" if self.sign == CALL else "put"
         count = kind if self.quantity == 1 else f"{self.quantity:,.10g} {kind}s"
-        return f"{count} struck at {self.strike:,.10g} for {years(self.maturity)}"
+        struck = f"{count} struck at {self.strike:,.10g}"
+        if self.delivery is None:
+            return f"{struck}{f' on {self.asset}' if self.asset else ''} for {years(self.dates()[-1])}"
+        forward = f"the forward, in {years(self.maturity)}, for " if self.maturity else ""
+        return f"{struck} on {forward}{describe_delivery(self.delivery, self.asset)}"
 
     def warnings(self, spots: tuple[float, float]) -> list[str]:
         low, high = spots
+        if self.asset:
+            return []
         if high > 1.1 * low > 0:
             return [
                 f"Paths start at prices from {low:,.6g} to {high:,.6g}, but the strike is always {self.strike:,.6g}."

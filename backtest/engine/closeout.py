@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from backtest.contracts.vulnerable import Exposed
 from backtest.engine.ledger import Holding, Ledger
 from backtest.market.grid import INSTANT
 from backtest.market.options import CALL
@@ -42,9 +43,19 @@ class NettingSet:
         self._postings: deque[tuple[float, Array]] = deque()
 
     def owed(self, state: State) -> Array:
-        """Return what the counterparty would owe us on a close-out, before collateral."""
-        worths = [pick(each.units, state.rows) * _unit_value(each, state, self._pricing) for each in self.holdings]
-        return _claim(worths or [np.zeros(len(state))], self.party.netting)
+        """Return what the counterparty would owe us on a close-out, before collateral.
+
+        A claim with its own terms for a default stands outside the netting, and may count for less than nothing.
+        """
+        worths, apart = [], np.zeros(len(state))
+        for holding in self.holdings:
+            claim, units = holding.claim.default_free(), pick(holding.units, state.rows)
+            forfeit = claim.forfeit(state, self._pricing) if isinstance(claim, Exposed) else None
+            if forfeit is None:
+                worths.append(units * _unit_value(holding, state, self._pricing))
+            else:
+                apart += units * state.discount * forfeit
+        return apart + _claim(worths or [np.zeros(len(state))], self.party.netting)
 
     def call_margin(self, state: State) -> None:
         """Keep the collateral posted at a tick, for as long as a margin period can reach back to it."""

@@ -18,8 +18,9 @@ if TYPE_CHECKING:
 class Calibration(SeriesFile):
     """A price series to fit a model to."""
 
-    method: Literal["likelihood", "threshold"] = Field(
-        default="likelihood", description='Maximum likelihood or, for Kou, "threshold".'
+    method: Literal["likelihood", "threshold", "one-speed"] = Field(
+        default="likelihood",
+        description='Maximum likelihood; for Kou, "threshold"; for the OU models, "one-speed" ties spikes to `reversion`.',
     )
     steps_per_year: Positive | None = Field(
         default=None, description="Observations a year. The default is from the dates."
@@ -55,8 +56,8 @@ class Calibration(SeriesFile):
             fitted = dict(calibration.result(model).market)
         except InputError as error:
             raise error.under("fit") from None
-        # The study chooses its own starting price and trading dates.
-        for key in ("model", "spot", "steps_per_year"):
+        # The study chooses its own trading dates, and its starting price unless the fit has a level to revert to.
+        for key in ("model", "steps_per_year", *(() if "level" in fitted else ("spot",))):
             fitted.pop(key, None)
         if "drift" in fitted:
             # A price series leaves out dividends, which `drift` includes.

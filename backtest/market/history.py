@@ -14,6 +14,7 @@ from pydantic import Field
 from backtest.errors import InputError
 from backtest.market.base import Market, Model, Request
 from backtest.market.dated import Dated, DatedOnly, Joined, RateOrDated
+from backtest.market.energy.base import TIME_OF_YEAR, MeanReverting
 from backtest.market.gbm import GBM
 from backtest.market.grid import Grid
 from backtest.market.implied import IMPLIED, ImpliedVolatility
@@ -83,6 +84,12 @@ class History(Recorded):
             )
         else:
             cohorts = [Cohort(range(len(starts)), self._inherit(as_model(pricing)))]
+        model = cohorts[0].pricing
+        if isinstance(model, MeanReverting) and model.spikes().speed != model.reversion:
+            warnings.append(
+                "Observed prices do not say how much of them is a spike, so the marks let all of a price's distance from"
+                " its level decay at `reversion`. `jump_reversion` applies only to spikes still to come."
+            )
         opening = np.array([self.spot]) if self.spot else self.prices[starts]
         series = [self, *(getattr(self, key) for key in self.joined)]
         return Windows(
@@ -108,13 +115,18 @@ class History(Recorded):
             model = self._inherit(as_model(pricing))
         today = {key: float(self.level(key, last)) for key in ("rate", "dividend")}
         today |= {"spot": self.spot or float(self.prices[last]), "steps_per_year": self.frequency}
+        if isinstance(model, MeanReverting):
+            today["time_of_year"] = float(self.times_of_year[last])
         return model.model_copy(update=today | {"drift": today["rate"] + model.excess_return})
 
     def _pricing(self, pricing: Market | None) -> Market:
         pricing = pricing or (ImpliedVolatility() if self.implied_volatility else WalkForward())
         if isinstance(pricing, ImpliedVolatility) and not self.implied_volatility:
             raise InputError('= "implied" needs market.implied_volatility, a dated series.', "pricing", "model")
-        if not isinstance(pricing, Model) or pricing.positive:
+        law = pricing.fitted if isinstance(pricing, WalkForward) else pricing
+        if isinstance(pricing, WalkForward) and self.spot and not pricing.fitted.storable:
+            raise InputError("would rebase prices away from the level that is fitted. Leave it out.", "market", "spot")
+        if getattr(law, "positive", True):
             word = pricing.fit if isinstance(pricing, WalkForward) else pricing.word
             self.require_positive(f'the pricing model "{word}" is log-normal, which needs prices above zero')
         return pricing
@@ -193,6 +205,8 @@ class _WindowSource(ReplaySource):
     def __init__(self, windows: Windows, starts: Index, factors: frozenset[str]) -> None:
         history = self._history = windows.history
         self._windows, self._starts = windows, starts
+        seasonal = isinstance(windows.cohorts[0].pricing, MeanReverting)
+        self._calendar = {TIME_OF_YEAR: history.times_of_year[starts]} if seasonal else {}
         self._base: Level = history.prices[starts] if history.spot else 1.0
         super().__init__(windows.grid, history.threshold(history.frequency), bool(history.prices.min() > 0), factors)
 
@@ -200,7 +214,9 @@ class _WindowSource(ReplaySource):
         history, seen = self._history, self._starts + self._windows.offsets[tick]
         factors = {IMPLIED: history.level(IMPLIED, seen)} if IMPLIED in history.joined else {}
         price = history.prices[seen] / self._base * (history.spot or 1.0)
-        return Observation(price, history.level("rate", seen), history.level("dividend", seen), factors)
+        return Observation(
+            price, history.level("rate", seen), history.level("dividend", seen), factors | self._calendar
+        )
 
     def past_returns(self, count: int) -> Array | None:
         returns = np.diff(np.log(self._history.prices), prepend=np.nan)

@@ -30,6 +30,12 @@ class Recorded(Replayed, SeriesFile):
 
         return self.steps_per_year or observations_per_year(self.loaded.values.index)
 
+    @cached_property
+    def times_of_year(self) -> Array:
+        from backtest.market.calibration.reverting import times_of_year
+
+        return times_of_year(self.loaded.values.index)
+
     def series_facts(self) -> dict[str, str]:
         loaded = self.loaded
         origin = "as given" if self.steps_per_year else "inferred from the dates"

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from backtest.contracts.base import Contract
 from backtest.engine.account import Account
 from backtest.engine.closeout import at_risk
 from backtest.engine.setting import Setting, Setup
@@ -50,11 +51,16 @@ def risk_neutral(study: Study) -> Study:
 _KEPT = ("title", "paths", "seed", "contract", "costs", "counterparty", "provider", "strategy")
 
 
+def _rolls(contract: Contract) -> bool:
+    """Whether its hedges are bought again as it runs. Those for a delivery are all bought at the start."""
+    return len(contract.dates()) > 1 and getattr(contract, "delivery", None) is None
+
+
 def _losses(setup: Setup, account: Account, names: list[str]) -> Losses:
     """`account` holds the opening positions of the setup's one strategy."""
     sets = {name: account.netting_sets[name] for name in names}
     # Formulas see only the opening positions, held to the end.
-    held_throughout = all(len(contract.dates()) == 1 and not contract.own_default() for contract in setup.contracts)
+    held_throughout = all(not _rolls(contract) and not contract.own_default() for contract in setup.contracts)
     held_throughout &= not (setup.strategies[0].delay or setup.strategies[0].lag)
     held_throughout &= all(any(each.units[0] for each in own.holdings) or not own.holdings for own in sets.values())
     formulas = {name: formula_loss(own, account.setting) for name, own in sets.items()} if held_throughout else {}
@@ -80,6 +86,14 @@ def rebates(study: Study, setup: Setup) -> dict[tuple[str, str], float]:
         raise InputError(
             "must be independent of prices when a counterparty's quotes allow for it.", "provider", "default"
         )
+    for account in one_path(setup).accounts if adjusted else ():
+        for hedge in account.hedges:
+            if hedge.counterparty in adjusted and not hedge.is_option:
+                raise InputError(
+                    f'= "credit-adjusted" applies to options, and "{account.strategy.name}" trades forwards with it.'
+                    ' Use "risk-free": the report gives the credit charge.',
+                    *("counterparty", str(hedge.counterparty), "quotes"),
+                )
     hard = [name for name, party in adjusted.items() if not party.loses_leg_by_leg]
     found: dict[tuple[str, str], float] = {}
     for strategy in study.strategy if hard else ():
@@ -92,7 +106,7 @@ def rebates(study: Study, setup: Setup) -> dict[tuple[str, str], float]:
         alone = setup_of(risk_neutral(study.replace(strategy=strategy, counterparty=plain)))
         account = rehearse(alone).accounts[0]
         bought = {name: _bought(account, name) for name in used}
-        once = isinstance(study.market, Model) and all(len(contract.dates()) == 1 for contract in study.contract)
+        once = isinstance(study.market, Model) and all(not _rolls(contract) for contract in study.contract)
         for name in used:
             if not (once and strategy.static and any(each.units[0] for each in account.netting_sets[name].holdings)):
                 raise InputError(
@@ -122,7 +136,7 @@ def _static_price(study: Study) -> dict[str, Any]:
     dealers = [name for name in account.netting_sets if any(hedge.counterparty == name for hedge in account.hedges)]
     losses = _losses(setup, account, dealers)
     cost, cost_error = float(block.premium[0] - account.ledger.cash[0]), None
-    if losses.simulated and any(len(contract.dates()) > 1 for contract in study.contract):
+    if losses.simulated and any(_rolls(contract) for contract in study.contract):
         cost, cost_error = _rolled_cost(study)
         # Credit-adjusted quotes give back the expected loss, period by period.
         cost -= sum(losses.expected[name] for name in dealers if study.counterparty[name].quotes == "credit-adjusted")
@@ -133,7 +147,7 @@ def _static_price(study: Study) -> dict[str, Any]:
         **with_error("default_adjusted_premium", (cost + loss, losses.error)),
         "method": "simulation" if losses.simulated else "formula",
         "default_probability": losses.chances,
-        **_bounds(account, losses, cost, single=all(len(contract.dates()) == 1 for contract in study.contract)),
+        **_bounds(account, losses, cost, single=all(not _rolls(contract) for contract in study.contract)),
     }
 
 
@@ -156,6 +170,7 @@ def _bounds(account: Account, losses: Losses, cost: float, single: bool) -> dict
     their equations (20) and (21), which value an asset-or-nothing payoff in place of the put, and so overstate the
     loss. It is here only so that their Table 5 can be reproduced.
     """
+    single &= account.setting.pricing.model.storable
     opening, most, published = account.setting.desk.opening, 0.0, 0.0
     for hedge in account.hedges:
         name, units = hedge.counterparty, float(hedge.units[0])

@@ -29,6 +29,8 @@ def formula_loss(netting_set: NettingSet, setting: Setting) -> float | None:
         shares = [party.loss_share(0.0, claim.expiry) or 0.0 for claim in claims]
         return float(np.maximum(worths, 0.0) @ shares)
     expiry = claims[0].expiry
+    if not setting.pricing.model.storable:
+        return None
     if not all((claim.sign or isinstance(claim, OptionClaim)) and claim.expiry == expiry for claim in claims):
         return None
     if setting.pricing.options(0.0, expiry).factors:

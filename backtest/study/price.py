@@ -38,8 +38,9 @@ def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: i
         figures |= {"value": value, "delta": delta, "lrm_value": None, "lrm_ratio": None}
         found = []
         try:
-            lrm = setting.valuation(lrm=True, excess_return=model.excess_return)
-            figures["lrm_value"], figures["lrm_ratio"] = _marks(setting, lrm, holder)
+            if model.storable:
+                lrm = setting.valuation(lrm=True, excess_return=model.excess_return)
+                figures["lrm_value"], figures["lrm_ratio"] = _marks(setting, lrm, holder)
         except InputError as error:
             setup.valuations.pop((lrm.model, True))
             found.append(f"There is no LRM value. {error}")

@@ -1,0 +1,1 @@
+"""Contracts on a price that cannot be stored. Their hedges are forwards."""

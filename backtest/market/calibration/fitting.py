@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 from backtest.errors import InputError
-from backtest.market.calibration import diagnostics, gbm, kou, merton, plots, threshold
+from backtest.market.calibration import diagnostics, gbm, kou, merton, plots, reverting, reverting_misfits, threshold
 from backtest.market.calibration.estimate import Estimate
 from backtest.market.calibration.returns import label
 
@@ -21,6 +22,10 @@ ESTIMATORS: dict[tuple[str, str], Callable[[pd.Series, float], Estimate]] = {
     ("merton", "likelihood"): merton.estimate,
     ("kou", "likelihood"): kou.estimate,
     ("kou", "threshold"): threshold.estimate,
+    ("ou", "likelihood"): partial(reverting.estimate, geometric=False, one_speed=False),
+    ("ou", "one-speed"): partial(reverting.estimate, geometric=False, one_speed=True),
+    ("geometric-ou", "likelihood"): partial(reverting.estimate, geometric=True, one_speed=False),
+    ("geometric-ou", "one-speed"): partial(reverting.estimate, geometric=True, one_speed=True),
 }
 
 
@@ -42,7 +47,7 @@ def fit(
     prices: pd.Series,
     model: str,
     *,
-    method: Literal["likelihood", "threshold"] = "likelihood",
+    method: Literal["likelihood", "threshold", "one-speed"] = "likelihood",
     steps_per_year: float,
     diagnose: bool = True,
 ) -> Fit:
@@ -68,5 +73,6 @@ def fit(
     evidence = estimate.evidence()
     figures = {"method": method, "first_date": label(prices.index[0]), "last_date": label(prices.index[-1])}
     figures |= diagnostics.figures(estimate, evidence)
-    warnings = (*estimate.warnings, *evidence.warnings, *diagnostics.misfits(estimate, figures))
+    misfits = reverting_misfits.misfits if "reversion" in market else diagnostics.misfits
+    warnings = (*estimate.warnings, *evidence.warnings, *misfits(estimate, figures))
     return Fit(market, evidence.standard_errors, figures, warnings, plots.tables(estimate, evidence))

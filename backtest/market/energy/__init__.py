@@ -1,0 +1,1 @@
+"""Mean-reverting prices with spikes, for what cannot be stored."""

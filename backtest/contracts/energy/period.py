@@ -1,0 +1,37 @@
+"""The `delivery` key of a contract."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+from pydantic import PlainValidator
+
+from backtest.contracts.base import years
+from backtest.market.grid import INSTANT
+from backtest.spec.units import term
+
+
+def _read(value: Any) -> tuple[float, float]:
+    times = value if isinstance(value, list | tuple) else (value, value)
+    if len(times) != 2:
+        raise ValueError('must be a start and an end, such as ["6m", "9m"], or one time.')
+    start, end = map(term, times)
+    if start < 0 or end < start or end <= INSTANT:
+        raise ValueError("must start at 0 or later, and end after its start.")
+    return (start, end) if end - start > 1000 * INSTANT else (end, end)
+
+
+#: The start and the end of a period. They are equal for delivery at one instant.
+Delivery = Annotated[tuple[float, float], PlainValidator(_read)]
+
+
+def dates_of(*times: float) -> list[float]:
+    return sorted({time for time in times if time > 0})
+
+
+def describe_delivery(delivery: tuple[float, float], asset: str | None = None) -> str:
+    start, end = delivery
+    what = "price" if asset is None else f"price of {asset}"
+    if start == end:
+        return f"the {what} in {years(end)}"
+    return f"the average {what} from {years(start) if start else 'now'} to {years(end)}"

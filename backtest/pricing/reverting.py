@@ -1,0 +1,120 @@
+"""How shocks to a mean-reverting price reach a delivery period's average. Times may be numbers or arrays."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from backtest.numerics.compiled import Array, Level, inline, kernel
+
+#: Below this product of speed and time the closed forms cancel, and a short Gauss rule is exact to rounding.
+_SLOW = 0.25
+
+
+@cache
+def gauss(count: int) -> tuple[Array, Array]:
+    """Return Gauss-Legendre nodes and weights on (0, 1)."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def decayed(speed: float, length: Level) -> Any:
+    """Return B(a, h), the integral of exp(-a u) from 0 to h."""
+    return -np.expm1(-speed * length) / speed
+
+
+def _overlap(first: float, second: float | None, length: Level) -> Any:
+    """Return the integral of B(a, u) B(b, u) from 0 to h or, with no second speed, that of B(a, u)."""
+    lengths = np.asarray(length, dtype=float)
+    found = _overlaps(first, second or 0.0, lengths.ravel(), *gauss(6))
+    return found.reshape(lengths.shape)[()]
+
+
+@inline
+def _decayed(speed: float, length: float) -> float:
+    return -math.expm1(-speed * length) / speed
+
+
+@kernel
+def _overlaps(first: float, second: float, lengths: Array, nodes: Array, weights: Array) -> Array:
+    found = np.zeros(len(lengths))
+    for i, length in enumerate(lengths):
+        if max(first, second) * length >= _SLOW:
+            found[i] = (length - _decayed(first, length)) / first
+            if second:
+                found[i] = (found[i] + (_decayed(first + second, length) - _decayed(second, length)) / first) / second
+        elif length:
+            for n in range(len(nodes)):
+                other = _decayed(second, nodes[n] * length) if second else 1.0
+                found[i] += length * weights[n] * _decayed(first, nodes[n] * length) * other
+    return found
+
+
+def step_covariance(speeds: list[float], correlations: list[float], length: Level) -> list[list[Any]]:
+    """Return the lower triangle of the covariance of (W, I) for each asset in turn, over a step.
+
+    W is the move of its Brownian motion, and I the integral of B(a, time left) dW. `correlations` are with the first
+    asset, and are all that ties the others together.
+    """
+    parts = [(asset, speed) for asset, own in enumerate(speeds) for speed in (None, own)]
+
+    def entry(row: int, column: int) -> Any:
+        (one, first), (other, second) = parts[row], parts[column]
+        tie = 1.0 if one == other else correlations[one] * correlations[other]
+        if first is None:
+            return tie * (length if second is None else _overlap(second, None, length))
+        return tie * _overlap(first, second, length)
+
+    return [[entry(row, column) for column in range(row + 1)] for row in range(len(parts))]
+
+
+def lower_root(covariance: list[list[Any]]) -> list[list[Any]]:
+    """Return Cholesky's factor, entry by entry. A variable that the earlier ones determine gets no noise of its own."""
+    root: list[list[Any]] = []
+    for given in covariance:
+        row: list[Any] = []
+        for earlier, entry in zip(root, given, strict=False):
+            rest = entry - sum(mine * theirs for mine, theirs in zip(row, earlier, strict=False))
+            row.append(rest / np.where(earlier[-1] > 0, earlier[-1], np.inf))
+        rest = given[-1] - sum(mine * mine for mine in row)
+        root.append([*row, np.sqrt(np.where(rest > 1e-12 * given[-1], rest, 0.0))])
+    return root
+
+
+@dataclass(frozen=True)
+class Fixing:
+    """The forward price of the average from `start` to `end`, as it stands at `expiry`.
+
+    With `expiry` at `end` that is the realised average, and with all three equal it is the spot price.
+    """
+
+    start: float
+    end: float
+    expiry: float
+
+    @property
+    def width(self) -> float:
+        return self.end - self.start
+
+    def to_come(self, time: Level) -> Any:
+        """Return the share of the period that has not been delivered."""
+        return np.minimum(np.maximum((self.end - time) / self.width, 0.0), 1.0) if self.width else 1.0
+
+    def loading(self, speed: float, time: Level) -> Any:
+        """Return A(t): what a shock of one that decays at `speed` adds to the average."""
+        waiting = np.exp(-speed * np.maximum(self.start - time, 0.0))
+        return waiting * decayed(speed, self.width * self.to_come(time)) / self.width if self.width else waiting
+
+    def overlap(self, first: float, second: float | None, time: Level) -> Any:
+        """Return the integral from now to expiry of the product of two loadings or, with no second speed, of one."""
+        turn = min(self.start, self.expiry)
+        peak = self.loading(first, turn) * (1.0 if second is None else self.loading(second, turn))
+        before = peak * decayed(first + (second or 0.0), np.maximum(turn - time, 0.0))
+        if self.expiry <= self.start:
+            return before
+        during = _overlap(first, second, self.width * self.to_come(time))
+        return before + during / self.width ** (1 if second is None else 2)

@@ -1,0 +1,72 @@
+"""The holding of forwards that leaves the least variance."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from backtest import Array, InputError, Instrument, Setting, View
+from backtest.contracts.energy.forward import TradedForward
+from backtest.market.energy.shocks import shocks
+
+from .dynamic import Dynamic
+
+#: Forwards that move as one would leave the regression without a single answer. This picks the smallest holding.
+_RIDGE = 1e-9
+
+
+class MinimumVariance(Dynamic):
+    """Hold the forwards that leave the least variance over the next instant, allowing for spikes and correlation.
+
+    It regresses the change in what we owe on the changes in the forwards, under the real-world law of the model.
+    """
+
+    tag = ("kind", "minimum-variance")
+
+    forwards: tuple[TradedForward, ...] = Field(
+        default=(),
+        description='The forwards to trade, such as a proxy: [{asset = "gas", delivery = ["6m", "9m"]}]. The default'
+        " is the contract's own.",
+    )
+
+    def model_post_init(self, context: Any) -> None:
+        for number, forward in enumerate(self.forwards):
+            if forward != TradedForward(delivery=forward.delivery, asset=forward.asset):
+                raise InputError("takes only `delivery` and `asset`.", "forwards", number)
+
+    def factors(self) -> frozenset[str]:
+        return frozenset().union(*(forward.factors() for forward in self.forwards))
+
+    def instruments(self, setting: Setting) -> Sequence[Instrument]:
+        if setting.pricing.model.storable:
+            raise InputError('It hedges energy with forwards. For an asset that can be held, use kind = "lrm".')
+        return [Instrument(forward, self.counterparty) for forward in self.forwards or setting.hedges]
+
+    def target(self, now: View) -> list[Array]:
+        valuation, count = now.setting.valuation(self.belief), len(self.forwards or now.setting.hedges)
+
+        def values(under: Any) -> Array:
+            return np.array([*(now.instrument(n, under).value for n in range(count)), now.value_under(under)])
+
+        base, moments = values(valuation), np.zeros((count, count + 1, len(now)))
+        for shock in shocks(valuation):
+            change = values(shock) - base
+            moments += shock.weight * change[:-1, None] * change
+        return [self.hedge_ratio * units for units in _regress(moments)]
+
+    def describe(self) -> str:
+        held = " and the ".join(forward.describe() for forward in self.forwards) or "contract's own forwards"
+        return self.scaled(f"the minimum-variance holding of the {held}")
+
+
+def _regress(moments: Array) -> Array:
+    """Solve each path's normal equations, shaped (forwards, forwards + 1, paths), by Gauss-Jordan elimination."""
+    count = len(moments)
+    for n in range(count):
+        moments[n, n] = moments[n, n] * (1 + _RIDGE) + 1e-200
+    for n in range(count):
+        pivot = moments[n] / moments[n, n]
+        moments -= moments[:, n, None] * pivot
+        moments[n] = pivot
+    return moments[:, -1]
