@@ -181,3 +181,36 @@ def test_interventions_can_be_sent_to_other_processes():
     setup = plan(bt.load_study(study(counterparty=DEALER)))
     script = Fitted(Stress(library="dealer-fails"), setup).script
     assert pickle.loads(pickle.dumps(script)) == script
+
+
+HESTON = {"model": "heston", "variance": 0.04, "reversion": 2, "long_variance": 0.04, "vol_of_vol": 0.4}
+HESTON |= {"correlation": -0.7}
+POWER = {"model": "ou", "spot": 5, "level": 5, "reversion": 3, "volatility": 25}
+STORMS = {"model": "catastrophe", "rate": 0.03, "jump_intensity": 2, "severity_mean": 50, "severity_sd": 100}
+POLICY = {"kind": "insurance", "maturity": 1, "premium": 150}
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        (HESTON, CALL, DELTA),
+        (POWER, {"kind": "call", "strike": 5, "delivery": [0.5, 0.75]}, DELTA),
+        (STORMS, POLICY, NONE),
+    ],
+    ids=["heston", "ou", "catastrophe"],
+)
+def test_stress_of_size_zero_equals_the_base_on_other_markets(parts):
+    nothing = {key: size for key, size in NOTHING.items() if key != "dividend"}
+    pd.testing.assert_frame_equal(*both(nothing, *parts, paths=50), check_exact=True)
+
+
+@pytest.mark.parametrize("size", [200, {"times": 4}])
+def test_catastrophe_costs_an_uncovered_insurer_its_loss(size):
+    base, stressed = both({"catastrophe": size}, STORMS | {"rate": 0}, POLICY, NONE, paths=50)
+    np.testing.assert_allclose(base["none/pnl"] - stressed["none/pnl"], 200)
+
+
+def test_gap_on_a_mean_reverting_price_is_a_fall_below_zero_too_and_decays():
+    still, option = POWER | {"spot": -10, "level": -10, "volatility": 0}, CALL | {"strike": 0}
+    _, stressed = both({"jump": -0.5, "at": 0.5}, still, option, NONE, paths=2)
+    np.testing.assert_allclose(stressed["final_price"], -10 - 5 * np.exp(-1.5))

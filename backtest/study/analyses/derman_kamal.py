@@ -30,7 +30,7 @@ def add(findings: Findings) -> None:
     market, pricing, option = study.market, findings.setup.paths.cohorts[0].pricing, study.contract[0]
     if not (isinstance(market, GBM) and isinstance(pricing, GBM) and pricing.volatility == market.volatility > 0):
         return
-    if len(study.contract) > 1 or not isinstance(option, Vanilla):
+    if len(study.contract) > 1 or not isinstance(option, Vanilla) or option.maturity is None:
         return
     moneyness = math.log(market.spot / option.strike) + (market.rate - market.dividend) * option.maturity
     near = abs(moneyness) <= _NEAR_THE_MONEY * market.volatility * math.sqrt(option.maturity)
