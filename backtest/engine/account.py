@@ -36,6 +36,9 @@ class Conditions:
 class Hedge(Holding):
     is_option: bool = False
     spread: float | None = None
+    #: For a claim that is bought at an agreed price, and so has a `load`: what a unit costs above its mark, discounted.
+    #: Such a hedge is reported in its own right, so its claim's outcomes are kept.
+    load: float | None = None
 
 
 @dataclass
@@ -48,6 +51,11 @@ class Surroundings:
     conditions: Conditions
     indicators: Mapping[Indicator, Array]
     premium: Array
+
+
+def hedge_figure(number: int, name: str) -> str:
+    """Name the column for one of the outcomes of a unit of a strategy's n-th instrument."""
+    return f"{name}:hedge {number + 1}"
 
 
 class Account:
@@ -77,6 +85,8 @@ class Account:
         }
         #: What each counterparty's default has cost, discounted.
         self.default_losses = {name: np.zeros(len(opening)) for name in self.netting_sets}
+        #: And the cash that its close-out brought in.
+        self.close_outs = {name: np.zeros(len(opening)) for name in self.netting_sets}
         #: The paths on which hedging has ended, once there are any.
         self.stopped: Mask | None = None
         self.memory: dict[str, Array] = {}
@@ -89,7 +99,9 @@ class Account:
         # The asset's price needs no model, but what jumps are expected to do to it must match the contract's marks.
         valuation = self.marking if is_asset else setting.pricing
         position = contract.describe(), setting.desk.claim(contract), valuation, np.zeros(len(setting.desk.opening))
-        return Hedge(*position, name, is_asset, is_option=contract.traded_as == "option", spread=instrument.spread)
+        load = getattr(setting.desk.claim(contract), "load", None)
+        is_option = contract.traded_as == "option"
+        return Hedge(*position, name, is_asset, is_option=is_option, spread=instrument.spread, load=load)
 
     def half_spread(self, hedge: Hedge) -> float:
         usual = self.conditions.option_spread if hedge.is_option else self.conditions.spread
@@ -114,6 +126,9 @@ class Account:
 
     def _fill(self, hedge: Hedge, state: State, target: Array) -> bool:
         per_unit = 0.0 if hedge.is_option else self.setting.costs.per_unit
+        if hedge.load:
+            bought = np.maximum(target - hedge.units[state.indices], 0.0)
+            self.ledger.receive(state.indices, -hedge.load * bought, "trading")
         return self.ledger.trade(hedge, state, target, self.half_spread(hedge), per_unit)
 
     def _adjust_for_credit(self, hedge: Hedge, name: str, state: State, held: Array) -> None:
@@ -164,7 +179,9 @@ class Account:
         cash, detail = self.ledger.cash[0], name
         self.ledger.revalue(state, "default")
         if name in self.netting_sets:
+            before = self.ledger.cash[state.indices]
             loss = self.netting_sets[name].close_out(self.ledger, state)
+            self.close_outs[name][state.indices] = self.ledger.cash[state.indices] - before
             self.default_losses[name][state.indices] = loss
             detail = f"{name}, leaving {np.ravel(loss / state.discount)[0]:,.6g} unpaid" if self.journal else name
         if name == PROVIDER and self._setup.provider:
@@ -201,4 +218,11 @@ class Account:
             "turnover": ledger.turnover,
             "trades": ledger.trades,
             **{f"default_loss:{name}": loss for name, loss in self.default_losses.items()},
+            **{f"close_out:{name}": cash for name, cash in self.close_outs.items()},
+            **{
+                hedge_figure(number, name): np.full(len(paths), level)
+                for number, hedge in enumerate(self.hedges)
+                if hedge.load is not None
+                for name, level in hedge.claim.outcomes().items()
+            },
         }

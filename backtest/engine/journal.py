@@ -9,7 +9,7 @@ import numpy as np
 
 from backtest.engine.ledger import CAUSES
 from backtest.market.events import Jump
-from backtest.market.state import State
+from backtest.market.state import MINIMUM, State
 
 if TYPE_CHECKING:
     from backtest.engine.account import Account, Hedge
@@ -41,9 +41,16 @@ class Journal:
         self.events.append(self._standing(account, state) | entry | figures)
 
     def jump(self, account: Account, jump: Jump) -> None:
-        self.note(
-            account, jump.after, "jump", f"{100 * _one(jump.size):+.1f}% from {_one(jump.before.price):,.6g}", 0.0
-        )
+        """Say what moved: the price, and any factor but those whose names start with an underscore."""
+        before, after = jump.before, jump.after
+        moves = [
+            f"{name.replace('_', ' ')} {change:+,.6g}"
+            for name, level in after.factors.items()
+            if name != MINIMUM and name[0] != "_" and (change := _one(level) - _one(before.factors[name]))
+        ]
+        if _one(jump.size) or not moves:
+            moves.insert(0, f"{100 * _one(jump.size):+.1f}% from {_one(before.price):,.6g}")
+        self.note(account, after, "jump", "; ".join(moves), 0.0)
 
     def trade(self, account: Account, hedge: Hedge, state: State, units: float, friction: float) -> None:
         if not units:

@@ -1,6 +1,191 @@
-from backtest.reporting.content import Section
+"""Insured losses: gross and net, solvency, the layers bought, and the fit to a loss file."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from backtest.reporting import drawing
+from backtest.reporting.content import FINE_PERCENT, PERCENT, Cell, Chart, Section, Style, Table
+from backtest.reporting.wording import money
 from backtest.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def build(result: Result) -> Section | None:
-    return None
+    found = result.summary.get("insurance", {})
+    parts: list[Table | Chart] = []
+    if "gross" in found:
+        caption = (
+            "The chance that the term's total loss exceeds each amount: gross, and net of what each hedge recovers."
+            " The cost of the hedges is left out. Bands are two standard errors."
+        )
+        curves = Chart("Exceedance curves", caption, lambda figure: _exceedance(figure, result), 3.9)
+        parts += [_solvency(result, found), curves, _return_periods(result, found)]
+    if found.get("layers"):
+        parts += [_prices(result, found["layers"]), _risks(found["layers"])]
+    if indexed := [layer for layer in found.get("layers", ()) if "basis_risk" in layer]:
+        parts.append(_basis_risk(result, indexed))
+    if found.get("fit"):
+        rows: list[list[Cell]] = [
+            [name, Style.fitting([own["value"]]).of(own, "value")] for name, own in found["fit"].items()
+        ]
+        note = "These errors come from the length of the record. The errors elsewhere in this report leave them out."
+        parts.append(Table("Estimates from the loss file", ["Figure", "Estimate"], rows, note, terminal=True))
+    if "severity" in result.tables:
+        caption = (
+            "The share of events that reach each loss. Points above the line are losses that the fit makes too rare."
+        )
+        parts.append(Chart("The fitted severity", caption, lambda figure: _severity(figure, result)))
+    return Section("Insured losses", parts) if parts else None
+
+
+def _fine(result: Result) -> Style:
+    """Means of rare losses are small beside the risk that sets the report's rounding."""
+    decimals = money(result).decimals
+    means = [own["net"]["mean"] for own in result.summary["insurance"].get("strategies", {}).values()]
+    return Style(max(decimals, Style.fitting(means).decimals))
+
+
+def _solvency(result: Result, found: dict[str, Any]) -> Table:
+    amount, fine, equity = money(result), _fine(result), found["equity"]
+    rows: list[list[Cell]] = [
+        [
+            name,
+            fine.of(own["net"], "mean"),
+            *(fine.of(own, key) for key in ("recoveries", "cost")),
+            amount.of(own, "equity_for_cover"),
+            *([FINE_PERCENT.of(own, "insolvency_probability")] if equity else []),
+        ]
+        for name, own in found["strategies"].items()
+    ]
+    cover = f"{100 * found['cover']:.6g}%"
+    columns = ["Strategy", "Mean net loss", "Mean recovery", "Mean cost of hedge", f"Equity for {cover} cover"]
+    note = (
+        "Equity and premium are invested in the assets. The insurer is insolvent if, at the end of the term, they and the"
+        f" hedge's result fall short of the gross loss. Equity for {cover} cover avoids that with this probability, at the"
+        " same premium. Equity is as of the start, and the other amounts as of the end."
+    )
+    note += f" The chance of insolvency is on equity of {amount(equity)}." if equity else ""
+    return Table("Losses and solvency", columns + ["Chance of insolvency"] * bool(equity), rows, note, terminal=True)
+
+
+def _return_periods(result: Result, found: dict[str, Any]) -> Table:
+    amount, gross = money(result), found["gross"]
+    keys = [
+        "mean",
+        *(key for key in gross if key.startswith("one_in") and key[-1].isdigit() and gross[key] is not None),
+    ]
+    losses = [("Gross", gross), *((f"Net, {name}", own["net"]) for name, own in _recovering(found).items())]
+    rows: list[list[Cell]] = [
+        [name, _fine(result).of(own, "mean"), *(amount.of(own, key) for key in keys[1:])] for name, own in losses
+    ]
+    columns = ["Loss", "Mean", *(f"1 in {int(key.removeprefix('one_in_')):,}" for key in keys[1:])]
+    return Table(
+        "Losses by return period", columns, rows, "The total loss that is exceeded in one term out of so many."
+    )
+
+
+def _recovering(found: dict[str, Any]) -> dict[str, Any]:
+    return {name: own for name, own in found["strategies"].items() if own["recoveries"]}
+
+
+def _name(layer: dict[str, Any]) -> str:
+    return f"{layer['strategy']}\n{layer['kind']}: {layer['terms']}"
+
+
+def _prices(result: Result, layers: list[dict[str, Any]]) -> Table:
+    amount, tilted = money(result), any(layer.get("implied_tilt") for layer in layers)
+    rows: list[list[Cell]] = [
+        [
+            _name(layer),
+            amount((model := layer["model"])["limit"]),
+            FINE_PERCENT(model["expected_loss"]),
+            FINE_PERCENT(model["spread"]),
+            Style(2)(model["multiple"]),
+            _fine(result)(model["load"]),
+            *([Style(3)(next(iter(layer.get("implied_tilt", {}).values()), None))] if tilted else []),
+        ]
+        for layer in layers
+    ]
+    note = (
+        "From the model, with no sampling error. Expected loss and price are yearly, as shares of the layer, and the"
+        " multiple is one over the other. The load is the present value of the price less that of the payout, before any"
+        " default. The split of P&L shows it under trading."
+    )
+    note += " The implied tilt of the loss's jumps makes the expected loss equal the price." * tilted
+    columns = ["Layer", "Limit", "Expected loss", "Price", "Multiple", "Load"] + ["Implied tilt"] * tilted
+    return Table("What the layers cost", columns, rows, note, terminal=True)
+
+
+def _risks(layers: list[dict[str, Any]]) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            f"{layer['strategy']}\n{layer['kind']}",
+            FINE_PERCENT.of(layer["paths"], "expected_loss"),
+            Style(2).of(layer["paths"], "multiple"),
+            *(
+                FINE_PERCENT.of(layer[source], key)
+                for key in ("attachment_probability", "exhaustion_probability")
+                for source in ("paths", "model")
+            ),
+        ]
+        for layer in layers
+    ]
+    columns = ["Layer", "Expected loss", "Multiple", "Attaches", "Attaches, model", "Exhausts", "Exhausts, model"]
+    note = "A layer attaches when it owes anything in its term, and exhausts when it owes its whole limit."
+    return Table("The layers on the paths", columns, rows, note)
+
+
+def _basis_risk(result: Result, layers: list[dict[str, Any]]) -> Table:
+    amount = _fine(result)
+    rows: list[list[Cell]] = [
+        [
+            f"{layer['strategy']}\n{layer['kind']}",
+            PERCENT.of(layer["basis_risk"], "miss_probability"),
+            *(amount.of(layer["basis_risk"], key) for key in ("shortfall", "windfall", "sd")),
+        ]
+        for layer in layers
+    ]
+    note = (
+        "Each index trigger against the same layer on our own loss. A miss is a term in which the index pays nothing, as a"
+        " share of those in which our loss reaches the layer. Shortfall and windfall are what it pays too little and too much."
+    )
+    columns = ["Layer", "Chance of a miss", "Mean shortfall", "Mean windfall", "Standard deviation of the gap"]
+    return Table("Basis risk", columns, rows, note, terminal=True)
+
+
+def _exceedance(figure: Figure, result: Result) -> None:
+    axes, table, names, handles = figure.subplots(), result.details("exceedance"), result.strategies, []
+    shown = list(_recovering(result.summary["insurance"]))
+    curves: list[tuple[Any, dict[str, Any]]] = [(table[table["basis"] == "gross"], {"color": drawing.INK})]
+    curves += [(table[table["strategy"] == name], drawing.line(names.index(name), len(names))) for name in shown]
+    # The farthest points rest on a few paths, and would squeeze the layers into a corner.
+    least = max(table["probability"].min(), min(5e-4, 1 - result.summary["insurance"]["cover"]))
+    for whole, style in curves:
+        curve = whole[whole["probability"] >= least]
+        chance, band = curve["probability"], 2 * curve["probability_se"]
+        low, high = np.maximum(chance - band, least / 10), np.minimum(chance + band, 1)
+        axes.fill_between(curve["loss"], low, high, color=style["color"], alpha=0.15, linewidth=0)
+        handles += axes.plot(curve["loss"], chance, **style)
+    axes.set(
+        xlabel="Total loss over the term", ylabel="Chance of a larger loss", yscale="log", ylim=(min(least, 0.1), 1)
+    )
+    axes.minorticks_off()
+    drawing.percents(axes.yaxis)
+    drawing.amounts(axes.xaxis, 8)
+    drawing.legend(figure, handles, ["Gross", *(f"Net, {name}" for name in shown)])
+
+
+def _severity(figure: Figure, result: Result) -> None:
+    axes, table = figure.subplots(), result.details("severity")
+    handles = axes.plot(table["loss"], table["observed"], ".", color=drawing.GREY)
+    handles += axes.plot(table["loss"], table["fitted"].where(table["fitted"] > 0), color=drawing.BLUE)
+    axes.set(xlabel="Loss from one event", ylabel="Share of events as large", xscale="log", yscale="log")
+    axes.set_ylim(table["observed"].min() / 10, 1.3)
+    axes.minorticks_off()
+    drawing.percents(axes.yaxis)
+    drawing.legend(figure, handles, ["The file's events", "Fitted"])

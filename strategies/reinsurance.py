@@ -1,0 +1,74 @@
+"""A layer of reinsurance."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import Field
+
+from backtest import InputError, Instrument, Setting, Strategy, View
+from backtest.contracts.insurance.layer import Layer, LayerTerms
+from backtest.fields import Probability, Term
+
+
+class Cover(LayerTerms, Strategy):
+    """Protection for a layer of losses, bought at the start and held."""
+
+    maturity: Term | None = Field(default=None, description="The end of the cover. The default is the study's end.")
+
+    def __init__(self, /, **keys: Any) -> None:
+        keys.setdefault("every", "never")
+        super().__init__(**keys)
+        for key in ("lag", "delay"):
+            if getattr(self, key):
+                raise InputError("does not apply: the cover is bought before any loss can come.", key)
+
+    def require_one_price(self, key: str) -> None:
+        if (getattr(self, key) is None) == (self.multiple is None):
+            raise InputError(f"or `{key}` must give the price, and only one of them.", "multiple")
+
+    def instrument(self, setting: Setting, counterparty: str | None = None, **terms: Any) -> Instrument:
+        horizon = setting.grid.horizon
+        maturity = setting.grid.snap(self.maturity or horizon)
+        if maturity > horizon:
+            raise InputError(f"Its `maturity` is past the end of the study, at {horizon:g} years.")
+        # The price holds the whole load, so no bid-ask spread is added.
+        return Instrument(Layer(**self.layer_terms(), maturity=maturity, **terms), counterparty, spread=0.0)
+
+    def factors(self) -> frozenset[str]:
+        return self.layer_factors()
+
+    def target(self, now: View) -> list[float]:
+        return [1.0]
+
+    def describe_schedule(self) -> str:
+        return "bought at the start and held"
+
+
+class Reinsurance(Cover):
+    """Buy a layer of reinsurance, paid for at the start, from a counterparty that may fail before it pays."""
+
+    tag = ("kind", "reinsurance")
+    static = True
+
+    rate_on_line: Probability | None = Field(
+        default=None, description="In place of `multiple`: the yearly premium as a share of the layer."
+    )
+    reinstatements: int = Field(
+        default=0, ge=0, le=100, description='With basis = "occurrence": how often the layer is restored, at no charge.'
+    )
+    counterparty: str | None = Field(default=None, description="The reinsurer. The default is one that cannot fail.")
+
+    def model_post_init(self, context: Any) -> None:
+        super().model_post_init(context)
+        self.require_one_price("rate_on_line")
+        if self.reinstatements and not self.per_occurrence:
+            raise InputError('applies only with basis = "occurrence".', "reinstatements")
+
+    def instruments(self, setting: Setting) -> Sequence[Instrument]:
+        terms = {"label": "reinsurance", "spread": self.rate_on_line, "reinstatements": self.reinstatements}
+        return [self.instrument(setting, self.counterparty, **terms)]
+
+    def describe(self) -> str:
+        seller = f", from {self.counterparty}" if self.counterparty else ""
+        again = f", with {self.reinstatements} free reinstatement{'s' * (self.reinstatements > 1)}"
+        return f"Reinsurance of {self.describe_layer()}{again * (self.reinstatements > 0)}{seller}"
