@@ -50,6 +50,7 @@ def explain(
     folder: Folder,
     path: Annotated[str, typer.Option(help="A path's number, worst, best, or a window's first date.")] = "worst",
     strategy: Annotated[str | None, typer.Option(help="Whose trades to show. Default: the last strategy's.")] = None,
+    stress: Annotated[str | None, typer.Option(help="Replay it under the stress of this name.")] = None,
     daily: Annotated[bool, typer.Option("--daily", help="Show each day's P&L by cause, not the events.")] = False,
     out: Annotated[Path | None, typer.Option(help="Also write it to a new .xlsx, .html or .csv file.")] = None,
     as_json: Json = False,
@@ -68,7 +69,7 @@ def explain(
         raise InputError(f"--out {out} must be a new file whose name ends in .xlsx, .html or .csv.")
     result = load_result(folder)
     with working():
-        found = explain_path(result, path, strategy)
+        found = explain_path(result, path, strategy, stress=stress)
     tables = [
         path_tables.events_table(found.events, result, "Events"),
         replace(path_tables.days_table(found.days, result, "Day by day"), folded=False),
@@ -78,6 +79,7 @@ def explain(
     finding = (
         f"On {path_noun(result, 1)} {found.path}, {quoted(found.strategy)} ends with a P&L of {money(result)(pnl)}."
     )
+    finding += f" That is under the stress {quoted(stress)}." if stress else ""
     if out and out.suffix == ".csv":
         sheets.write_table_csv(tables[daily], out)
     elif out:
@@ -88,7 +90,7 @@ def explain(
         frames = {"events": found.events, "days": found.days, "months": found.months.reset_index()}
         options = {"orient": "records", "date_format": "iso", "date_unit": "s", "double_precision": 15}
         records = {name: json.loads(frame.to_json(**options)) for name, frame in frames.items()}
-        print_json({"path": found.path, "strategy": found.strategy, "pnl": pnl} | records)
+        print_json({"path": found.path, "strategy": found.strategy, "stress": stress, "pnl": pnl} | records)
     else:
         print_tables([tables[daily], tables[2]], notes=True)
         say(f"\n{finding}")

@@ -69,16 +69,18 @@ def price(study: StudyName, paths: Paths = None, as_json: Json = False) -> None:
 
 
 def scenarios(as_json: Json = False) -> None:
-    """List the bundled studies."""
+    """List the bundled studies, and the library of stresses."""
     from backtest.reporting.content import Table
     from backtest.study.files import list_scenarios
+    from backtest.study.reruns.stress import list_stresses
 
-    found = list_scenarios()
+    found = {"scenarios": list_scenarios(), "stresses": list_stresses()}
     if as_json:
-        print_json({"scenarios": found})
+        print_json(found)
         return
-    print_tables([Table("Bundled scenarios", ["Name", "Study"], [[each["name"], each["title"]] for each in found])])
-    say("\nRun one with `backtest run NAME`, or copy it out to edit with `backtest init NAME`.")
+    titles = {"scenarios": "Bundled scenarios", "stresses": "Stresses that a study can name"}
+    print_tables(Table(titles[key], ["Name", "Title"], [[e["name"], e["title"]] for e in found[key]]) for key in found)
+    say("\nRun a scenario with `backtest run NAME`, or copy it out to edit with `backtest init NAME`.")
 
 
 def init(

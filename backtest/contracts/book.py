@@ -25,6 +25,15 @@ def contract_name(number: int, count: int) -> str:
     return "contract" if count == 1 else f"contract {number + 1}"
 
 
+def all_bought(contracts: Sequence[Contract]) -> bool:
+    return all(contract.side == "bought" for contract in contracts)
+
+
+def as_quoted(contracts: Sequence[Contract], owed: float) -> float:
+    """Turn an amount that we owe, or receive for owing it, into the holder's where we are the holder."""
+    return 0.0 - owed if all_bought(contracts) else owed + 0.0
+
+
 @dataclass
 class Entry:
     name: str

@@ -12,7 +12,7 @@ from backtest.engine.account import Account, Conditions, Surroundings
 from backtest.engine.clock import Clock, Phase, Process
 from backtest.engine.credit import Credit, Default
 from backtest.engine.journal import Journal
-from backtest.engine.recorder import Record, Recorder, Sampling
+from backtest.engine.recorder import Record, Recorder, Thinning
 from backtest.engine.setting import Setting, Setup
 from backtest.engine.strategy import Strategy
 from backtest.engine.trader import Trader
@@ -39,7 +39,8 @@ class Block:
     def __init__(self, setup: Setup, pricing: Model, paths: Index, journal: bool = False) -> None:
         self.setup, self.paths, self.grid = setup, paths, setup.paths.grid
         self.clock = Clock()
-        self.source = setup.paths.source(paths, setup.factors())
+        self._numbers = setup.sampling.numbers(paths)
+        self.source = setup.sampling.drawn(setup.paths).source(self._numbers, setup.factors())
         self.state = self.source.state.changed(exact=True)
         self.setting = Setting(setup, pricing, self.state)
         self.credit = Credit(self._default_rules(), len(paths))
@@ -53,11 +54,12 @@ class Block:
         self.accounts = [_open(strategy, around, journal) for strategy in setup.strategies]
         self._traders = {account: Trader(account) for account in self.accounts if account.hedges}
         self._jumps = np.zeros(len(paths), dtype=np.int32)
+        self._log_jumps = np.zeros(len(paths))
         #: By tick, a stress's stand-in for the market's own step.
         self.steps: dict[int, Callable[[int], Iterator[Move | Jump]]] = {}
 
     def _default_rules(self) -> dict[str, tuple[DefaultRule, Outlook]]:
-        setup, horizon = self.setup, self.grid.horizon
+        setup, horizon, boost = self.setup, self.grid.horizon, self.setup.sampling.default_boost
         rules = {name: (party.default, horizon) for name, party in setup.counterparties.items()}
         if setup.provider:
             rules[PROVIDER] = setup.provider.default, horizon
@@ -65,14 +67,14 @@ class Block:
             if rule := entry.contract.own_default():
                 rules[entry.name] = rule, self.grid.snap(entry.contract.dates()[-1])
         return {
-            name: (rule, Outlook(self.source, self.grid, self.paths, setup.seed, name, until))
+            name: (rule, Outlook(self.source, self.grid, self._numbers, setup.seed, name, until, boost))
             for name, (rule, until) in rules.items()
         }
 
     def run(self, on_tick: Callable[[], None] = lambda: None) -> BlockResult:
         """Run to the end. `on_tick` is called once a tick, and may raise to abandon the run."""
-        sampling = Sampling.of(self.grid, self.setup.paths.size)
-        recorders = {account: Recorder(account, self.paths, sampling) for account in self.accounts}
+        thinning = Thinning.of(self.grid, self.setup.paths.size)
+        recorders = {account: Recorder(account, self.paths, thinning) for account in self.accounts}
         terms = self.setting.book.terms()
         for account, recorder in recorders.items():
             recorder.note_cost(0)
@@ -98,6 +100,9 @@ class Block:
             **{name: np.full(len(self.paths), level) for name, level in self.setting.book.outcomes().items()},
             **{f"default_time:{name}": times for name, times in self.credit.times.items()},
         }
+        if self.setup.sampling.weighted:
+            log_weight = self.setup.sampling.log_weight(self.setup.paths, self._jumps.astype(float), self._log_jumps)
+            facts["weight"] = np.exp(sum((watch.log_weight() for watch in self.credit.watches.values()), log_weight))
         outcomes = {account.strategy.name: account.outcomes(self.paths) for account in self.accounts}
         return BlockResult(facts, outcomes, {each.strategy.name: recorders[each].record for each in self.accounts})
 
@@ -125,6 +130,8 @@ class Block:
     def on_market(self, event: Move | Jump) -> None:
         if isinstance(event, Jump):
             self._jumps[event.after.indices] += 1
+            if self.setup.sampling.jump_tilt:
+                self._log_jumps[event.after.indices] += np.log(event.after.price / event.before.price)
             for account in self.accounts:
                 account.on_jump(event)
             for account, trader in self._traders.items():
@@ -161,8 +168,13 @@ class Block:
             self.state = self.state.changed()
             for account in self.accounts:
                 account.on_cash_flows(flows, self.state)
-            for trader in self._traders.values():
-                trader.call_for_trade()
+            for account, trader in self._traders.items():
+                # The expiry of one strategy's own hedge is no reason for another to trade.
+                if any(
+                    holding.claim.default_free() in flows or holding.claim in flows
+                    for holding in account.ledger.holdings
+                ):
+                    trader.call_for_trade()
 
     def _trading(self, account: Account) -> Process:
         for tick in range(self.grid.last):

@@ -9,7 +9,7 @@ import numpy as np
 
 from backtest.engine.ledger import CAUSES
 from backtest.market.events import Jump
-from backtest.market.state import MINIMUM, State
+from backtest.market.state import BROWNIAN, INTEGRAL, MINIMUM, State
 
 if TYPE_CHECKING:
     from backtest.engine.account import Account, Hedge
@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 
 def _one(level: Any) -> float:
     return float(level[0] if isinstance(level, np.ndarray) else level)
+
+
+def _shown(state: State) -> dict[str, Any]:
+    """Return the factors that mean something to a reader. A name that starts with an underscore is a market's own."""
+    hidden = MINIMUM, INTEGRAL, BROWNIAN
+    return {name: level for name, level in state.factors.items() if name not in hidden and not name.startswith("_")}
 
 
 class Journal:
@@ -41,12 +47,12 @@ class Journal:
         self.events.append(self._standing(account, state) | entry | figures)
 
     def jump(self, account: Account, jump: Jump) -> None:
-        """Say what moved: the price, and any factor but those whose names start with an underscore."""
+        """Say what moved: the price, and the market's other factors."""
         before, after = jump.before, jump.after
         moves = [
             f"{name.replace('_', ' ')} {change:+,.6g}"
-            for name, level in after.factors.items()
-            if name != MINIMUM and name[0] != "_" and (change := _one(level) - _one(before.factors[name]))
+            for name, level in _shown(after).items()
+            if (change := _one(level) - _one(before.factors[name]))
         ]
         if _one(jump.size) or not moves:
             moves.insert(0, f"{100 * _one(jump.size):+.1f}% from {_one(before.price):,.6g}")
@@ -94,5 +100,6 @@ class Journal:
                 "position": _one(linear[0].units) if linear else 0.0,
                 "margin": _one(ledger.margin),
             }
+            | {f"factor:{name}": _one(level) for name, level in _shown(state).items()}
             | dict(zip(CAUSES, ledger.parts[:, 0].tolist(), strict=True))
         )

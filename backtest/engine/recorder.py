@@ -22,7 +22,7 @@ def _thinned(grid: Grid, most: int) -> Index:
 
 
 @dataclass(frozen=True)
-class Sampling:
+class Thinning:
     """Quantiles come from every `stride`-th path, at no more than a few hundred ticks, so that memory stays flat."""
 
     stride: int
@@ -30,7 +30,7 @@ class Sampling:
     exposure_ticks: Index
 
     @classmethod
-    def of(cls, grid: Grid, paths: int) -> Sampling:
+    def of(cls, grid: Grid, paths: int) -> Thinning:
         # The last exposure is taken a step before the end, when nothing has been settled yet.
         exposure_ticks = np.unique(np.minimum(_thinned(grid, _EXPOSURE_DATES), grid.last - 1))
         return cls(-(-paths // SAMPLE_PATHS), _thinned(grid, _SAMPLE_DATES), exposure_ticks)
@@ -57,11 +57,11 @@ class Record:
 
 
 class Recorder:
-    def __init__(self, account: Account, paths: Index, sampling: Sampling) -> None:
+    def __init__(self, account: Account, paths: Index, thinning: Thinning) -> None:
         self._account = account
-        self._sampled = slice(int(-paths[0] % sampling.stride), None, sampling.stride)
-        self._cost_rows = {tick: n for n, tick in enumerate(sampling.cost_ticks.tolist())}
-        self._exposure_rows = {tick: n for n, tick in enumerate(sampling.exposure_ticks.tolist())}
+        self._sampled = slice(int(-paths[0] % thinning.stride), None, thinning.stride)
+        self._cost_rows = {tick: n for n, tick in enumerate(thinning.cost_ticks.tolist())}
+        self._exposure_rows = {tick: n for n, tick in enumerate(thinning.exposure_ticks.tolist())}
         ticks, count, dates = len(account.setting.grid.times), len(paths[self._sampled]), len(self._exposure_rows)
         exposures = {
             name: Exposure(np.zeros(dates), np.zeros(dates), np.empty((dates, count))) for name in account.netting_sets

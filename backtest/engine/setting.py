@@ -12,6 +12,7 @@ from backtest.contracts.desk import Desk
 from backtest.contracts.hedge_option import HedgeOption
 from backtest.engine.clock import Process
 from backtest.engine.costs import Costs
+from backtest.engine.sampling import Sampling
 from backtest.engine.strategy import Strategy
 from backtest.errors import InputError
 from backtest.market.base import Model
@@ -41,6 +42,7 @@ class Setup:
     seed: int
     counterparties: Mapping[str, Counterparty] = field(default_factory=dict)
     provider: Provider | None = None
+    sampling: Sampling = field(default_factory=Sampling)
     #: By (strategy, counterparty): the share taken off credit-adjusted quotes where no formula gives it.
     rebates: Mapping[tuple[str, str], float] = field(default_factory=dict)
     #: More processes for each block's clock, such as stresses.

@@ -43,6 +43,10 @@ class JumpDiffusion(Model):
         """Turn two uniforms a jump into its log size."""
         raise NotImplementedError
 
+    def tilted(self, boost: float, tilt: float) -> dict[str, float]:
+        """Return the keys that make jumps `boost` times as frequent, with sizes z weighted by exp(`tilt` z)."""
+        raise NotImplementedError
+
     def at(self, time: float) -> JumpDiffusion:
         """Return the constant law that holds from a time."""
         return self

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from pydantic import Field
 
+from backtest.errors import InputError
 from backtest.market.jump_diffusion import MAX_INTENSITY, JumpDiffusion
 from backtest.numerics.compiled import Array
 from backtest.pricing.levy import DoubleExponentialJumps
@@ -28,3 +29,11 @@ class Kou(JumpDiffusion):
 
     def jump_sizes(self, first: Array, second: Array) -> Array:
         return np.log(first) * np.where(second < self.up_probability, -1 / self.up_rate, 1 / self.down_rate)
+
+    def tilted(self, boost: float, tilt: float) -> dict[str, float]:
+        up_rate, down_rate = self.up_rate - tilt, self.down_rate + tilt
+        if up_rate <= 1 or down_rate <= 0:
+            raise InputError(f"= {tilt:g} must be between {-self.down_rate:g} and {self.up_rate - 1:g}.", "jump_tilt")
+        up, down = self.up_probability * self.up_rate / up_rate, (1 - self.up_probability) * self.down_rate / down_rate
+        rates = {"up_rate": up_rate, "down_rate": down_rate}
+        return rates | {"jump_intensity": boost * self.jump_intensity, "up_probability": up / (up + down)}

@@ -36,6 +36,9 @@ class Merton(JumpDiffusion):
 
         return self.jump_mean + self.jump_sd * ndtri(first)
 
+    def tilted(self, boost: float, tilt: float) -> dict[str, float]:
+        return {"jump_intensity": boost * self.jump_intensity, "jump_mean": self.jump_mean + tilt * self.jump_sd**2}
+
     def process(self, lrm: bool, start: float, end: float) -> Levy:
         if self.jump_count != "any" and end > start:
             raise self.conditioned()

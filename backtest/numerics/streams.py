@@ -21,6 +21,13 @@ _HALF = np.uint64(32)
 _MULTIPLIERS = np.uint64(0xD2511F53), np.uint64(0xCD9E8D57)
 _KEY_STEPS = np.uint64(0x9E3779B9), np.uint64(0xBB67AE85)
 _ONE_BITS = np.uint64(0x3FF0000000000000)
+#: A path number with this bit set draws the mirror image of the path without it.
+_MIRROR = 1 << 62
+
+
+def paired(paths: Index) -> Index:
+    """Renumber paths so that each odd one mirrors the one before: its uniforms are 1 - u, and its normals -z."""
+    return np.where(paths % 2 == 1, (paths - 1) | _MIRROR, paths)
 
 
 class Stream:
@@ -63,7 +70,7 @@ def _unit(high: Any, low: Any) -> float:
 
 @inline
 def _uniform_pair(path: Any, index: Any, slot: int, key_a: int, key_b: int) -> tuple[float, float]:
-    wide = np.uint64(path)
+    wide = np.uint64(path & ~_MIRROR)
     a, b, c, d = philox(wide, wide >> _HALF, np.uint64(index), np.uint64(slot), np.uint64(key_a), np.uint64(key_b))
     return _unit(a, b), _unit(c, d)
 
@@ -71,13 +78,16 @@ def _uniform_pair(path: Any, index: Any, slot: int, key_a: int, key_b: int) -> t
 @kernel
 def _fill_uniforms(paths: Index, index: Any, slot: int, key_a: int, key_b: int, first: Array, second: Array) -> None:
     for i in range(len(paths)):
-        first[i], second[i] = _uniform_pair(paths[i], at(index, i), slot, key_a, key_b)
+        u, v = _uniform_pair(paths[i], at(index, i), slot, key_a, key_b)
+        mirrored = paths[i] & _MIRROR
+        first[i], second[i] = (1 - u if mirrored else u), (1 - v if mirrored else v)
 
 
 @kernel
 def _fill_normals(paths: Index, index: Any, slot: int, key_a: int, key_b: int, first: Array, second: Array) -> None:
-    _fill_uniforms(paths, index, slot, key_a, key_b, first, second)
     for i in range(len(paths)):
-        radius = math.sqrt(-2 * log(first[i]))
+        first[i], second[i] = _uniform_pair(paths[i], at(index, i), slot, key_a, key_b)
+    for i in range(len(paths)):
+        radius = math.sqrt(-2 * log(first[i])) * (-1.0 if paths[i] & _MIRROR else 1.0)
         across, up = circle(second[i])
         first[i], second[i] = radius * across, radius * up

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from backtest.results.words import decimals
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -45,7 +47,7 @@ class Style:
     def fitting(cls, values: Iterable[float | None], digits: int = 4) -> Style:
         """Show the largest of some values to so many digits."""
         top = max((abs(value) for value in values if value is not None and not math.isnan(value)), default=0.0)
-        return cls(min(max(digits - 1 - math.floor(math.log10(top)), 0), 10) if top else 2)
+        return cls(decimals(top, digits) if top else 2)
 
     def __call__(self, value: float | None, error: float | None = None) -> Number:
         known = value is not None and not math.isnan(value)

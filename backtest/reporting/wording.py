@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 from backtest.reporting.content import Style
 from backtest.results.result import Result
+from backtest.results.words import MEASURE_NAMES, listed, quoted  # noqa: F401
 
 #: A market's `words` replace these. "driver" is the column of the paths that residual loss is plotted against:
 #: "return" and "change" are worked out from the first and last price.
@@ -16,18 +16,6 @@ WORDS = {
     "jump": "jump",
     "driver": "return",
     "driver_label": "Return of the underlying",
-}
-
-MEASURE_NAMES = {
-    "mean": "mean P&L",
-    "sd": "standard deviation",
-    "var_95": "95% VaR",
-    "es_95": "95% expected shortfall",
-    "var_99": "99% VaR",
-    "es_99": "99% expected shortfall",
-    "var_999": "99.9% VaR",
-    "es_999": "99.9% expected shortfall",
-    "loss_probability": "chance of loss",
 }
 
 
@@ -66,11 +54,3 @@ def tail_measure(result: Result) -> str | None:
 
 def path_noun(result: Result, count: int = 2) -> str:
     return ("window" if result.summary["sampling"]["dated"] else "path") + "s" * (count != 1)
-
-
-def quoted(name: str) -> str:
-    return f"\N{LEFT DOUBLE QUOTATION MARK}{name}\N{RIGHT DOUBLE QUOTATION MARK}"
-
-
-def listed(phrases: Sequence[str]) -> str:
-    return phrases[0] if len(phrases) == 1 else f"{', '.join(phrases[:-1])} and {phrases[-1]}"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from backtest.engine.recorder import Record, Sampling
+from backtest.engine.recorder import Record, Thinning
 from backtest.market.grid import Grid
 from backtest.numerics.compiled import Array
 
@@ -38,8 +38,8 @@ class Process:
             summed, standing, samples = self._exposures.get(name, (0.0, 0.0, []))
             self._exposures[name] = [summed + exposure.total, standing + exposure.standing, [*samples, exposure.sample]]
 
-    def tables(self, grid: Grid, sampling: Sampling) -> dict[str, list[Columns]]:
-        sample, ticks = np.hstack(self._samples), sampling.cost_ticks
+    def tables(self, grid: Grid, thinning: Thinning) -> dict[str, list[Columns]]:
+        sample, ticks = np.hstack(self._samples), thinning.cost_ticks
         bands = np.full((len(QUANTILES), len(grid.times)), np.nan)
         ordered, spots = np.sort(sample, axis=1), np.array(QUANTILES) / 100 * (sample.shape[1] - 1)
         below, above = np.floor(spots).astype(int), np.ceil(spots).astype(int)
@@ -48,14 +48,14 @@ class Process:
         cost = {"time": grid.times, "mean": self._mean, "sd": sd}
         shown = np.unique(np.linspace(0, sample.shape[1] - 1, _WHOLE_PATHS).astype(int))
         whole = {
-            "path": np.repeat(shown * sampling.stride, len(ticks)),
+            "path": np.repeat(shown * thinning.stride, len(ticks)),
             "time": np.tile(grid.times[ticks], len(shown)),
             "cost": sample[:, shown].T.ravel(),
         }
         return {
             "cost_process": [cost | {f"q{level:02}": band for level, band in zip(QUANTILES, bands, strict=True)}],
             "cost_paths": [whole],
-            "exposure": [self._exposure(name, grid.times[sampling.exposure_ticks]) for name in self._exposures],
+            "exposure": [self._exposure(name, grid.times[thinning.exposure_ticks]) for name in self._exposures],
         }
 
     def _exposure(self, name: str, times: Array) -> Columns:

@@ -122,8 +122,7 @@ def design_of(result: Result) -> Design:
     """Return how a result's paths were drawn, for further estimates from them."""
     sampling = result.summary["sampling"]
     weights = result.column("weight") if sampling["weighted"] else None
-    weights = None if weights is None else weights / weights.mean()
-    return Design(sampling["overlap"], sampling["group"], weights, sampling["dust"])
+    return Design.of(sampling["overlap"], sampling["group"], weights, sampling["dust"])
 
 
 def write_rest(result: Result, folder: Path) -> None:

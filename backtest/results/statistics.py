@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from backtest.errors import InputError
 from backtest.numerics.compiled import Array
 
 #: The figures of `Sample.estimate`, and whether more of each is better.
@@ -44,6 +45,13 @@ class Design:
     weights: Array | None = None
     #: Amounts smaller than this are rounding.
     dust: float = 0.0
+
+    @classmethod
+    def of(cls, overlap: int, group: int, ratios: Array | None, dust: float) -> Design:
+        """Make one from likelihood ratios as they were drawn."""
+        if ratios is not None and not 0 < ratios.mean() < math.inf:
+            raise InputError(": the paths' weights are all but zero. Use a smaller boost or tilt.", "sampling")
+        return cls(overlap, group, None if ratios is None else ratios / ratios.mean(), dust)
 
     def average(self, values: Array) -> float:
         return float(np.mean(values if self.weights is None else values * self.weights))

@@ -78,6 +78,11 @@ def sampling_warnings(count: int, design: Design) -> list[str]:
             f"With {count} path{'s' * (count > 1)}, some figures are left empty: a standard deviation needs 2 paths,"
             " a 95% figure 20 and a 99% figure 100."
         )
+    if design.weights is not None and (worth := count / float(np.mean(design.weights**2))) < max(0.02 * count, 100):
+        found.append(
+            f"The weights are so uneven that, outside the tail that they favour, the {count:,} paths are worth about"
+            f" {worth:,.0f}. Means and their errors are unreliable. Use a smaller boost or tilt."
+        )
     if design.overlap:
         spans = (count + design.overlap) / (design.overlap + 1)
         errors = "Standard errors allow for that" if spans >= 4 else "That is too few for standard errors"

@@ -49,6 +49,7 @@ def _market(market: Market) -> str:
 
 def assumptions(study: Study, setup: Setup) -> dict[str, str]:
     said = {"Market": _market(study.market), **setup.paths.facts}
+    said |= {"Sampling": drawn} if (drawn := study.sampling.describe()) else {}
     pricing = setup.paths.cohorts[0].pricing
     if pricing is study.market:
         said["Pricing"] = "the market's own model, with no premium for the risk of its jumps"

@@ -8,6 +8,7 @@ import numpy as np
 
 from backtest.engine.block import Block
 from backtest.engine.setting import Setup
+from backtest.errors import InputError
 from backtest.market.base import Request
 from backtest.study.study import Study
 
@@ -15,8 +16,12 @@ from backtest.study.study import Study
 def setup_of(study: Study) -> Setup:
     dates = [date for contract in study.contract for date in contract.dates()]
     paths = study.market.path_set(Request(dates, study.paths, study.seed, study.pricing))
+    try:
+        study.sampling.check(paths)
+    except InputError as error:
+        raise error.under("sampling") from None
     parties = study.counterparty, study.provider
-    return Setup(paths, study.contract, study.strategy, study.costs, study.seed, *parties)
+    return Setup(paths, study.contract, study.strategy, study.costs, study.seed, *parties, study.sampling)
 
 
 def plan(study: Study) -> Setup:

@@ -12,6 +12,7 @@ import tomli_w
 
 from backtest.engine.setting import Setup
 from backtest.study.plugins import ORIGINS
+from backtest.study.reruns.script import fit_all
 from backtest.study.study import Study
 
 
@@ -31,7 +32,8 @@ def fingerprints(study: Study, setup: Setup) -> dict[str, str]:
 def identity(study: Study, setup: Setup) -> dict[str, Any] | None:
     """Return all that a study's results depend on, or None if it holds objects that cannot be compared."""
     table, whole = study.to_json()
-    return {"study": table, "data": fingerprints(study, setup), "versions": versions()} if whole else None
+    spliced = {name: stress.data for name, stress in fit_all(study.stress, setup).items()} if study.stress else {}
+    return {"study": table, "data": [fingerprints(study, setup), spliced], "versions": versions()} if whole else None
 
 
 def provenance(study: Study, setup: Setup, as_read: bool) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from backtest.contracts.book import all_bought, as_quoted
 from backtest.engine.account import Account
 from backtest.engine.setting import Setup
 from backtest.errors import BacktestWarning, InputError
@@ -108,7 +109,6 @@ def _run(study: Study, setup: Setup, runner: Runner, file: Path | None, as_read:
 def _headline(study: Study, base: Outcome, accounts: Sequence[Account]) -> dict[str, Any]:
     setup, design, figures = base.setup, base.design, base.strategies()
     received = design.average(base.paths.column("premium"))
-    bought = all(contract.side == "bought" for contract in study.contract)
     terms = [name for name in base.paths.names if name.startswith("term:") and "@" not in name]
     return {
         "format_version": storage.FORMAT_VERSION,
@@ -118,8 +118,8 @@ def _headline(study: Study, base: Outcome, accounts: Sequence[Account]) -> dict[
         "seed": study.seed,
         "horizon": setup.paths.grid.horizon,
         "steps": setup.paths.grid.last,
-        "side": "bought" if bought else "sold",
-        "premium": 0.0 - received if bought else received,
+        "side": "bought" if all_bought(study.contract) else "sold",
+        "premium": as_quoted(study.contract, received),
         "terms": {name.removeprefix("term:"): design.average(base.paths.column(name)) for name in terms},
         "strategies": {
             (strategy := account.strategy).name: {

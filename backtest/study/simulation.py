@@ -106,4 +106,10 @@ class Runner:
                 table.append(result.paths | own)
                 for name, record in result.records.items():
                     processes[name].add(record, len(result.paths["path"]))
-        return Outcome(setup, table, processes, Design(overlap=setup.paths.overlap, dust=1e-11 * scale))
+        weights = table.column("weight") if setup.sampling.weighted else None
+        return Outcome(
+            setup,
+            table,
+            processes,
+            Design.of(setup.paths.overlap, 1 + setup.sampling.antithetic, weights, 1e-11 * scale),
+        )

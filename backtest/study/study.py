@@ -12,6 +12,7 @@ from backtest.contracts import CONTRACTS
 from backtest.contracts.base import Contract
 from backtest.contracts.book import contract_name
 from backtest.engine.costs import Costs
+from backtest.engine.sampling import Sampling
 from backtest.engine.strategy import Strategy
 from backtest.errors import InputError
 from backtest.market import MARKETS
@@ -69,6 +70,7 @@ class Study(Spec):
     strategy: Annotated[tuple[Strategy, ...], one_or_more(lambda table: strategies().parse(table))] = Field(
         default=(), description="The hedges to compare, each a [[strategy]] table."
     )
+    sampling: Sampling = Field(default_factory=Sampling, description="Antithetic paths and importance sampling.")
     stress: Annotated[tuple[Stress, ...], one_or_more(Stress.parse), BeforeValidator(spelled_out)] = Field(
         default=(), description='Each a [[stress]] table or a name from the library, or "all" for the whole library.'
     )
@@ -90,6 +92,12 @@ class Study(Spec):
     def model_post_init(self, context: Any) -> None:
         if not self.contract:
             raise InputError("is empty. Give at least one.", "contract")
+        if self.rider:
+            self.rider.collar(self.contract)
+        if self.sampling.weighted and (self.stress or self.reverse_stress):
+            raise InputError(
+                ": importance sampling cannot be used with stresses, which would change the weights.", "sampling"
+            )
         for table in ("strategy", "stress"):
             names = [each.name for each in getattr(self, table)]
             for number, name in enumerate(names):

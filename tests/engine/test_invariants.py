@@ -137,3 +137,15 @@ def test_a_seed_keeps_its_paths():
         shock = math.sqrt(-2 * math.log(u)) * (math.cos(2 * math.pi * v) + math.sin(2 * math.pi * v))
         expected.append(100 * math.exp(0.03 - 0.02 + 0.2 * shock / math.sqrt(2)))
     np.testing.assert_allclose(run(steps=2, paths=3, seed=7).column("final_price"), expected, rtol=1e-13)
+
+
+def test_the_expiry_of_anothers_hedge_brings_no_trade():
+    class Optioned(bt.Strategy):
+        def instruments(self, setting):
+            return [bt.Instrument(bt.Put(strike=90, maturity=0.25))]
+
+        def target(self, now):
+            return 1
+
+    sparse = DELTA | {"every": 5}
+    assert run(strategy=[Optioned(), sparse]).paths("delta").equals(run(strategy=sparse).paths("delta"))

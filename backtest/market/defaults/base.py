@@ -32,6 +32,8 @@ class Outlook:
     name: str
     #: When the watch ends.
     horizon: float
+    #: Under importance sampling, how many times its true intensity a hazard is drawn at.
+    boost: float = 1.0
 
     def stream(self, use: str) -> Stream:
         return Stream(self.seed, f"default/{self.name}/{use}")
@@ -50,6 +52,10 @@ class Watch:
     def at(self, jump: Jump, alive: Mask) -> Mask | None:
         """Flag the paths that default at a jump."""
         return None
+
+    def log_weight(self) -> Level:
+        """Return, at the end, the log likelihood ratio that undoes the outlook's `boost`."""
+        return 0.0
 
 
 @dataclass

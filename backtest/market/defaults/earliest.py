@@ -56,3 +56,6 @@ class _Any(Watch):
     def at(self, jump: Jump, alive: Mask) -> Mask | None:
         hits = [hit for watch in self._watches if (hit := watch.at(jump, alive)) is not None]
         return np.any(hits, axis=0) if hits else None
+
+    def log_weight(self) -> Level:
+        return sum(watch.log_weight() for watch in self._watches)

@@ -131,13 +131,14 @@ class Hazard(DefaultRule):
         return frozenset([MINIMUM] if callable(self.intensity) or self.gap_decay else [])
 
     def watch(self, outlook: Outlook) -> Watch:
-        budget = -np.log(outlook.stream("hazard").uniforms(outlook.paths, 0)[0])
+        budget = -np.log(outlook.stream("hazard").uniforms(outlook.paths, 0)[0]) / outlook.boost
         if not self.independent:
             return _Integrator(self, budget, outlook)
         starts, levels, before = self._pieces
         piece = np.searchsorted(before, budget) - 1
         with np.errstate(divide="ignore", over="ignore"):
-            return Timer(starts[piece] + (budget - before[piece]) / levels[piece], outlook.stream("hazard point"))
+            times = starts[piece] + (budget - before[piece]) / levels[piece]
+        return _Countdown(times, budget, self.integrated(outlook.horizon), outlook)
 
     def add_to(self, killing: Killing) -> None:
         scale = (lambda time: 1.0) if callable(self.intensity) else self.intensity_at
@@ -156,13 +157,30 @@ class Hazard(DefaultRule):
         return f"at an intensity of {levels} a year" + (", whatever prices do" if self.independent else "")
 
 
+def _log_weight(budget: Array, spent: Level, boost: float) -> Level:
+    """A path defaults once it has spent its budget of integrated intensity, which is exponential with mean 1 / boost."""
+    return (boost - 1) * np.minimum(budget, spent) - np.log(boost) * (budget <= spent)
+
+
+class _Countdown(Timer):
+    def __init__(self, times: Array, budget: Array, spent: float, outlook: Outlook) -> None:
+        super().__init__(times, outlook.stream("hazard point"))
+        self._draw = budget, spent, outlook.boost
+
+    def log_weight(self) -> Level:
+        return _log_weight(*self._draw)
+
+
 class _Integrator(Watch):
     """Spends each path's exponential budget by the trapezoid rule, so its error shrinks with the step."""
 
     def __init__(self, rule: Hazard, budget: Array, outlook: Outlook) -> None:
         self._rule = rule
-        self._budget = budget
+        self._drawn, self._budget, self._boost = budget, budget.copy(), outlook.boost
         self._stream = outlook.stream("hazard point")
+
+    def log_weight(self) -> Level:
+        return _log_weight(self._drawn, self._drawn - self._budget, self._boost)
 
     def _shape(self, state: State) -> Array:
         return self._rule.shape(state.time, state.price, state.factors.get(MINIMUM, state.price))

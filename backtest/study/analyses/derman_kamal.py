@@ -17,8 +17,8 @@ from backtest.pricing.black_scholes import black_scholes
 from backtest.results.path_table import column_name
 from backtest.results.statistics import Sample
 from backtest.results.summary import with_error
+from backtest.results.words import figure, quoted
 from backtest.study.findings import Findings
-from backtest.study.reruns.words import figure, named
 
 #: How far the strike may lie from the forward, in standard deviations.
 _NEAR_THE_MONEY = 0.5
@@ -53,7 +53,7 @@ def add(findings: Findings) -> None:
         findings.summary["derman_kamal"] = found
         name, first = next(iter(found.items()))
         findings.conclude(
-            f"Trading on only {first['dates']:,} dates leaves {named(name)} a standard deviation of"
+            f"Trading on only {first['dates']:,} dates leaves {quoted(name)} a standard deviation of"
             f" {figure(first['simulated'])} before costs; Derman and Kamal's rule gives {figure(first['estimate'])}."
         )
 

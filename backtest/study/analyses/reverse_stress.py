@@ -9,12 +9,12 @@ from typing import Any
 
 from backtest.engine.setting import Setup
 from backtest.results.summary import with_error
+from backtest.results.words import MEASURE_NAMES, measured, quoted
 from backtest.study.findings import Findings
 from backtest.study.reruns.requests import ReverseStress
 from backtest.study.reruns.reverse import ladders, shocked
 from backtest.study.reruns.search import Reading, crossing, read
 from backtest.study.reruns.variants import is_drawn, setup_like
-from backtest.study.reruns.words import measure_name, measured, named
 
 #: How closely a break is placed, as a share of the distance between two rungs.
 _PRECISION = 0.004
@@ -80,7 +80,7 @@ def _first_break(losses: _Losses, name: str, sizes: list[float], limit: float) -
 
 
 def _conclusion(request: ReverseStress, shocks: dict[str, Any]) -> str:
-    measure = "mean loss" if request.measure == "mean" else measure_name(request.measure)
+    measure = "mean loss" if request.measure == "mean" else MEASURE_NAMES[request.measure]
     limit = f"limit of {measured(request.measure, request.limit)} on the {measure}"
     kind, first = next(iter(shocks.items()))
     standing = {name: own for name, own in first["strategies"].items() if own["verdict"] != "already broken"}
@@ -91,6 +91,6 @@ def _conclusion(request: ReverseStress, shocks: dict[str, Any]) -> str:
     shock = f"{size:.3g} times the volatility" if kind == "volatility" else f"a {kind} of {100 * size:.3g}%"
     shock = shock.replace("a option", "an option")
     if standing[name]["verdict"] == "holds":
-        return f"Even {shock}, the most that was tried, leaves {named(name)} within the {limit}."
+        return f"Even {shock}, the most that was tried, leaves {quoted(name)} within the {limit}."
     rank = ", and no strategy stands more" if len(first["strategies"]) > 1 else ""
-    return f"It takes {shock} to push {named(name)} past the {limit}{rank}."
+    return f"It takes {shock} to push {quoted(name)} past the {limit}{rank}."

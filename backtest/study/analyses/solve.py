@@ -10,13 +10,13 @@ import numpy as np
 
 from backtest.errors import InputError
 from backtest.results.summary import with_error
+from backtest.results.words import MEASURE_NAMES, figure, measured, quoted
 from backtest.study.findings import Findings
 from backtest.study.reruns.checks import under
 from backtest.study.reruns.keys import value_at
 from backtest.study.reruns.requests import Solve
 from backtest.study.reruns.search import Reading, crossing, read
 from backtest.study.reruns.variants import is_whole, only, setup_like, varied
-from backtest.study.reruns.words import figure, measure_name, measured, named
 
 _SCAN_POINTS = 7
 #: With no range given, the search steps away from the study's own value by these multiples of it.
@@ -34,7 +34,7 @@ def add(findings: Findings) -> None:
         error = f" (standard error {figure(found['value_se'], 2)})" if noisy else ""
         value = found["value"] if isinstance(found["value"], int) else figure(found["value"], 4)
         findings.conclude(
-            f"With {request.key} = {value}{error}, the {measure_name(request.measure)} of {named(request.strategy)}"
+            f"With {request.key} = {value}{error}, the {MEASURE_NAMES[request.measure]} of {quoted(request.strategy)}"
             f" {'meets' if found['met'] else 'comes nearest to'} the target of"
             f" {measured(request.measure, request.target)}."
         )
@@ -94,7 +94,7 @@ class _Solver:
         values = [reading.value for reading in self._known.values()]
         problem = (
             f": no {request.key} from {min(self._known):.6g} to {max(self._known):.6g} meets the target of"
-            f" {measured(measure, request.target)}. There the {measure_name(measure)} of {named(request.strategy)} runs"
+            f" {measured(measure, request.target)}. There the {MEASURE_NAMES[measure]} of {quoted(request.strategy)} runs"
             f" from {measured(measure, min(values))} to {measured(measure, max(values))}. Change the target, or give"
             " another range in `between`."
         )
@@ -131,7 +131,7 @@ class _Solver:
         slack = max(reached.error or 0.0, 1e-3 * abs(self._known[high].value - self._known[low].value))
         if not (met := abs(reached.value - request.target) <= slack):
             warnings.append(
-                f"The {measure_name(request.measure)} steps over its target near {request.key} = {root:.6g}, where it"
+                f"The {MEASURE_NAMES[request.measure]} steps over its target near {request.key} = {root:.6g}, where it"
                 f" is {measured(request.measure, reached.value)}."
             )
         if self._moves_premium():

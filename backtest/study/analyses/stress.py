@@ -6,9 +6,9 @@ from collections import defaultdict
 from typing import Any
 
 from backtest.results.comparison import COMPARED, difference
+from backtest.results.words import figure, quoted
 from backtest.study.findings import Findings
 from backtest.study.reruns.script import Fitted, fit_all
-from backtest.study.reruns.words import figure, named
 from backtest.study.simulation import Outcome
 
 
@@ -43,11 +43,11 @@ def _warn(findings: Findings, fitted: dict[str, Fitted]) -> None:
     for stress in findings.study.stress:
         own = fitted[stress.name]
         for reason in own.left_out.values():
-            reasons[reason].append(named(stress.name))
+            reasons[reason].append(quoted(stress.name))
         if not own.shocks:
-            dropped.append(named(stress.name))
+            dropped.append(quoted(stress.name))
         notes = own.notes if stress.library is None else own.cut_short
-        findings.warnings += [f"In the stress {named(stress.name)}: {note}" for note in notes]
+        findings.warnings += [f"In the stress {quoted(stress.name)}: {note}" for note in notes]
     for reason, names in reasons.items():
         if whole := ", ".join(name for name in names if name in dropped):
             findings.warnings.append(f"The library's {whole} did not run: {reason}")
@@ -66,11 +66,11 @@ def _conclusion(found: dict[str, Any], dust: float) -> str:
     def outcome(strategy: str) -> str:
         mean = means[strategy][worst[strategy]]
         if abs(mean) <= 100 * dust:
-            return f"{named(strategy)} breaks even"
+            return f"{quoted(strategy)} breaks even"
         where = f" ({worst[strategy]})" if len(found) > 1 else ""
-        return f"{named(strategy)} {'loses' if mean < 0 else 'gains'} {figure(abs(mean))} on average{where}"
+        return f"{quoted(strategy)} {'loses' if mean < 0 else 'gains'} {figure(abs(mean))} on average{where}"
 
-    scope = f"In its worst of {len(found)} stresses" if len(found) > 1 else f"Under the stress {named(*found)}"
+    scope = f"In its worst of {len(found)} stresses" if len(found) > 1 else f"Under the stress {quoted(*found)}"
     if len(ranked) == 1:
         return f"{scope}, {outcome(ranked[0])}."
     return f"{scope}, {outcome(ranked[0])} and no strategy does better; {outcome(ranked[-1])}."

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from backtest.contracts.book import as_quoted
 from backtest.engine.strategy import Strategy
 from backtest.errors import InputError
+from backtest.results.words import figure, quoted
 from backtest.study.assumptions import doubts
 from backtest.study.findings import Findings
 from backtest.study.reruns.requests import points
 from backtest.study.reruns.variants import differences, only, setup_like, spelled, strategies_at, varied
-from backtest.study.reruns.words import figure, named
-from backtest.study.study import plain_types
+from backtest.study.study import Study, plain_types
 
 Figures = dict[str, Any]
 
@@ -22,26 +24,16 @@ def add(findings: Findings) -> None:
     if not asked:
         return
     # A world is all of a study but its strategies. A strategy runs once in each, however many points hold the pair.
-    known: dict[str, dict[Strategy, Figures]] = defaultdict(dict)
-    known[""] = dict(zip(study.strategy, findings.base.strategies().values(), strict=True))
-    premiums, found = {"": findings.summary["premium"]}, []
+    variants = [varied(study, values) for values in asked]
+    outers = [{key: value for key, value in values.items() if not key.startswith("strategy")} for values in asked]
+    worlds = [
+        spelled(outer, whole=True) if differences(variant, study) - {"strategy"} else ""
+        for variant, outer in zip(variants, outers, strict=True)
+    ]
+    known, premiums = _run(findings, asked, variants, worlds)
+    found = []
     hedges: dict[tuple[str, Strategy], Figures] = {}
-    for number, values in enumerate(asked):
-        variant = varied(study, values)
-        outer = {key: value for key, value in values.items() if not key.startswith("strategy")}
-        world = spelled(outer, whole=True) if differences(variant, study) - {"strategy"} else ""
-        if missing := [each for each in variant.strategy if each not in known[world]]:
-            try:
-                setup = setup_like(only(variant, [each.name for each in missing]), study, findings.setup)
-                outcome = findings.runner.simulate(setup, f"Sweep: {number + 1} of {len(asked)}")
-            except InputError as error:
-                raise InputError(f": with {spelled(values)}, {error}", "sweep") from error
-            known[world] |= dict(zip(missing, outcome.strategies().values(), strict=True))
-            received = outcome.design.average(outcome.paths.column("premium"))
-            premiums[world] = 0.0 - received if all(each.side == "bought" for each in variant.contract) else received
-            if world:
-                usual = doubts(study, findings.setup)
-                findings.warnings += [f"In the sweep: {each}" for each in doubts(variant, setup) if each not in usual]
+    for values, variant, outer, world in zip(asked, variants, outers, worlds, strict=True):
         strategies = {each.name: known[world][each] for each in variant.strategy}
         found.append({"values": plain_types(values), "premium": premiums[world], "strategies": strategies})
         for place, each in enumerate(variant.strategy):
@@ -53,6 +45,37 @@ def add(findings: Findings) -> None:
     findings.summary |= {"sweep": found, "frontier": frontier}
     if sentence := _conclusion(frontier):
         findings.conclude(sentence)
+
+
+def _run(
+    findings: Findings, asked: Sequence[Mapping[str, Any]], variants: list[Study], worlds: list[str]
+) -> tuple[dict[str, dict[Strategy, Figures]], dict[str, float]]:
+    """Return each world's figures by strategy, and its premium."""
+    study = findings.study
+    known: dict[str, dict[Strategy, Figures]] = defaultdict(dict)
+    known[""] = dict(zip(study.strategy, findings.base.strategies().values(), strict=True))
+    missing: dict[int, list[Strategy]] = {}
+    for number, (variant, world) in enumerate(zip(variants, worlds, strict=True)):
+        if new := [each for each in variant.strategy if each not in known[world]]:
+            missing[number] = new
+            known[world] |= {each: {} for each in new}
+
+    def run_point(number: int) -> tuple[list[Figures], float, list[str]]:
+        variant = variants[number]
+        try:
+            setup = setup_like(only(variant, [each.name for each in missing[number]]), study, findings.setup)
+            outcome = findings.runner.simulate(setup, f"Sweep: {number + 1} of {len(asked)}")
+        except InputError as error:
+            raise InputError(f": with {spelled(asked[number])}, {error}", "sweep") from error
+        received = outcome.design.average(outcome.paths.column("premium"))
+        return list(outcome.strategies().values()), as_quoted(variant.contract, received), doubts(variant, setup)
+
+    premiums, usual = {"": findings.summary["premium"]}, doubts(study, findings.setup)
+    for number, (figures, premium, found) in zip(missing, findings.runner.each(run_point, list(missing)), strict=True):
+        known[worlds[number]] |= dict(zip(missing[number], figures, strict=True))
+        premiums[worlds[number]] = premium
+        findings.warnings += [f"In the sweep: {each}" for each in found if worlds[number] and each not in usual]
+    return known, premiums
 
 
 def _hedge(name: str, values: dict[str, Any], world: str, figures: Figures) -> Figures:
@@ -80,7 +103,7 @@ def _conclusion(frontier: list[Figures]) -> str:
     def label(hedge: Figures) -> str:
         prefix = f"strategy.{hedge['strategy']}."
         values = spelled({key.removeprefix(prefix): value for key, value in hedge["values"].items()})
-        return named(hedge["strategy"]) + (f" with {values}" if values else "")
+        return quoted(hedge["strategy"]) + (f" with {values}" if values else "")
 
     if len({hedge["world"] for hedge in frontier}) > 1:
         low, high = (pick(swept, key=lambda hedge: hedge["mean"]) for pick in (min, max))

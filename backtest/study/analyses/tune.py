@@ -12,6 +12,7 @@ from backtest.errors import InputError
 from backtest.results.comparison import difference
 from backtest.results.statistics import MEASURES, Sample
 from backtest.results.summary import with_error
+from backtest.results.words import MEASURE_NAMES, measured, quoted
 from backtest.spec.base import show
 from backtest.study.findings import Findings
 from backtest.study.reruns.checks import under
@@ -19,7 +20,6 @@ from backtest.study.reruns.keys import value_at
 from backtest.study.reruns.requests import Tune
 from backtest.study.reruns.search import Reading, read
 from backtest.study.reruns.variants import is_drawn, is_whole, only, setup_like, varied
-from backtest.study.reruns.words import measure_name, measured, named
 from backtest.study.study import Study, plain_types
 
 #: A range is scanned at so many points, and then again around the best, for so many rounds.
@@ -35,7 +35,7 @@ def add(findings: Findings) -> None:
         findings.conclude(_conclusion(found))
         if found["at_edge"]:
             findings.warnings.append(
-                f"The best {request.parameter} for {named(request.strategy)}, {show(found['best'])}, is at the end of"
+                f"The best {request.parameter} for {quoted(request.strategy)}, {show(found['best'])}, is at the end of"
                 " what was tried. One beyond it may be better still."
             )
 
@@ -140,8 +140,8 @@ class _Tuning:
 def _conclusion(found: dict[str, Any]) -> str:
     measure, change = found["objective"], found["change"]
     sentence = (
-        f"Tuning {named(found['strategy'])} gives {found['parameter']} = {show(found['best'])}; on paths that it was"
-        f" not chosen on, the {measure_name(measure)} is then {measured(measure, found['pnl'][measure])}"
+        f"Tuning {quoted(found['strategy'])} gives {found['parameter']} = {show(found['best'])}; on paths that it was"
+        f" not chosen on, the {MEASURE_NAMES[measure]} is then {measured(measure, found['pnl'][measure])}"
     )
     if change["verdict"] == "the same":
         return f"{sentence}, as it is untuned."
