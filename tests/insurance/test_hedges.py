@@ -170,3 +170,11 @@ def test_bundled_scenario_is_reported_and_replays_its_paths(tmp_path):
 def test_what_cannot_work_is_refused(market, hedge, message):
     with pytest.raises(bt.InputError, match=message):
         run(market, POLICY, hedge)
+
+
+def test_a_sweep_over_risk_classes_changes_the_whole_class():
+    market = {"model": "asset-loss", "risk_class": "locally-insurable"}
+    sweep = {"market.risk_class": ["globally-diversifiable"]}
+    swept = run(market, POLICY, NONE, steps=1, paths=50, sweep=sweep).summary["sweep"][0]
+    direct = run(market | {"risk_class": "globally-diversifiable"}, POLICY, NONE, steps=1, paths=50).summary
+    assert swept["strategies"]["none"]["pnl"]["mean"] == direct["strategies"]["none"]["pnl"]["mean"]

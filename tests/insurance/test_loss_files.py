@@ -72,3 +72,8 @@ def test_danish_fires_have_their_well_known_tail(vendor_data):
     ).losses()
     assert model.intensity == pytest.approx(109 / 11)
     assert (model.severity.excess.shape, model.severity.excess.scale) == pytest.approx((0.497, 6.98), rel=3e-3)
+
+
+def test_replayed_events_keep_their_dates(events):
+    listed = run(events, POLICY, NONE, steps=None).details("worst_events", "none")
+    assert [str(day.date()) for day in listed.query("event == 'jump'")["date"]] == ["2003-12-31"]

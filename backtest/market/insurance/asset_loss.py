@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -86,6 +86,20 @@ class AssetLoss(Model):
                     f"{how}jumps come more than {_MOST_JUMPS} times a year, or multiply a level beyond all reason."
                     " Their means are of logarithms: ln(5) = 1.61 for a fivefold jump."
                 )
+
+    def _implied(self) -> set[str]:
+        """Name the keys that only repeat the risk class, and so must follow a change of it."""
+        if self.risk_class is None:
+            return set()
+        usual = {key: type(self).model_fields[key].default for preset in RISK_CLASSES.values() for key in preset}
+        return {key for key, level in (usual | RISK_CLASSES[self.risk_class]).items() if getattr(self, key) == level}
+
+    def replace(self, **changes: Any) -> Self:
+        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set - self._implied()} | changes)
+
+    def to_table(self) -> dict[str, Any]:
+        implied = self._implied()
+        return {key: level for key, level in super().to_table().items() if key not in implied}
 
     def real_law(self) -> AssetLossLaw:
         sizes = self.common_jump_mean, self.common_jump_sd, self.common_loss_jump_mean, self.common_loss_jump_sd

@@ -29,6 +29,8 @@ _PARAMETERS = {
     "pareto": ("tail_index",),
     "generalised-pareto": ("shape", "scale"),
 }
+#: Events come at noon and are listed under the step that follows, so two steps a day keep them on their own dates.
+_REPLAY_STEPS = 732
 _FILE_KEYS = (
     "use", "column", "index_column", "date_column", "sheet", "date_order", "decimal", "encoding",
     "loss_scale", "first_year", "last_year",
@@ -45,7 +47,9 @@ class Catastrophe(Model):
     tag = ("model", "catastrophe")
     words: ClassVar[dict[str, str]] = {"price": "Assets", "jump": "catastrophe", "driver_label": "Return of the assets"}
 
-    steps_per_year: Positive = Field(default=12, description="Dates a year at which marks and trades are made.")
+    steps_per_year: Positive = Field(
+        default=12, description="Dates a year at which marks and trades are made. A replay has 732, or two a day."
+    )
     volatility: Volatility = Field(default=0.0, description="Of the assets.")
     jump_intensity: NonNegative | None = Field(
         default=None, le=10_000, description="Events a year. A file with dates gives it."
@@ -79,6 +83,11 @@ class Catastrophe(Model):
     loss_scale: Positive = Field(default=1.0, description="Multiplies the file's losses: a market share, or a unit.")
     first_year: Count | None = Field(default=None, le=9_999, description="The default is the first event's year.")
     last_year: Count | None = Field(default=None, le=9_999, description="The default is the last event's year.")
+
+    def __init__(self, /, **keys: Any) -> None:
+        if keys.get("use") == "replay":
+            keys.setdefault("steps_per_year", _REPLAY_STEPS)
+        super().__init__(**keys)
 
     def model_post_init(self, context: Any) -> None:
         fields = type(self).model_fields
@@ -123,7 +132,11 @@ class Catastrophe(Model):
         return CatastropheSource(self, grid, paths, seed, factors)
 
     def risk_neutral(self) -> Model:
-        return self.model_copy(update={"drift": None, "use": "resample" if self.use == "replay" else self.use})
+        changes: dict[str, Any] = {"drift": None}
+        if self.use == "replay":
+            steps = 12.0 if self.steps_per_year == _REPLAY_STEPS else self.steps_per_year
+            changes |= {"use": "resample", "steps_per_year": steps}
+        return self.model_copy(update=changes)
 
     def _fall_intensity(self) -> float:
         losses = self.losses()

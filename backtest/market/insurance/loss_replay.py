@@ -52,6 +52,12 @@ class _Years(Simulation):
     def labels(self, paths: Index) -> dict[str, Any]:
         return {"year": self.first_year + paths}
 
+    def dates(self, path: int) -> Any:
+        whole, share = np.divmod(np.maximum(self.grid.times - INSTANT, 0), 1)  # a year ends on its own last day
+        year = np.datetime64(f"{self.first_year + path:04d}") + whole.astype("timedelta64[Y]")
+        start, end = year.astype("datetime64[D]"), (year + np.timedelta64(1, "Y")).astype("datetime64[D]")
+        return (start + (end - start) * share).astype("datetime64[us]")
+
 
 class _Replay(CatastropheSource):
     def __init__(self, model: Any, grid: Grid, paths: Index, seed: int, factors: frozenset[str]) -> None:

@@ -26,7 +26,7 @@ def build(result: Result) -> Section | None:
         curves = Chart("Exceedance curves", caption, lambda figure: _exceedance(figure, result), 3.9)
         parts += [_solvency(result, found), curves, _return_periods(result, found)]
     if found.get("layers"):
-        parts += [_prices(result, found["layers"]), _risks(found["layers"])]
+        parts += [_prices(result, found["layers"]), _risks(result, found["layers"])]
     if indexed := [layer for layer in found.get("layers", ()) if "basis_risk" in layer]:
         parts.append(_basis_risk(result, indexed))
     if found.get("fit"):
@@ -93,15 +93,17 @@ def _recovering(found: dict[str, Any]) -> dict[str, Any]:
     return {name: own for name, own in found["strategies"].items() if own["recoveries"]}
 
 
-def _name(layer: dict[str, Any]) -> str:
-    return f"{layer['strategy']}\n{layer['kind']}: {layer['terms']}"
+def _name(result: Result, layer: dict[str, Any]) -> str:
+    held = [each["strategy"] for each in result.summary["insurance"]["layers"]]
+    return layer["strategy"] + f" ({layer['kind']})" * (held.count(layer["strategy"]) > 1)
 
 
 def _prices(result: Result, layers: list[dict[str, Any]]) -> Table:
     amount, tilted = money(result), any(layer.get("implied_tilt") for layer in layers)
     rows: list[list[Cell]] = [
         [
-            _name(layer),
+            _name(result, layer),
+            layer["terms"],
             amount((model := layer["model"])["limit"]),
             FINE_PERCENT(model["expected_loss"]),
             FINE_PERCENT(model["spread"]),
@@ -113,18 +115,18 @@ def _prices(result: Result, layers: list[dict[str, Any]]) -> Table:
     ]
     note = (
         "From the model, with no sampling error. Expected loss and price are yearly, as shares of the layer, and the"
-        " multiple is one over the other. The load is the present value of the price less that of the payout, before any"
+        " multiple is their ratio. The load is the present value of the price less that of the payout, before any"
         " default. The split of P&L shows it under trading."
     )
     note += " The implied tilt of the loss's jumps makes the expected loss equal the price." * tilted
-    columns = ["Layer", "Limit", "Expected loss", "Price", "Multiple", "Load"] + ["Implied tilt"] * tilted
+    columns = ["Strategy", "Covers", "Limit", "Expected loss", "Price", "Multiple", "Load"] + ["Implied tilt"] * tilted
     return Table("What the layers cost", columns, rows, note, terminal=True)
 
 
-def _risks(layers: list[dict[str, Any]]) -> Table:
+def _risks(result: Result, layers: list[dict[str, Any]]) -> Table:
     rows: list[list[Cell]] = [
         [
-            f"{layer['strategy']}\n{layer['kind']}",
+            _name(result, layer),
             FINE_PERCENT.of(layer["paths"], "expected_loss"),
             Style(2).of(layer["paths"], "multiple"),
             *(
@@ -135,7 +137,7 @@ def _risks(layers: list[dict[str, Any]]) -> Table:
         ]
         for layer in layers
     ]
-    columns = ["Layer", "Expected loss", "Multiple", "Attaches", "Attaches, model", "Exhausts", "Exhausts, model"]
+    columns = ["Strategy", "Expected loss", "Multiple", "Attaches", "Attaches, model", "Exhausts", "Exhausts, model"]
     note = "A layer attaches when it owes anything in its term, and exhausts when it owes its whole limit."
     return Table("The layers on the paths", columns, rows, note)
 
@@ -144,7 +146,7 @@ def _basis_risk(result: Result, layers: list[dict[str, Any]]) -> Table:
     amount = _fine(result)
     rows: list[list[Cell]] = [
         [
-            f"{layer['strategy']}\n{layer['kind']}",
+            _name(result, layer),
             PERCENT.of(layer["basis_risk"], "miss_probability"),
             *(amount.of(layer["basis_risk"], key) for key in ("shortfall", "windfall", "sd")),
         ]
@@ -154,7 +156,7 @@ def _basis_risk(result: Result, layers: list[dict[str, Any]]) -> Table:
         "Each index trigger against the same layer on our own loss. A miss is a term in which the index pays nothing, as a"
         " share of those in which our loss reaches the layer. Shortfall and windfall are what it pays too little and too much."
     )
-    columns = ["Layer", "Chance of a miss", "Mean shortfall", "Mean windfall", "Standard deviation of the gap"]
+    columns = ["Strategy", "Chance of a miss", "Mean shortfall", "Mean windfall", "Standard deviation of the gap"]
     return Table("Basis risk", columns, rows, note, terminal=True)
 
 
@@ -177,15 +179,20 @@ def _exceedance(figure: Figure, result: Result) -> None:
     axes.minorticks_off()
     drawing.percents(axes.yaxis)
     drawing.amounts(axes.xaxis, 8)
+    axes.set_xlim(left=0)
     drawing.legend(figure, handles, ["Gross", *(f"Net, {name}" for name in shown)])
 
 
 def _severity(figure: Figure, result: Result) -> None:
+    from matplotlib.ticker import LogLocator
+
     axes, table = figure.subplots(), result.details("severity")
     handles = axes.plot(table["loss"], table["observed"], ".", color=drawing.GREY)
     handles += axes.plot(table["loss"], table["fitted"].where(table["fitted"] > 0), color=drawing.BLUE)
     axes.set(xlabel="Loss from one event", ylabel="Share of events as large", xscale="log", yscale="log")
     axes.set_ylim(table["observed"].min() / 10, 1.3)
+    drawing.amounts(axes.xaxis)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if np.ptp(np.log10(table["loss"])) > 2 else (1, 2, 5)))
     axes.minorticks_off()
     drawing.percents(axes.yaxis)
     drawing.legend(figure, handles, ["The file's events", "Fitted"])
