@@ -12,8 +12,9 @@ from backtest.market.energy.shocks import shocks
 
 from .dynamic import Dynamic
 
-#: Forwards that move as one would leave the regression without a single answer. This picks the smallest holding.
-_RIDGE = 1e-9
+#: Forwards that move almost as one invite huge offsetting positions, which are right for an instant and wrong by the
+#: next trade. Their correlations are shrunk by this factor, which leaves a hedge in one forward as it is.
+_SHRINK = 0.9
 
 
 class MinimumVariance(Dynamic):
@@ -50,10 +51,12 @@ class MinimumVariance(Dynamic):
             return np.array([*(now.instrument(n, under).value for n in range(count)), now.value_under(under)])
 
         base, moments = values(valuation), np.zeros((count, count + 1, len(now)))
+        delta = np.zeros((count, len(now))) if self.forwards else np.atleast_2d(now.ratio(valuation))
         for shock in shocks(valuation):
             change = values(shock) - base
+            change[-1] -= (delta * change[:-1]).sum(axis=0)
             moments += shock.weight * change[:-1, None] * change
-        return [self.hedge_ratio * units for units in _regress(moments)]
+        return [self.hedge_ratio * units for units in delta + _regress(moments)]
 
     def describe(self) -> str:
         held = " and the ".join(forward.describe() for forward in self.forwards) or "contract's own forwards"
@@ -64,7 +67,8 @@ def _regress(moments: Array) -> Array:
     """Solve each path's normal equations, shaped (forwards, forwards + 1, paths), by Gauss-Jordan elimination."""
     count = len(moments)
     for n in range(count):
-        moments[n, n] = moments[n, n] * (1 + _RIDGE) + 1e-200
+        moments[n, :count] *= _SHRINK
+        moments[n, n] = moments[n, n] / _SHRINK + 1e-200
     for n in range(count):
         pivot = moments[n] / moments[n, n]
         moments -= moments[:, n, None] * pivot

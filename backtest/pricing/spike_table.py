@@ -66,12 +66,11 @@ def tabulate(
     expected, cells, sums = np.empty(len(times)), np.empty((len(times), 2, 2)), np.empty((len(times), 2, _CELLS + 1, 2))
     for row, time in enumerate(times.tolist()):
         arrivals, lengths = _arrivals(fixing, spikes.speed, time)
-        scale = 1 / fixing.to_come(time) if geometric else 1.0
-        loadings, now = (scale * fixing.loading(spikes.speed, when) for when in (arrivals, time))
+        means, sds = _effects(fixing, spikes, time, np.append(arrivals, time), geometric)
         counts = spikes.intensity * lengths
-        expected[row] = counts @ (spikes.growth(loadings) if geometric else spikes.mean * loadings)
+        expected[row] = counts @ (np.expm1(means + sds**2 / 2) if geometric else means)[:-1]
         calm = spikes.intensity * (fixing.expiry - time)
-        points, masses = _masses(spikes, np.append(loadings, now), counts, calm, variance(time))
+        points, masses = _masses(means, sds, counts, calm, variance(time))
         width = points[1] - points[0]
         for law, mass in enumerate(masses):
             centre = math.log(mass @ np.exp(points)) if geometric else mass @ points
@@ -91,18 +90,31 @@ def _arrivals(fixing: Fixing, speed: float, time: float) -> tuple[Array, Array]:
     return (edges[:-1, None] + np.outer(np.diff(edges), nodes)).ravel(), np.outer(np.diff(edges), weights).ravel()
 
 
-def _masses(spikes: Spikes, loadings: Array, counts: Array, calm: float, variance: float) -> tuple[Array, Array]:
-    """Return a grid and both laws on it. The last loading is that of the extra spike; exp(-calm) is P(no spike)."""
-    square, largest = spikes.mean**2 + spikes.sd**2, loadings.max()
-    spread = math.sqrt(variance + square * (counts @ loadings[:-1] ** 2))
-    reach = 8 * spread + largest * (4 * abs(spikes.mean) + 8 * spikes.sd) + 1e-12
-    width, middle = 2 * reach / _CELLS, spikes.mean * (counts @ loadings[:-1])
+def _effects(fixing: Fixing, spikes: Spikes, time: float, arrivals: Array, geometric: bool) -> tuple[Array, Array]:
+    """Return the mean and sd of what a spike at each time adds to the price at expiry, or to its logarithm."""
+    if not (geometric and fixing.width):
+        loadings = fixing.loading(spikes.speed, arrivals)
+        return spikes.mean * loadings, spikes.sd * loadings
+    # A spike multiplies each day's price, so its effect on the log of their average is not linear in its size.
+    (nodes, weights), (sizes, chances) = gauss(16), np.polynomial.hermite_e.hermegauss(9)
+    first = np.maximum(arrivals, fixing.start)
+    lengths = np.minimum(fixing.end - first, _MEMORY / spikes.speed)
+    left = np.exp(-spikes.speed * ((first - arrivals)[:, None] + np.outer(lengths, nodes)))
+    added = np.expm1(np.multiply.outer(spikes.mean + spikes.sd * sizes, left)) @ weights * lengths
+    logs, chances = np.log1p(added / (fixing.width * fixing.to_come(time))), chances / chances.sum()
+    return chances @ logs, np.sqrt(chances @ (logs - chances @ logs) ** 2)
+
+
+def _masses(means: Array, sds: Array, counts: Array, calm: float, variance: float) -> tuple[Array, Array]:
+    """Return a grid and both laws on it. The last mean and sd are the extra spike's; exp(-calm) is P(no spike)."""
+    spread = math.sqrt(variance + counts @ (means**2 + sds**2)[:-1])
+    reach = 8 * spread + float(np.max(4 * np.abs(means) + 8 * sds)) + 1e-12
+    width, middle = 2 * reach / _CELLS, counts @ means[:-1]
     # Spreading a cell's mass over its width gives back the variance taken off here. The floor keeps the law smooth.
     smooth = max(variance - width**2 / 12, 2 * width**2)
     frequencies = math.pi / reach * np.arange(_CELLS // 2 + 1)
     frequencies = frequencies[smooth * frequencies**2 < 70]
-    turned = np.outer(frequencies, loadings)
-    each = np.expm1(1j * spikes.mean * turned - 0.5 * (spikes.sd * turned) ** 2)
+    each = np.expm1(1j * np.outer(frequencies, means) - 0.5 * np.outer(frequencies, sds) ** 2)
     jumps = np.expm1(each[:, :-1] @ counts)
     normal = np.exp(-0.5 * smooth * frequencies**2 - 1j * frequencies * (middle - reach))
     laws = normal * np.array([1 - jumps / math.expm1(-calm), (1 + jumps) * (1 + each[:, -1])])

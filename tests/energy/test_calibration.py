@@ -14,7 +14,7 @@ SPIKES = {"jump_intensity": 8, "jump_mean": 40, "jump_sd": 15, "jump_reversion":
 CALL = {"kind": "call", "delivery": ["21d", "42d"], "strike": 30}
 
 
-def series(truth, years=12):
+def series(truth, years=8):
     random, dates, step = np.random.default_rng(5), pd.date_range("2001-01-01", periods=365 * years), 1 / 365
     slow, fast = truth["reversion"], truth.get("jump_reversion", truth["reversion"])
     sd, calm, spike, prices = truth["volatility"] * math.sqrt(-math.expm1(-2 * slow * step) / (2 * slow)), 0, 0, []

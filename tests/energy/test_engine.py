@@ -50,7 +50,7 @@ def sd(result, name):
         (SPIKY, QUANTO | {"option": "call", "second_option": "put"}),
         (LOG_SPIKY, SWAP),
         (LOG_SPIKY, ON_SPOT),
-        (LOG, ON_AVERAGE),
+        (LOG_SPIKY, ON_AVERAGE),
     ],
 )
 def test_simulated_payoff_is_worth_the_premium_at_quarterly_steps(market, contract):
@@ -154,9 +154,15 @@ def test_delta_hedge_error_halves_when_trading_four_times_as_often(market, contr
     assert sd(result, "delta") / sd(result, "slow") == pytest.approx(0.5, abs=0.08)
 
 
-def test_minimum_variance_beats_delta_under_spikes():
-    result = run(SPIKY, ON_AVERAGE | {"strike": 60}, [DELTA, MINIMUM_VARIANCE], steps=48)
+@pytest.mark.parametrize("book", [ON_AVERAGE | {"strike": 60}, [SWAP, ON_AVERAGE | {"side": "bought"}, ON_SPOT]])
+def test_minimum_variance_beats_delta_under_spikes(book):
+    result = run(SPIKY, book, [DELTA, MINIMUM_VARIANCE], steps=48, paths=800)
     assert sd(result, "minimum-variance") < 0.95 * sd(result, "delta")
+
+
+def test_minimum_variance_holds_a_swap_s_own_forwards_and_no_more():
+    result = run(OU, SWAP, MINIMUM_VARIANCE, 12, 50, costs={"per_unit": 1})
+    assert result.column("pnl", "minimum-variance") == pytest.approx(np.full(50, -2.0), abs=1e-4)
 
 
 def test_proxy_hedge_leaves_the_uncorrelated_share():

@@ -10,7 +10,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -159,7 +159,7 @@ def _faster_spikes(prices: pd.Series, values: Array, per_year: float, single: _F
 
     def yearly(point: Point) -> dict[str, float]:
         speed, spike_speed = point.speed * per_year, point.spike_speed * per_year
-        slow, fast = (_Innovation(*astuple(point.step), own).yearly(per_year) for own in (speed, spike_speed))
+        slow, fast = (_Innovation(**asdict(point.step), speed=own).yearly(per_year) for own in (speed, spike_speed))
         figures = {"level": float(point.trend[0]), "reversion": speed}
         figures |= _season(complex(point.trend[1], -point.trend[2])) if len(waves) > 1 else {}
         figures |= fast | {"volatility": slow["volatility"], "jump_reversion": spike_speed}
