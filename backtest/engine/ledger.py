@@ -42,14 +42,26 @@ class Holding:
         return self.claim.marks(state, self.valuation)
 
 
+class _Parts(dict[str, Array]):
+    """The rows of a table by their causes. It notes which have been asked for, as the rest are still all zero."""
+
+    def __init__(self, table: Array) -> None:
+        self._table = table
+        self.used = np.empty(0, dtype=np.intp)
+
+    def __missing__(self, cause: str) -> Array:
+        self.used = np.sort(np.append(self.used, CAUSES.index(cause)))
+        return self.setdefault(cause, self._table[CAUSES.index(cause)])
+
+
 class Ledger:
     def __init__(self, opening: State, premium: Array, holdings: list[Holding], costs: Costs) -> None:
         size = len(opening)
         self.holdings = holdings
-        self._costs = costs
+        self._costs, self._funded = costs, costs.has_funding
         self.cash = premium.copy()
         self.parts = np.zeros((len(CAUSES), size))
-        self.part = dict(zip(CAUSES, self.parts, strict=True))
+        self.part = _Parts(self.parts)
         self.turnover, self.trades = np.zeros(size), np.zeros(size)
         #: V_0, the value of what we owe at the start.
         self.opening_value = np.zeros(size)
@@ -62,15 +74,15 @@ class Ledger:
         self._since: Level = 0.0
         self._rate, self._dividend = opening.rate, opening.dividend
 
-    def cost(self, where: slice) -> Array:
-        """Return the cost process C_t of some paths."""
-        return self.opening_value[where] - self.parts[:, where].sum(axis=0)
+    def cost(self, sampled: slice, sample: Array) -> tuple[float, float]:
+        """Return the mean of the cost process C_t and the sum of squares about it, and put some paths' in `sample`."""
+        return kernels.cost_moments(self.opening_value, self.parts, self.part.used, sampled.start, sampled.step, sample)
 
-    def accrue(self, state: State) -> None:
-        """Bring some paths forward to a state that they reach without an event."""
+    def accrue(self, state: State) -> Level:
+        """Bring some paths forward to a state that they reach without an event. Return the time that passed."""
         rows, count, costs = state.rows, len(state), self._costs
         elapsed = state.time - pick(self._since, rows)
-        if costs.has_funding:
+        if self._funded:
             lending, borrowing = costs.funding_spreads(pick(self._rate, rows))
             kernels.fund(rows, count, lending * elapsed, borrowing * elapsed, self.cash, self.part["carry"])
         for holding in self.holdings:
@@ -87,11 +99,11 @@ class Ledger:
             if not isinstance(self._since, np.ndarray):
                 self._since = np.full(len(self.cash), self._since)
             self._since[rows] = state.time
+        return elapsed
 
     def jump(self, before: State, after: State) -> None:
         """Bring some paths up to a jump, and through it."""
-        elapsed = before.time - pick(self._since, before.rows)
-        self.accrue(before)
+        elapsed = self.accrue(before)
         self.revalue(after, "jumps")
         if not isinstance(before.time, np.ndarray) and np.any(self._dividend):
             # A jump seen only at a tick is its whole step's move. Calling it one must not change the dividends.
@@ -104,7 +116,7 @@ class Ledger:
     def revalue(self, state: State, cause: str) -> None:
         """Book a change of marks that takes no time."""
         for holding in self.holdings:
-            self._revalue(holding, state, cause, 0.0 * state.time)
+            self._revalue(holding, state, cause, 0.0)
 
     def _revalue(self, holding: Holding, state: State, cause: str, elapsed: Level) -> None:
         marks = holding.marks(state)

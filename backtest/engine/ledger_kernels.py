@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 
-from backtest.numerics.compiled import Array, Level, Rows, at, kernel, row, summing_kernel
+import numpy as np
+
+from backtest.numerics.compiled import Array, Index, Level, Rows, at, kernel, row, summing_kernel
 from backtest.numerics.elementary import exp
 
 #: A change of position smaller than this share of it is rounding, not a trade.
 _DUST = 1e-12
+_CHUNK = 1_024
 
 
 @kernel
@@ -109,13 +112,26 @@ def trade(
 
 
 @summing_kernel
-def cost_moments(opening: Array, parts: Array) -> tuple[float, float]:
-    """Return the mean of the cost process over a block, and the sum of squared distances from it."""
+def cost_moments(opening: Array, parts: Array, used: Index, first: int, stride: int, sample: Array) -> tuple[float, float]:
+    """Return the mean of the cost process over a block, and the sum of squared distances from it.
+
+    Only the `used` rows of `parts` are read. `sample` takes the cost of every `stride`-th path from `first`.
+    """
     shift = opening[0] - parts[:, 0].sum()
     total = squares = 0.0
-    for i in range(len(opening)):
-        gain = parts[0, i] + parts[1, i] + parts[2, i] + parts[3, i] + parts[4, i] + parts[5, i]
-        gap = opening[i] - gain - shift
-        total += gap
-        squares += gap * gap
+    gaps, taken = np.empty(_CHUNK), 0
+    for start in range(0, len(opening), _CHUNK):
+        chunk = opening[start : start + _CHUNK]
+        for i in range(len(chunk)):
+            gaps[i] = chunk[i] - shift
+        for cause in used:
+            gains = parts[cause, start : start + _CHUNK]
+            for i in range(len(gains)):
+                gaps[i] -= gains[i]
+        for i in range(len(chunk)):
+            total += gaps[i]
+            squares += gaps[i] * gaps[i]
+        while taken < len(sample) and first + taken * stride < start + len(chunk):
+            sample[taken] = gaps[first + taken * stride - start] + shift
+            taken += 1
     return shift + total / len(opening), max(squares - total * total / len(opening), 0.0)

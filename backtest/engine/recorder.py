@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from backtest.engine import ledger_kernels as kernels
 from backtest.engine.account import Account
 from backtest.market.grid import Grid
 from backtest.market.state import State
@@ -15,6 +14,7 @@ from backtest.numerics.compiled import Array, Index
 SAMPLE_PATHS = 2_000
 _SAMPLE_DATES = 260
 _EXPOSURE_DATES = 60
+_NO_SAMPLE = np.empty(0)
 
 
 def _thinned(grid: Grid, most: int) -> Index:
@@ -69,10 +69,9 @@ class Recorder:
         self.record = Record(np.empty(ticks), np.empty(ticks), np.empty((len(self._cost_rows), count)), exposures)
 
     def note_cost(self, tick: int) -> None:
-        ledger, record = self._account.ledger, self.record
-        record.mean[tick], record.squares[tick] = kernels.cost_moments(ledger.opening_value, ledger.parts)
-        if tick in self._cost_rows:
-            record.sample[self._cost_rows[tick]] = ledger.cost(self._sampled)
+        record = self.record
+        sample = record.sample[self._cost_rows[tick]] if tick in self._cost_rows else _NO_SAMPLE
+        record.mean[tick], record.squares[tick] = self._account.ledger.cost(self._sampled, sample)
 
     def note_exposure(self, tick: int, state: State) -> None:
         if tick not in self._exposure_rows:

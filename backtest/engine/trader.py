@@ -22,6 +22,8 @@ class Trader:
         self._account, self._strategy = account, account.strategy
         self._grid = account.setting.grid
         self._first_tick = self._grid.tick_at(self._strategy.delay)
+        every, steps = self._strategy.every, self._grid.regular
+        self._scheduled = [False] * len(steps) if isinstance(every, str) else ((steps >= 0) & (steps % every == 0)).tolist()
         #: The latest tick whose trading is over.
         self._tick = -1
         size = len(account.ledger.cash)
@@ -38,8 +40,7 @@ class Trader:
 
     def on_tick(self, tick: int, state: State) -> None:
         self._tick = tick
-        every, step = self._strategy.every, self._grid.regular[tick]
-        self._all_due |= not isinstance(every, str) and step >= 0 and step % every == 0
+        self._all_due |= self._scheduled[tick]
         if self._account.conditions.halted or tick < self._first_tick:
             self._orders[tick + 1][:0] = self._orders.pop(tick, [])
             return
@@ -89,6 +90,8 @@ class Trader:
             raise self._fault(state, f"cannot go on. {error}") from error
         except Exception as error:
             raise self._fault(state, f"raised {type(error).__name__}: {error}{_where(error)}.") from error
+        if count == 1 and type(answer) is np.ndarray and answer.shape == (size,) and answer.dtype == float:
+            return [np.ascontiguousarray(answer)]
         try:
             listed = isinstance(answer, list | tuple) and len(answer) == count
             each = answer if listed or np.ndim(answer) == 2 else [answer]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +21,8 @@ def to_arrow(columns: Mapping[str, Any]) -> pa.Table:
     """Make a table in which a missing number is null, never NaN."""
 
     def array(values: Any) -> pa.Array:
-        missing = np.isnan(values) if isinstance(values, np.ndarray) and values.dtype.kind == "f" else None
-        return pa.array(values, mask=missing if missing is not None and missing.any() else None)
+        floats = isinstance(values, np.ndarray) and values.dtype.kind == "f" and len(values)
+        return pa.array(values, mask=np.isnan(values) if floats and np.isnan(values.min()) else None)
 
     return pa.table({name: array(values) for name, values in columns.items()})
 
@@ -32,22 +34,54 @@ class PathTable:
         self.file = file
         self._blocks: list[pa.Table] | None = [] if in_memory else None
         self._writer: pq.ParquetWriter | None = None
+        self._scribe: ThreadPoolExecutor | None = None
+        self._writing: Future[None] | None = None
 
     def append(self, columns: Mapping[str, Any]) -> None:
         block = to_arrow(columns)
         if self._blocks is not None:
             self._blocks.append(block)
         if self.file is not None:
-            # Random doubles do not compress, so a dictionary or statistics would only cost time.
-            self._writer = self._writer or pq.ParquetWriter(
-                self.file, block.schema, compression="snappy", use_dictionary=False, write_statistics=False
-            )
-            self._writer.write_table(block)
+            self._in_background(partial(self._write, block))
+
+    def _in_background(self, job: Callable[[], None]) -> None:
+        """Write while the run goes on. Unless the rows are kept in memory anyway, only one block waits at a time."""
+        before = self._writing
+        if before and self._blocks is None:
+            before.result()
+
+        def in_turn() -> None:
+            if before:
+                before.result()  # so that the last write reports any earlier one's failure
+            job()
+
+        self._scribe = self._scribe or ThreadPoolExecutor(1)
+        self._writing = self._scribe.submit(in_turn)
+
+    def _write(self, block: pa.Table) -> None:
+        if self._writer is None:
+            # Random doubles do not compress, so only columns that repeat themselves are worth the time.
+            repeating = {name: len(block[name][:64].unique()) < 32 for name in block.column_names}
+            codecs = {name: "snappy" if repeats else "none" for name, repeats in repeating.items()}
+            options = {"compression": codecs, "use_dictionary": False, "write_statistics": False}
+            self._writer = pq.ParquetWriter(self.file, block.schema, **options)
+        self._writer.write_table(block)
+
+    def finish(self) -> None:
+        """Make the rows readable. Those in memory are so at once, and `close` waits for their file."""
+        if self._blocks is None:
+            self.close()
 
     def close(self) -> None:
-        if self._writer is not None:
-            writer, self._writer = self._writer, None
-            writer.close()
+        try:
+            if self._writing:
+                self._writing.result()
+        finally:
+            if self._scribe:
+                self._scribe.shutdown()
+            writer, self._writer, self._scribe, self._writing = self._writer, None, None, None
+            if writer:
+                writer.close()
 
     @property
     def names(self) -> list[str]:

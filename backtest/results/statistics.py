@@ -84,6 +84,8 @@ class Design:
         return float(weights @ covariances) / (1 - hidden)
 
     def mean(self, values: Array) -> tuple[float, float | None]:
+        if len(values) > 3 * self.group * (self.overlap + 1) and values.min() == values.max():
+            return float(values[0]), 0.0
         mean = self.average(values)
         return mean, self.error(values - mean)
 

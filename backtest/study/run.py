@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from backtest.engine.setting import Setup
 from backtest.errors import BacktestWarning, InputError
 from backtest.results import storage
 from backtest.results.comparison import compare
-from backtest.results.path_table import to_arrow
+from backtest.results.path_table import PathTable, to_arrow
 from backtest.results.result import Result, saved_in, write_rest
 from backtest.results.summary import sampling_warnings
 from backtest.study.analyses import ANALYSES
@@ -30,6 +31,8 @@ from backtest.study.simulation import Outcome, Runner
 from backtest.study.study import Study
 
 MAX_WORKERS = 1_024
+#: Above this many paths, a run that is being saved keeps them on disk alone.
+_IN_MEMORY_PATHS = 250_000
 
 
 def run(
@@ -76,7 +79,8 @@ def _run_and_save(study: Study, runner: Runner, out: Path, overwrite: bool, resu
         checkpoint = runner.checkpoint = Checkpoint(out, stage)
         checkpoint.begin(identity(study, setup), resume, overwrite)
         try:
-            result = _run(study, setup, runner, stage / storage.PATHS, as_read)
+            with closing(PathTable(stage / storage.PATHS, setup.paths.size <= _IN_MEMORY_PATHS)) as table:
+                result = _run(study, setup, runner, table, as_read)
         except InputError as error:
             # A study that is refused has to change, and then its blocks are of no use. A full disk can be mended.
             if not isinstance(error.__cause__, OSError):
@@ -93,9 +97,9 @@ def _plan(study: Study) -> Setup:
         return plan(study)
 
 
-def _run(study: Study, setup: Setup, runner: Runner, file: Path | None, as_read: bool) -> Result:
+def _run(study: Study, setup: Setup, runner: Runner, table: PathTable | None, as_read: bool) -> Result:
     with blaming(study._source):
-        base, accounts = runner.simulate(setup, file=file), one_path(setup).accounts
+        base, accounts = runner.simulate(setup, table=table), one_path(setup).accounts
         findings = Findings(
             study, base, runner, _headline(study, base, accounts), warnings=quote_doubts(study, accounts)
         )

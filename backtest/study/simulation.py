@@ -6,7 +6,6 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,8 +22,6 @@ from backtest.study.checkpoint import Checkpoint
 from backtest.study.execution import Progress, Task
 from backtest.study.plan import rehearse
 
-#: Above this many paths, a run that is being saved keeps them on disk alone.
-_IN_MEMORY_PATHS = 250_000
 _MOST_SIDE_BY_SIDE = 16
 
 T = TypeVar("T")
@@ -94,18 +91,20 @@ class Runner:
             finally:
                 pool.shutdown(cancel_futures=True)
 
-    def simulate(self, setup: Setup, label: str = "Running", file: Path | None = None) -> Outcome:
+    def simulate(self, setup: Setup, label: str = "Running", table: PathTable | None = None) -> Outcome:
+        """Run every path, and gather the results in `table`, or else in memory."""
         block = rehearse(setup)
         scale = float(np.max(block.setting.book.size() * np.abs(block.state.price)) + np.max(np.abs(block.premium)))
-        table = PathTable(file, in_memory=file is None or setup.paths.size <= _IN_MEMORY_PATHS)
+        table = table or PathTable()
         processes = {strategy.name: Process() for strategy in setup.strategies}
-        with closing(self.blocks(setup, label)) as results, closing(table):
+        with closing(self.blocks(setup, label)) as results:
             for result in results:
                 outcomes = result.outcomes.items()
                 own = {column_name(name, key): column for name, figures in outcomes for key, column in figures.items()}
                 table.append(result.paths | own)
                 for name, record in result.records.items():
                     processes[name].add(record, len(result.paths["path"]))
+        table.finish()
         weights = table.column("weight") if setup.sampling.weighted else None
         return Outcome(
             setup,
