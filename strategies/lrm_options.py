@@ -9,8 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from backtest import Array, View
-from backtest.contracts.hedge_option import HedgeOption
+from backtest import Array, HedgeOption, View
 from backtest.fields import NonNegative
 
 from .with_options import WithOptions

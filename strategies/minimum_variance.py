@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from backtest import Array, InputError, Instrument, Setting, View
-from backtest.contracts.energy.forward import TradedForward
-from backtest.market.energy.shocks import shocks
+from backtest import Array, InputError, Instrument, Setting, TradedForward, View, energy_shocks
 
 from .dynamic import Dynamic
 
@@ -52,7 +50,7 @@ class MinimumVariance(Dynamic):
 
         base, moments = values(valuation), np.zeros((count, count + 1, len(now)))
         delta = np.zeros((count, len(now))) if self.forwards else np.atleast_2d(now.ratio(valuation))
-        for shock in shocks(valuation):
+        for shock in energy_shocks(valuation):
             change = values(shock) - base
             change[-1] -= (delta * change[:-1]).sum(axis=0)
             moments += shock.weight * change[:-1, None] * change

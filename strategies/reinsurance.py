@@ -5,8 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from backtest import InputError, Instrument, Setting, Strategy, View
-from backtest.contracts.insurance.layer import Layer, LayerTerms
+from backtest import InputError, Instrument, Layer, LayerTerms, Setting, Strategy, View
 from backtest.fields import Probability, Term
 
 

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from backtest import Array, InputError, Instrument, Setting, Valuation, View
-from backtest.contracts.hedge_option import HedgeOption
+from backtest import Array, HedgeOption, InputError, Instrument, Setting, Valuation, View
 from backtest.fields import Positive
 
 from .dynamic import Dynamic

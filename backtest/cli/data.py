@@ -48,7 +48,7 @@ def inspect(
 def calibrate(
     file: File,
     model: Annotated[str, typer.Option(help="gbm, merton, kou, ou or geometric-ou.")],
-    method: Annotated[str, typer.Option(help="likelihood or, for kou, threshold.")] = "likelihood",
+    method: Annotated[str, typer.Option(help="likelihood; threshold for kou; one-speed for ou.")] = "likelihood",
     start: Annotated[str | None, typer.Option(help="The first date to use, as 2008-09-15.")] = None,
     end: Annotated[str | None, typer.Option(help="The last date to use.")] = None,
     steps_per_year: Annotated[float | None, typer.Option(help="Observations a year. Default: from the dates.")] = None,

@@ -61,8 +61,9 @@ def explain(
     from backtest.reporting import path_tables, sheets
     from backtest.reporting.content import Document, Section
     from backtest.reporting.html import write_html
-    from backtest.reporting.wording import money, path_noun, quoted
+    from backtest.reporting.wording import money, path_noun
     from backtest.results.result import load_result
+    from backtest.results.words import quoted
     from backtest.study.explain import explain as explain_path
 
     if out and (out.suffix not in (".xlsx", ".html", ".csv") or out.exists()):

@@ -37,6 +37,9 @@ class Claim(ABC):
     #: For a plain call (sign +1) or put (sign -1), its terms.
     sign: float = 0.0
     strike: Level = 0.0
+    #: What a buyer pays for a unit above its value, in present money. It is booked as a trading cost.
+    #: A hedge that has one is reported in its own right, so its `outcomes` are kept.
+    load: float | None = None
 
     @abstractmethod
     def value(self, state: State, valuation: Valuation) -> Marks:

@@ -36,9 +36,6 @@ class Conditions:
 class Hedge(Holding):
     is_option: bool = False
     spread: float | None = None
-    #: For a claim that is bought at an agreed price, and so has a `load`: what a unit costs above its mark, discounted.
-    #: Such a hedge is reported in its own right, so its claim's outcomes are kept.
-    load: float | None = None
 
 
 @dataclass
@@ -99,9 +96,8 @@ class Account:
         # The asset's price needs no model, but what jumps are expected to do to it must match the contract's marks.
         valuation = self.marking if is_asset else setting.pricing
         position = contract.describe(), setting.desk.claim(contract), valuation, np.zeros(len(setting.desk.opening))
-        load = getattr(setting.desk.claim(contract), "load", None)
         is_option = contract.traded_as == "option"
-        return Hedge(*position, name, is_asset, is_option=is_option, spread=instrument.spread, load=load)
+        return Hedge(*position, name, is_asset, is_option=is_option, spread=instrument.spread)
 
     def half_spread(self, hedge: Hedge) -> float:
         usual = self.conditions.option_spread if hedge.is_option else self.conditions.spread
@@ -126,9 +122,9 @@ class Account:
 
     def _fill(self, hedge: Hedge, state: State, target: Array) -> bool:
         per_unit = 0.0 if hedge.is_option else self.setting.costs.per_unit
-        if hedge.load:
+        if hedge.claim.load:
             bought = np.maximum(target - hedge.units[state.indices], 0.0)
-            self.ledger.receive(state.indices, -hedge.load * bought, "trading")
+            self.ledger.receive(state.indices, -hedge.claim.load * bought, "trading")
         return self.ledger.trade(hedge, state, target, self.half_spread(hedge), per_unit)
 
     def _adjust_for_credit(self, hedge: Hedge, name: str, state: State, held: Array) -> None:
@@ -222,7 +218,7 @@ class Account:
             **{
                 hedge_figure(number, name): np.full(len(paths), level)
                 for number, hedge in enumerate(self.hedges)
-                if hedge.load is not None
+                if hedge.claim.load is not None
                 for name, level in hedge.claim.outcomes().items()
             },
         }

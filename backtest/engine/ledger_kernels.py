@@ -112,7 +112,9 @@ def trade(
 
 
 @summing_kernel
-def cost_moments(opening: Array, parts: Array, used: Index, first: int, stride: int, sample: Array) -> tuple[float, float]:
+def cost_moments(
+    opening: Array, parts: Array, used: Index, first: int, stride: int, sample: Array
+) -> tuple[float, float]:
     """Return the mean of the cost process over a block, and the sum of squared distances from it.
 
     Only the `used` rows of `parts` are read. `sample` takes the cost of every `stride`-th path from `first`.

@@ -23,7 +23,9 @@ class Trader:
         self._grid = account.setting.grid
         self._first_tick = self._grid.tick_at(self._strategy.delay)
         every, steps = self._strategy.every, self._grid.regular
-        self._scheduled = [False] * len(steps) if isinstance(every, str) else ((steps >= 0) & (steps % every == 0)).tolist()
+        self._scheduled = (
+            [False] * len(steps) if isinstance(every, str) else ((steps >= 0) & (steps % every == 0)).tolist()
+        )
         #: The latest tick whose trading is over.
         self._tick = -1
         size = len(account.ledger.cash)

@@ -58,6 +58,10 @@ class Model(Market):
     positive: ClassVar[bool] = True
     #: Whether the asset can be held. If not, hedges trade forwards.
     storable: ClassVar[bool] = True
+    #: The keys that set its pricing law apart from its real-world one.
+    risk_prices: ClassVar[tuple[str, ...]] = ()
+    #: Whether local risk minimisation means anything under it, so that `price` should say why it has no such value.
+    has_lrm: ClassVar[bool] = True
     #: Keys that a pricing model takes from the market.
     inherited: ClassVar[tuple[str, ...]] = ("spot", "rate", "dividend", "steps_per_year")
 
@@ -109,6 +113,13 @@ class Model(Market):
     def risk_neutral(self) -> Model:
         """Return the model whose paths have the law that it prices with."""
         return self.model_copy(update={"drift": None})
+
+    def describe_pricing(self) -> str:
+        """Say how the model prices, when it is the market's too."""
+        priced = [key for key in self.risk_prices if getattr(self, key)]
+        if not priced:
+            return "the market's own model, with no premium for the risks that cannot be hedged"
+        return f"the market's own model, with risk priced by {' and '.join(priced)}"
 
     def inheriting(self, **market: Any) -> Model:
         """Return this pricing model with the market's spot, rate and dividend, which it may not contradict."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from backtest.reporting.wording import MEASURE_NAMES, listed, money, path_noun, quoted, tail_measure
+from backtest.reporting.wording import money, path_noun, tail_measure
 from backtest.results.result import Result
+from backtest.results.words import MEASURE_NAMES, listed, quoted
 
 
 def finding(result: Result) -> str:

@@ -6,7 +6,6 @@ import math
 
 from backtest.reporting.content import Style
 from backtest.results.result import Result
-from backtest.results.words import MEASURE_NAMES, listed, quoted  # noqa: F401
 
 #: A market's `words` replace these. "driver" is the column of the paths that residual loss is plotted against:
 #: "return" and "change" are worked out from the first and last price.

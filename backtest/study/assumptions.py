@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,17 @@ def _parameters(spec: Spec, skip: tuple[str, ...] = ()) -> str:
     phrases = []
     for key, field in type(spec).model_fields.items():
         value = getattr(spec, key)
-        if key in skip or not isinstance(value, int | float | str) or (value == field.default and not _size(value)):
+        if key in skip or key == "fit" or value is None or np.ndim(getattr(value, "values", 0)):
+            continue
+        if value == field.default and not _size(value):
+            continue
+        if isinstance(value, Spec | Mapping):
+            tables = value if isinstance(value, Mapping) else {key: value}
+            phrases += [f"{name} ({_parameters(table)})" for name, table in tables.items() if isinstance(table, Spec)]
+            continue
+        if isinstance(value, tuple) and value and all(isinstance(each, float) for each in value):
+            phrases.append(f"{key.replace('_', ' ')} {value[0]:,.6g}" + f" to {value[-1]:,.6g}" * (len(value) > 1))
+        if not isinstance(value, int | float | str):
             continue
         is_share = key in _SHARES or (key == "volatility" and getattr(spec, "positive", True))
         text = str(value) if isinstance(value, str | bool) else f"{100 * value:.4g}%" if is_share else f"{value:,.6g}"
@@ -36,7 +46,7 @@ def _parameters(spec: Spec, skip: tuple[str, ...] = ()) -> str:
 
 
 def _size(value: Any) -> bool:
-    return not isinstance(value, str | bool) and value != 0
+    return isinstance(value, int | float) and not isinstance(value, bool) and value != 0
 
 
 def _market(market: Market) -> str:
@@ -52,9 +62,9 @@ def assumptions(study: Study, setup: Setup) -> dict[str, str]:
     said |= {"Sampling": drawn} if (drawn := study.sampling.describe()) else {}
     pricing = setup.paths.cohorts[0].pricing
     if pricing is study.market:
-        said["Pricing"] = "the market's own model, with no premium for the risk of its jumps"
-    elif "Pricing" not in said:
-        said["Pricing"] = f"{pricing.word}: {_parameters(pricing, skip=Model.inherited)}".rstrip(": ")
+        said.setdefault("Pricing", pricing.describe_pricing())
+    else:
+        said.setdefault("Pricing", f"{pricing.word}: {_parameters(pricing, skip=Model.inherited)}".rstrip(": "))
     for number, contract in enumerate(study.contract):
         premium = "the pricing model's value" if contract.premium is None else f"{contract.premium:,.10g}"
         text = f"{contract.side}: {contract.describe()}; premium {premium}"

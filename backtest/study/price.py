@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from backtest.contracts.book import all_bought
 from backtest.engine.setting import Setting
 from backtest.errors import BacktestWarning, InputError
 from backtest.market.valuation import Valuation
@@ -32,13 +33,13 @@ def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: i
         neutral = risk_neutral(study)
         setup = setup_of(neutral.replace(strategy=()))
         setting = one_path(setup).setting
-        holder = -1.0 if all(contract.side == "bought" for contract in study.contract) else 1.0
+        holder = -1.0 if all_bought(study.contract) else 1.0
         value, delta = _marks(setting, setting.pricing, holder)
         figures: dict[str, Any] = {"title": study.title, "spot": float(setting.desk.opening.price[0])}
         figures |= {"value": value, "delta": delta, "lrm_value": None, "lrm_ratio": None}
         found = []
         try:
-            if model.storable:
+            if model.has_lrm:
                 lrm = setting.valuation(lrm=True, excess_return=model.excess_return)
                 figures["lrm_value"], figures["lrm_ratio"] = _marks(setting, lrm, holder)
         except InputError as error:

@@ -76,7 +76,7 @@ def most_jumps(expected: float) -> int:
     return count
 
 
-class _Search:
+class Search:
     """The log-likelihood of one family on one sample, in coordinates of about unit scale."""
 
     def __init__(self, family: Family, moves: Array) -> None:
@@ -158,7 +158,7 @@ def maximise(family: Family, prices: pd.Series, steps_per_year: float) -> Estima
     """Fit a jump model to the log returns of `prices`."""
     returns, per_year, warnings = without_stale(log_returns(prices, at_least=FEWEST_RETURNS), steps_per_year)
     moves = returns.to_numpy()
-    search = _Search(family, moves)
+    search = Search(family, moves)
     point = search.maximum()
     law = search.law(point)
     parameters = law.yearly(per_year)

@@ -84,10 +84,10 @@ class MertonStep:
         }
 
 
-def _ranges(typical: float, largest: float) -> tuple[Range, Range]:
+def jump_ranges(typical: float, largest: float) -> tuple[Range, Range]:
     return Range(-2 * largest, 2 * largest, typical), Range(0.1 * typical, 2 * largest)
 
 
 def estimate(prices: pd.Series, steps_per_year: float) -> Estimate:
     """Fit by maximum likelihood."""
-    return maximise(Family(MertonStep, _ranges, start=lambda size: (0.0, size)), prices, steps_per_year)
+    return maximise(Family(MertonStep, jump_ranges, start=lambda size: (0.0, size)), prices, steps_per_year)

@@ -20,8 +20,8 @@ from backtest.errors import InputError
 from backtest.market.calibration.estimate import Errors, Estimate, Evidence, Law
 from backtest.market.calibration.fading import Point, two_speeds
 from backtest.market.calibration.gbm import OUTLIER, gain_over_normal, normal_fit
-from backtest.market.calibration.likelihood import FEWEST_RETURNS, Family, _Search
-from backtest.market.calibration.merton import MertonStep, _ranges
+from backtest.market.calibration.likelihood import FEWEST_RETURNS, Family, Search
+from backtest.market.calibration.merton import MertonStep, jump_ranges
 from backtest.market.calibration.returns import log_returns
 from backtest.numerics.compiled import Array
 from backtest.pricing.reverting import decayed
@@ -122,7 +122,7 @@ def _one_speed(values: Array, design: Array, coefficients: Array, covariance: Ar
     moves, speed = values[1:] - design @ coefficients, -math.log(kept) * per_year
     if moves.std() <= 1e-9 * values.std():
         raise InputError("The price follows a smooth curve, so there is no risk to fit. Check the column.")
-    search = _Search(Family(partial(_Innovation, speed=speed), _ranges, lambda size: (0.0, size)), moves)
+    search = Search(Family(partial(_Innovation, speed=speed), jump_ranges, lambda size: (0.0, size)), moves)
     point = search.maximum()
     mixture = search.law(point)
     # Spikes must earn their three parameters by the Bayesian information criterion.

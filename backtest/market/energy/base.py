@@ -60,6 +60,8 @@ class MeanReverting(Model):
 
     storable = False
     inherited = (*Model.inherited, "time_of_year")
+    has_lrm = False
+    risk_prices = ("risk_price", "jump_risk_price")
     words: ClassVar[dict[str, str]] = {
         "price": "Spot price",
         "position": "Forwards held",

@@ -31,7 +31,7 @@ class Shock(Valuation):
         return state.memo[self]
 
 
-def shocks(valuation: Valuation) -> list[Shock]:
+def energy_shocks(valuation: Valuation) -> list[Shock]:
     """Return a shock for each independent Brownian motion, and some that stand for the real-world law of spikes."""
     pricing_law(valuation)
     model = valuation.model

@@ -44,6 +44,8 @@ class AssetLoss(Model):
     """
 
     tag = ("model", "asset-loss")
+    has_lrm = False
+    risk_prices = ("tilt", "loss_tilt", "common_tilt", "common_loss_tilt")
     words: ClassVar[dict[str, str]] = {"price": "Assets", "driver_label": "Return of the assets"}
 
     risk_class: (

@@ -45,6 +45,7 @@ class Catastrophe(Model):
     """
 
     tag = ("model", "catastrophe")
+    has_lrm = False
     words: ClassVar[dict[str, str]] = {"price": "Assets", "jump": "catastrophe", "driver_label": "Return of the assets"}
 
     steps_per_year: Positive = Field(

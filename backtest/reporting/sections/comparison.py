@@ -3,9 +3,10 @@
 from typing import Any
 
 from backtest.reporting.content import MISSING, Cell, Section, Style, Table
-from backtest.reporting.wording import MEASURE_NAMES, money, path_noun, tail_measure
+from backtest.reporting.wording import money, path_noun, tail_measure
 from backtest.results.comparison import COMPARED
 from backtest.results.result import Result
+from backtest.results.words import MEASURE_NAMES
 
 _MOST_SHOWN = 10
 

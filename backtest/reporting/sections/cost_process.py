@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from backtest.reporting import drawing
 from backtest.reporting.content import Chart, Section
-from backtest.reporting.wording import listed, money, path_noun, quoted
+from backtest.reporting.wording import money, path_noun
 from backtest.results.result import Result
+from backtest.results.words import listed, quoted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 from backtest.reporting import drawing
 from backtest.reporting.content import FINE_PERCENT, PERCENT, Cell, Chart, Section, Style, Table
 from backtest.reporting.sections.searches import measure_style
-from backtest.reporting.wording import MEASURE_NAMES, path_noun
+from backtest.reporting.wording import path_noun
 from backtest.results.result import Result
+from backtest.results.words import MEASURE_NAMES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

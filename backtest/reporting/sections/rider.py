@@ -9,8 +9,9 @@ import numpy as np
 from backtest.reporting import drawing
 from backtest.reporting.content import FINE_PERCENT, PERCENT, Cell, Chart, Section, Table
 from backtest.reporting.sections import rider_projection
-from backtest.reporting.wording import MEASURE_NAMES, path_noun
+from backtest.reporting.wording import path_noun
 from backtest.results.result import Result
+from backtest.results.words import MEASURE_NAMES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

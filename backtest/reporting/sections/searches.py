@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from backtest.reporting import drawing
 from backtest.reporting.content import PERCENT, Style
-from backtest.reporting.wording import MEASURE_NAMES, money
+from backtest.reporting.wording import money
 from backtest.results.result import Result
+from backtest.results.words import MEASURE_NAMES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

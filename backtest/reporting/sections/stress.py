@@ -9,8 +9,9 @@ import numpy as np
 
 from backtest.reporting import drawing
 from backtest.reporting.content import Cell, Chart, Section, Style, Table
-from backtest.reporting.wording import MEASURE_NAMES, money, part_names, path_noun, tail_measure
+from backtest.reporting.wording import money, part_names, path_noun, tail_measure
 from backtest.results.result import Result
+from backtest.results.words import MEASURE_NAMES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

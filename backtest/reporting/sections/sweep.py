@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from backtest.reporting import drawing
 from backtest.reporting.content import Cell, Chart, Section, Style, Table
-from backtest.reporting.wording import MEASURE_NAMES, money, tail_measure
+from backtest.reporting.wording import money, tail_measure
 from backtest.results.result import Result
+from backtest.results.words import MEASURE_NAMES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

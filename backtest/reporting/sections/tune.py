@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from backtest.reporting import drawing
 from backtest.reporting.content import Cell, Chart, Section, Table
 from backtest.reporting.sections.searches import measure_style, plot_tries
-from backtest.reporting.wording import MEASURE_NAMES, quoted
 from backtest.results.result import Result
+from backtest.results.words import MEASURE_NAMES, quoted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

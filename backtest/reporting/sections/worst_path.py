@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 from backtest.reporting import drawing
 from backtest.reporting.content import Chart, Section, Table
 from backtest.reporting.path_tables import days_table, months_table
-from backtest.reporting.wording import money, path_noun, quoted, tail_measure, words
+from backtest.reporting.wording import money, path_noun, tail_measure, words
 from backtest.results.result import Result
+from backtest.results.words import quoted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

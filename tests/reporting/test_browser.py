@@ -1,0 +1,93 @@
+"""Every bundled scenario runs, and its report holds together in a real browser: wide, narrow and printed."""
+
+import base64
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+import backtest as bt
+
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+NAMES = [each["name"] for each in bt.list_scenarios()]
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+)
+
+# Each report is laid out in frames of a set width, and each chart is also placed inline so that its text can be measured.
+CHECK = """<body><script>
+const faults = [];
+addEventListener("load", () => {
+  for (const frame of document.querySelectorAll("iframe")) {
+    const page = frame.contentDocument, say = fault => faults.push(`${frame.title}: ${fault}`);
+    if (page.documentElement.scrollWidth > frame.clientWidth) say("the page scrolls sideways");
+    for (const image of page.images) if (!image.naturalWidth) say(`${image.alt} does not load`);
+    for (const box of page.querySelectorAll(".scroll"))
+      if (frame.clientWidth > 900 && box.scrollWidth > box.clientWidth + 1) say(`${box.innerText.slice(0, 40)} is too wide`);
+  }
+  for (const chart of document.querySelectorAll("div[title]")) {
+    const edge = chart.querySelector("svg").getBoundingClientRect();
+    for (const text of chart.querySelectorAll("text")) {
+      const box = text.getBoundingClientRect();
+      if (Math.max(edge.left - box.left, box.right - edge.right, edge.top - box.top, box.bottom - edge.bottom) > 2)
+        faults.push(`${chart.title}: "${text.textContent}" is clipped`);
+    }
+  }
+  document.body.textContent = "FAULTS" + JSON.stringify(faults) + "END";
+});
+</script>"""
+
+
+@pytest.fixture(scope="module")
+def reports(tmp_path_factory):
+    folder, pages = tmp_path_factory.mktemp("reports"), {}
+    for name in NAMES:
+        study = bt.load_study(name)
+        result = bt.run(study, paths=min(study.paths, 1_000) if "paths" in study.model_fields_set else None)
+        assert "unhedged" in result.strategies
+        pages[name] = bt.write_report(result, folder / f"{name}.html")
+        bt.write_workbook(result, folder / f"{name}.xlsx")
+    return pages
+
+
+def browse(file, *options):
+    if BROWSER is None:
+        pytest.skip("needs Chromium or Chrome on the PATH")
+    root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    command = [BROWSER, *FLAGS.split(), "--disable-sync", *root, f"--user-data-dir={file.parent / 'profile'}", *options]
+    return subprocess.run(
+        [*command, file.as_uri()], capture_output=True, encoding="utf-8", timeout=120, check=True
+    ).stdout
+
+
+def test_no_report_shows_a_nan_or_needs_another_file(reports):
+    for name, file in reports.items():
+        page = re.sub(r"base64,[^\"]+", "", file.read_text("utf-8"))
+        assert not re.search(r"\b(nan|NaN|inf|None)\b|(src|href)=\"(?!data:|#)", page), name
+
+
+def test_nothing_is_clipped_wide_or_narrow(reports):
+    parts = [CHECK]
+    for name, file in reports.items():
+        page = file.read_text("utf-8")
+        parts += [
+            f'<iframe title="{name} at {width}" width={width} srcdoc="{html.escape(page)}"></iframe>'
+            for width in (1200, 375)
+        ]
+        for data, title in re.findall(r'svg\+xml;base64,([^"]+)" alt="([^"]*)', page):
+            chart = base64.b64decode(data).decode()
+            parts.append(f'<div title="{name}, {title}">{chart[chart.index("<svg") :]}</div>')
+    check = next(iter(reports.values())).with_name("check.html")
+    check.write_text('<meta charset="utf-8">' + "".join(parts), encoding="utf-8")
+    faults = re.search(r"FAULTS(\[.*\])END", browse(check, "--dump-dom"))
+    assert json.loads(html.unescape(faults[1])) == []
+
+
+def test_a_report_prints_to_a_few_pages(reports):
+    pdf = reports["sp500-collar"].with_suffix(".pdf")
+    browse(reports["sp500-collar"], f"--print-to-pdf={pdf}")
+    assert 4 <= len(re.findall(rb"/Type /Page\b", pdf.read_bytes())) <= 14

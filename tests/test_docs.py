@@ -1,0 +1,69 @@
+"""Every example in the manual runs, its links lead somewhere, and the reference page is current."""
+
+import doctest
+import importlib
+import re
+import runpy
+import shlex
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import backtest as bt
+from backtest.cli import app
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    """Blocks run in order in an empty folder. One that starts with `# NAME` is that file; `# ...` marks a fragment."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    text, names = page.read_text("utf-8"), {}
+    for language, block in BLOCK.findall(text):
+        file = re.match(r"# (\S+\.(?:toml|py))\n", block)
+        if file:
+            Path(file[1]).write_text(block, encoding="utf-8")
+            importlib.invalidate_caches()
+        if language == "toml":
+            table = tomllib.loads(block)
+            if not block.startswith("# ...") and not (file and re.search(rf"(run|price)\W+{file[1]}", text)):
+                assert bt.run(table).strategies if "strategy" in table else "value" in bt.price(table)
+        elif language == "python" and not file and not block.startswith("# ..."):
+            exec(compile(block, page.name, "exec"), names)
+        elif language == "sh" and not block.startswith("# ..."):
+            for line in block.replace("\\\n", "").splitlines():
+                if line.startswith("backtest "):
+                    assert not app(shlex.split(line, comments=True)[1:], standalone_mode=False), line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text("utf-8"))):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w-]", "", each.lower().replace(" ", "-")) for each in headings], anchor
+
+
+def test_the_reference_page_is_current():
+    page = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["page"]()
+    assert page == (ROOT / "docs" / "reference.md").read_text("utf-8"), "run `make docs`"
+    assert not re.search(r"\|\s+\|$", page, re.MULTILINE), "a key has no description"
+
+
+def test_examples_in_docstrings_run():
+    files = [file for file in (ROOT / "backtest").rglob("*.py") if ">>>" in file.read_text("utf-8")]
+    assert files
+    for file in files:
+        name = ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        importlib.import_module(name)
+        assert not doctest.testmod(sys.modules[name]).failed, name
