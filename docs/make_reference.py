@@ -62,14 +62,11 @@ def family(table: type[Spec]) -> str | None:
 
 
 def row(key: str, field: Any) -> str:
-    empty = field.default_factory or field.default in (None, (), {}, "")
-    default = "required" if field.is_required() else "" if empty else f"`{json.dumps(field.default)}`"
-    words = [
-        f'"{word}"'
-        for part in parts(field.annotation)
-        if typing.get_origin(part) is typing.Literal
-        for word in part.__args__
-    ]
+    usual = field.default
+    empty = field.default_factory or usual in (None, (), {}, "") or tables_in(field.annotation)
+    default = "required" if field.is_required() else "" if empty else f"`{json.dumps(usual)}`"
+    literals = [part for part in parts(field.annotation) if typing.get_origin(part) is typing.Literal]
+    words = [f'"{word}"' for literal in literals for word in literal.__args__]
     meaning = field.description or ""
     if not all(word in meaning or word == default.strip("`") for word in words):
         meaning += f" One of {', '.join(words)}."

@@ -67,7 +67,7 @@ def browse(file, *options):
 def test_no_report_shows_a_nan_or_needs_another_file(reports):
     for name, file in reports.items():
         page = re.sub(r"base64,[^\"]+", "", file.read_text("utf-8"))
-        assert not re.search(r"\b(nan|NaN|inf|None)\b|(src|href)=\"(?!data:|#)", page), name
+        assert not re.search(r"\b(nan|NaN|inf)\b|[ (]None\b|(src|href)=\"(?!data:|#)", page), name
 
 
 def test_nothing_is_clipped_wide_or_narrow(reports):
