@@ -109,13 +109,15 @@ class Account:
             return True
         if hedge.counterparty is None and not self.journal:
             return self._fill(hedge, state, target)
-        held = hedge.units[state.indices]
+        held = hedge.units.copy() if state.rows is None else hedge.units[state.rows]
         if hedge.counterparty is not None:
             target = np.where(pick(self.credit.alive[hedge.counterparty], state.rows), target, held)
-        paid = self.ledger.part["trading"][0]
+        paid = self.ledger.part["trading"].item(0)
         finite = self._fill(hedge, state, target)
         if self.journal:
-            self.journal.trade(self, hedge, state, hedge.units[0] - held[0], paid - self.ledger.part["trading"][0])
+            self.journal.trade(
+                self, hedge, state, (hedge.units - held).item(), paid - self.ledger.part["trading"].item()
+            )
         if hedge.counterparty and self.setting.counterparties[hedge.counterparty].quotes == "credit-adjusted":
             self._adjust_for_credit(hedge, hedge.counterparty, state, held)
         return finite

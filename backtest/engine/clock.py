@@ -10,7 +10,6 @@ from enum import IntEnum
 from typing import Any
 
 import simpy
-from simpy.events import EventPriority
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -37,7 +36,7 @@ class _Scheduled(simpy.Event):
         self.env = env
         self.callbacks = []
         self._ok, self._value = True, value
-        env.schedule(self, EventPriority(phase), delay)
+        env.schedule(self, phase, delay)  # type: ignore[arg-type]
 
 
 class Clock(simpy.Environment):

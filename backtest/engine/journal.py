@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -14,15 +15,16 @@ from backtest.market.state import BROWNIAN, INTEGRAL, MINIMUM, State
 if TYPE_CHECKING:
     from backtest.engine.account import Account, Hedge
 
+_HIDDEN = MINIMUM, INTEGRAL, BROWNIAN
+
 
 def _one(level: Any) -> float:
-    return float(level[0] if isinstance(level, np.ndarray) else level)
+    return level.item(0) if isinstance(level, np.ndarray) else float(level)
 
 
 def _shown(state: State) -> dict[str, Any]:
     """Return the factors that mean something to a reader. A name that starts with an underscore is a market's own."""
-    hidden = MINIMUM, INTEGRAL, BROWNIAN
-    return {name: level for name, level in state.factors.items() if name not in hidden and not name.startswith("_")}
+    return {name: level for name, level in state.factors.items() if name not in _HIDDEN and not name.startswith("_")}
 
 
 class Journal:
@@ -38,7 +40,7 @@ class Journal:
             "time": _one(state.time),
             "price": _one(state.price),
             "cash": _one(ledger.cash) / _one(state.discount),
-            "pnl": _one(ledger.margin) + float(ledger.parts.sum()),
+            "pnl": _one(ledger.margin) + sum(ledger.parts[:, 0].tolist()),
         }
 
     def note(self, account: Account, state: State, event: str, detail: str, amount: float, **figures: float) -> None:
@@ -74,7 +76,7 @@ class Journal:
             units=units,
             position=_one(hedge.units),
             mid=mid,
-            fill=mid + float(np.sign(units)) * slip,
+            fill=mid + math.copysign(slip, units),
             fee=(0.0 if hedge.is_option else account.setting.costs.per_unit * abs(units))
             + account.setting.costs.per_trade,
             trading_cost=friction / discount,

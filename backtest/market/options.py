@@ -26,6 +26,9 @@ class Leg(NamedTuple):
     strike: Level
     units: Level
 
+    def of(self, rows: Index) -> Leg:
+        return Leg(self.sign, pick(self.strike, rows), pick(self.units, rows))
+
     def payoff(self, price: Array) -> Array:
         return self.units * np.maximum(self.sign * (price - self.strike), 0.0)
 
@@ -37,12 +40,12 @@ class OptionPricer(ABC):
 
     def marks(self, state: State, legs: Sequence[Leg], expiry: float) -> Marks:
         size, rows = len(state), state.rows
-        value, ratio = np.zeros(size), np.zeros(size)
-        drift = np.zeros(size) if self.has_jumps else None
+        sums = np.zeros((2 + self.has_jumps, size))
+        value, ratio, drift = sums[0], sums[1], sums[2] if self.has_jumps else None
         left = expiry - state.time
         left = np.maximum(left, 0.0) if isinstance(left, np.ndarray) else max(left, 0.0)
-        for sign, strike, units in legs:
-            self.add(value, ratio, drift, Leg(sign, pick(strike, rows), pick(units, rows)), state, left)
+        for leg in legs:
+            self.add(value, ratio, drift, leg if rows is None else leg.of(rows), state, left)
         return Marks(value, (ratio,), drift)
 
     @abstractmethod

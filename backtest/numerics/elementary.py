@@ -28,13 +28,14 @@ _EXP = tuple(1 / math.factorial(n) for n in range(13))
 _ATANH = tuple(2 / n for n in range(1, 20, 2))
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(9))
-# Chebyshev fit of (x + 4) N(-x) exp(x^2 / 2) in s = (x - 4) / (x + 4), for x from 0 to 39.
-_TAIL = (
-    0.7552851304157507, -0.6078966419718813, 0.38713740074233394, -0.1865218579611461,
-    0.06039657488764206, -0.007540188918678152, -0.0034796923280620237, 0.0016308178121053442,
-    0.00013334399276022091, -0.000231090429966467, -1.9062043880198471e-06, 3.5126612604215784e-05,
-    7.07356710040325e-07, -5.87689445939875e-06, -6.030421094379244e-07, 9.605593386909075e-07,
-    2.262803907157057e-07, -1.0878933663400669e-07, -4.208245228220466e-08,
+# A rational fit of N(-x) exp(x^2 / 2), for x from 0 to 39, by weighted least squares in 60 digits.
+_TAIL_ABOVE = (
+    0.5, 0.7188269135478206, 0.5097205218133254, 0.22704272821447982, 0.06878355072867068, 0.01446928102573178,
+    0.002068623772771282, 0.0001852207444020677, 8.088886485846072e-06,
+)  # fmt: skip
+_TAIL_BELOW = (
+    1.0, 2.235538387898813, 2.303142608403211, 1.4399197114329305, 0.6044526914124149, 0.17755949392128664,
+    0.036733389060802354, 0.00520554665801454, 0.00046427955511434973, 2.0275831574890157e-05,
 )  # fmt: skip
 
 
@@ -106,10 +107,13 @@ def circle(turns: float) -> tuple[float, float]:
 
 
 @inline
-def tail_ratio(x: float) -> float:
-    """Return N(-x) exp(x^2 / 2) for x >= 0. Past 39 the tail underflows, and the value at 39 serves."""
-    inverse = 1 / ((39.0 if x > 39.0 else x) + 4)
-    return inverse * _polynomial(_TAIL, 1 - 8 * inverse)
+def tail_ratio(x: float) -> tuple[float, float]:
+    """Return N(-x) exp(x^2 / 2) for x >= 0, as a fraction, so that two can share one slow division.
+
+    Past 39 the tail underflows, and the value at 39 serves.
+    """
+    x = 39.0 if x > 39.0 else x
+    return _polynomial(_TAIL_ABOVE, x), _polynomial(_TAIL_BELOW, x)
 
 
 @inline
@@ -121,5 +125,6 @@ def bell(x: float) -> float:
 
 @inline
 def normal_cdf(x: float) -> float:
-    tail = bell(x) * tail_ratio(abs(x))
+    above, below = tail_ratio(abs(x))
+    tail = bell(x) * above / below
     return 1 - tail if x > 0 else tail

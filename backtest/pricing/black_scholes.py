@@ -73,9 +73,10 @@ def black(sign: float, forward: float, strike: float, log_moneyness: float, sd: 
     sd = LEAST_SD if sd < LEAST_SD else sd
     d1 = sign * (log_moneyness * (1 / sd) + 0.5 * sd)
     d2 = d1 - sign * sd
-    height = bell(d1)
-    tail1 = height * tail_ratio(abs(d1))
-    tail2 = forward * height * tail_ratio(abs(d2))
+    (above1, below1), (above2, below2) = tail_ratio(abs(d1)), tail_ratio(abs(d2))
+    height = bell(d1) / (below1 * below2)
+    tail1 = height * above1 * below2
+    tail2 = forward * height * above2 * below1
     asset = 1 - tail1 if d1 > 0 else tail1
     cash = strike - tail2 if d2 > 0 else tail2
     return sign * (forward * asset - cash), sign * asset
