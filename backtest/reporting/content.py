@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MISSING = "\N{EN DASH}"
+BULLET = "\n- "
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,10 @@ class Number:
 
     @property
     def error_text(self) -> str:
-        return "" if self.error is None or self.value is None else f"\N{PLUS-MINUS SIGN}{self._spell(self.error)}"
+        """Empty for a figure that is exact to the digits shown."""
+        if self.error is None or self.value is None or self._spell(self.error) == self._spell(0.0):
+            return ""
+        return f"\N{PLUS-MINUS SIGN}{self._spell(self.error)}"
 
 
 @dataclass(frozen=True)
@@ -116,6 +120,15 @@ class Section:
 class Document:
     title: str
     description: str
+    #: The headline, and then a line for each further point, which starts with `BULLET`.
     finding: str
     warnings: Sequence[str]
     sections: Sequence[Section]
+
+    @property
+    def headline(self) -> str:
+        return self.finding.split(BULLET)[0]
+
+    @property
+    def points(self) -> list[str]:
+        return self.finding.split(BULLET)[1:]

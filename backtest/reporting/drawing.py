@@ -6,7 +6,7 @@ import base64
 import io
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,6 +39,7 @@ _STYLE: Any = {
     "axes.titlesize": 10,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # a fixed place saves measuring every tick again to find one
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
@@ -77,6 +78,10 @@ def legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None
     labels = [label(name) for name in names]
     columns = max(1, min(len(labels), 115 // (max(map(len, labels)) + 8)))
     figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+
+
+def legend_of(figure: Figure, handles: Mapping[str, Any]) -> None:
+    legend(figure, list(handles.values()), list(handles))
 
 
 def panel_grid(count: int) -> tuple[int, int]:
@@ -140,12 +145,19 @@ def thinned(count: int, most: int) -> Any:
 def image(chart: Chart) -> str:
     """Draw a chart, and return it as the address of an SVG image."""
     import matplotlib.style
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     output = io.BytesIO()
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
-        figure = Figure((WIDTH, chart.height), layout="constrained")
+        layout = ConstrainedLayoutEngine()
+        figure = Figure((WIDTH, chart.height), dpi=72, layout=layout)
+        FigureCanvasSVG(figure)
         chart.draw(figure)
+        # Left to `savefig`, the layout costs a whole extra drawing.
+        layout.execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(output, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(output.getvalue()).decode()}"

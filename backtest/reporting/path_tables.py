@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from backtest.reporting.content import Cell, Style, Table
-from backtest.reporting.wording import money, part_names, words
+from backtest.reporting.wording import money, part_meanings, shown_parts, words
 from backtest.results.periods import by_month
 from backtest.results.result import Result
 
@@ -21,8 +21,7 @@ def _when(frame: pd.DataFrame) -> tuple[str, list[Cell]]:
 
 
 def _parts(days: pd.DataFrame, result: Result) -> dict[str, str]:
-    dust = result.summary["sampling"]["dust"]
-    return {part: name for part, name in part_names(result).items() if days[part].abs().max() > dust}
+    return shown_parts(result, lambda part: days[part].abs().max())
 
 
 def _numbers(column: Any, style: Style | None = None) -> list[Cell]:
@@ -52,6 +51,8 @@ def events_table(events: pd.DataFrame, result: Result, title: str) -> Table:
 def days_table(days: pd.DataFrame, result: Result, title: str) -> Table:
     (heading, when), amount = _when(days), Style(money(result).decimals + (money(result).decimals > 0))
     columns = {heading: when, words(result)["price"]: _numbers(days["price"])}
+    if (course := words(result)["course"]) != "price" and course in days:
+        columns[words(result)["course_label"]] = _numbers(days[course])
     columns |= {words(result)["position"]: _numbers(days["position"])} if days["position"].any() else {}
     figures = {"value": "Value owed", **_parts(days, result), "pnl": "P&L", "pnl_to_date": "P&L so far"}
     columns |= {name: _numbers(days[key], amount) for key, name in figures.items()}
@@ -63,4 +64,4 @@ def months_table(days: pd.DataFrame, result: Result, title: str, folded: bool = 
     figures = _parts(days, result) | {"pnl": "P&L"}
     rows: list[list[Cell]] = [[str(month), *(amount(row[key]) for key in figures)] for month, row in months.iterrows()]
     rows.append(["Total", *(amount(months[key].sum()) for key in figures)])
-    return Table(title, ["Month", *figures.values()], rows, folded=folded)
+    return Table(title, ["Month", *figures.values()], rows, part_meanings(result, _parts(days, result)), folded=folded)

@@ -21,6 +21,7 @@ _STATIC = {
     "default_adjusted_premium": "Default-adjusted premium",
     "super_hedging_premium": "Super-hedging premium",
 }
+_LRM = "LRM is local risk minimisation: the hedge that leaves the least variance over each next step."
 
 
 def _row(label: str, value: Any, error: float | None = None) -> list[list[Cell]]:
@@ -30,20 +31,25 @@ def _row(label: str, value: Any, error: float | None = None) -> list[list[Cell]]
 
 
 def price_tables(figures: dict[str, Any]) -> list[Table]:
-    rows = [row for key, name in _CONTRACT.items() for row in _row(name, figures.get(key), figures.get(f"{key}_se"))]
+    # A contract that no price moves, such as insurance, has no use for the spot or a hedge ratio.
+    idle = [key for key in ("delta", "lrm_ratio") if not figures.get(key)]
+    idle = ["spot", *idle] if len(idle) == 2 else idle
+    shown = {key: name for key, name in _CONTRACT.items() if key not in idle}
+    rows = [row for key, name in shown.items() for row in _row(name, figures.get(key), figures.get(f"{key}_se"))]
     for name, level in figures["terms"].items():
         label = f"Solved {name.replace('_', ' ')}"
         rows += [[label, Style(3, percent=True)(level)]] if name.startswith("cap") else _row(label, level)
-    tables = [Table("The contract", ["Figure", "Today"], rows)]
+    tables = [Table("The contract", ["Figure", "Today"], rows, _LRM * (figures.get("lrm_value") is not None))]
     for title, details in figures.get("details", {}).items():
         rows = [row for key, value in details.items() for row in _row(key.replace("_", " ").capitalize(), value)]
         tables.append(Table(title.replace("_", " ").capitalize(), ["Figure", "Today"], rows))
     if static := figures["static"]:
         amount = Style.fitting((own[key] for own in static.values() for key in _STATIC), 5)
+        columns = {key: name for key, name in _STATIC.items() if any(own[key] is not None for own in static.values())}
         hedges: list[list[Cell]] = [
             [
                 name,
-                *(amount.of(own, key) for key in _STATIC),
+                *(amount.of(own, key) for key in columns),
                 FINE_PERCENT(max(own["default_probability"].values(), default=0.0)),
                 own["method"],
             ]
@@ -51,7 +57,9 @@ def price_tables(figures: dict[str, Any]) -> list[Table]:
         ]
         note = (
             "Present values. The cost includes spreads, and the default-adjusted premium adds the expected default loss"
-            " to it. The super-hedging premium charges for each put bought as if the price fell to zero."
+            " to it."
         )
-        tables.append(Table("Static hedges", ["Strategy", *_STATIC.values(), "Chance of default", "By"], hedges, note))
+        if "super_hedging_premium" in columns:
+            note += " The super-hedging premium charges for each put bought as if the price fell to zero."
+        tables.append(Table("Static hedges", ["Strategy", *columns.values(), "Chance of default", "By"], hedges, note))
     return tables

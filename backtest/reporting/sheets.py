@@ -42,12 +42,14 @@ def write_sheets(content: Document, file: str | os.PathLike[str]) -> Path:
     import xlsxwriter
 
     output = io.BytesIO()
+    opening = [content.headline, *(f"\N{BULLET} {each}" for each in content.points)]
+    opening += [f"Read with care: {each}" for each in content.warnings]
     with xlsxwriter.Workbook(output, {"in_memory": True}) as book:
         style = cache(lambda **properties: book.add_format({"valign": "top", **properties}))
         for number, section in enumerate(section for section in content.sections if section.tables):
             sheet = _Sheet(book.add_worksheet(re.sub(r"[\[\]:*?/\\]", " ", section.title)[:31]), style)
             sheet.heading(content.title if number == 0 else section.title, 14)
-            for text in [content.finding, *(f"Read with care: {each}" for each in content.warnings)] * (number == 0):
+            for text in opening * (number == 0):
                 sheet.paragraph(text)
             for part in section.parts:
                 if isinstance(part, Table):

@@ -35,6 +35,13 @@ def _grid(columns: Sequence[Cell], rows: Sequence[Sequence[Cell]]) -> RichTable:
     return grid
 
 
+def _narrowest(grid: RichTable) -> int:
+    """Return the width with text wrapped at its words, and every figure whole."""
+    texts = [(column.no_wrap, [str(cell) for cell in (column.header, *column.cells)]) for column in grid.columns]
+    pieces = [cells if whole else " ".join(cells).split() for whole, cells in texts]
+    return sum(max(map(len, own), default=0) + 2 for own in pieces)
+
+
 def print_table(console: Console, table: Table, note: bool = False) -> None:
     """Print a table so that no figure is cut: turned on its side if it is too wide, or else past the edge."""
 
@@ -46,7 +53,7 @@ def print_table(console: Console, table: Table, note: bool = False) -> None:
     if numeric and width(grid) > console.width and len(table.rows) <= _TURNED_ROWS:
         head, *body = zip(table.columns, *table.rows, strict=True)
         grid = min(grid, _grid(["", *head[1:]], body), key=width)
-    if numeric:
+    if numeric and _narrowest(grid) > console.width:
         grid.width = width(grid)
     console.print()
     console.print(plain(table.title, "bold"))

@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable, Iterable
 
 from backtest.reporting.content import Style
 from backtest.results.result import Result
+from backtest.results.words import MEASURE_NAMES, decimals
 
 #: A market's `words` replace these. "driver" is the column of the paths that residual loss is plotted against:
-#: "return" and "change" are worked out from the first and last price.
+#: "return" and "change" are worked out from the first and last price. "course" is the column of a path's dates that
+#: tells its story, and "path_label" a column that names each path. An empty "turnover" or "exposure" hides that figure.
 WORDS = {
     "price": "Price",
     "position": "Units held",
     "jump": "jump",
     "driver": "return",
     "driver_label": "Return of the underlying",
+    "course": "price",
+    "course_label": "",
+    "path": "",
+    "path_label": "",
+    "trading": "Trading",
+    "trading_cost": "Trading cost",
+    "trading_meaning": "spreads and fees",
+    "turnover": "Turnover",
+    "exposure": "Exposure",
 }
 
 
@@ -29,19 +40,52 @@ def part_names(result: Result) -> dict[str, str]:
         "default": "Defaults",
         "event_premium": "Event premium",
         "diffusion": "Other moves",
-        "trading": "Trading",
+        "trading": words(result)["trading"],
         "carry": "Carry",
     }
 
 
+def part_meanings(result: Result, parts: Iterable[str]) -> str:
+    said = words(result)
+    jump = said["jump"]
+    meanings = {
+        "margin": "Margin is the premium less the contract's value at the start.",
+        "jumps": f"{jump.capitalize()}s is the gain or loss at each {jump}, on the contract and the hedge together.",
+        "default": "Defaults is the gain or loss at each default.",
+        "event_premium": f"Event premium is what is earned or paid, as time passes, for the risk of {jump}s and defaults.",
+        "diffusion": "Other moves is the rest: open exposure, trading only at intervals, and a wrong volatility.",
+        "trading": f"{said['trading']} is {said['trading_meaning']}.",
+        "carry": "Carry is funding spreads and the fee for borrowing stock.",
+    }
+    return " ".join(meanings[part] for part in parts)
+
+
+def shown_parts(result: Result, size: Callable[[str], float]) -> dict[str, str]:
+    """Name the parts that are not zero throughout. Other moves, as the remainder, also collects numerical error."""
+    dust = result.summary["sampling"]["dust"]
+    least = {"diffusion": max(dust, 0.5 * 10.0 ** -money(result).decimals)}
+    return {part: name for part, name in part_names(result).items() if size(part) > least.get(part, dust)}
+
+
+def measure_heading(measure: str) -> str:
+    return MEASURE_NAMES[measure][0].upper() + MEASURE_NAMES[measure][1:]
+
+
+def least_span(result: Result) -> float:
+    """Return the narrowest range for an axis of money, below which a chart would show rounding noise."""
+    return 20 * 10.0 ** -money(result).decimals
+
+
 def money(result: Result) -> Style:
-    """Round amounts so that the smallest risk keeps three digits, and the largest figure no more than six."""
+    """Round amounts so that the smallest risk keeps three digits and a mean's error one, but no figure has over six."""
     figures = [each["pnl"] for each in result.summary["strategies"].values()]
     dust = 100 * result.summary["sampling"]["dust"]
     sizes = [size for pnl in figures if (size := max(pnl["sd"] or 0.0, abs(pnl["mean"]))) > dust]
     if not sizes:
         return Style(2)
-    return Style(max(min(2 - math.floor(math.log10(min(sizes))), 5 - math.floor(math.log10(max(sizes)))), 0))
+    errors = [error for pnl in figures if (error := pnl["mean_se"] or 0.0) > dust]
+    wanted = max([decimals(min(sizes), 3), *(decimals(error, 1) for error in errors)])
+    return Style(min(wanted, decimals(max(sizes), 6)))
 
 
 def tail_measure(result: Result) -> str | None:
@@ -52,4 +96,5 @@ def tail_measure(result: Result) -> str | None:
 
 
 def path_noun(result: Result, count: int = 2) -> str:
-    return ("window" if result.summary["sampling"]["dated"] else "path") + "s" * (count != 1)
+    noun = words(result)["path"] or ("window" if result.summary["sampling"]["dated"] else "path")
+    return noun + "s" * (count != 1)

@@ -46,7 +46,17 @@ class AssetLoss(Model):
     tag = ("model", "asset-loss")
     has_lrm = False
     risk_prices = ("tilt", "loss_tilt", "common_tilt", "common_loss_tilt")
-    words: ClassVar[dict[str, str]] = {"price": "Assets", "driver_label": "Return of the assets"}
+    words: ClassVar[dict[str, str]] = {
+        "price": "Assets",
+        "driver_label": "Return of the assets",
+        "course": "factor:expected_loss",
+        "course_label": "Expected loss",
+        "trading": "Load",
+        "trading_cost": "Load",
+        "trading_meaning": "what the hedges cost beyond their expected payout, with any spreads and fees",
+        "turnover": "",
+        "exposure": "",
+    }
 
     risk_class: (
         Literal["locally-insurable", "globally-insurable", "globally-diversifiable", "globally-undiversifiable"] | None

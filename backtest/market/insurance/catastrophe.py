@@ -46,7 +46,18 @@ class Catastrophe(Model):
 
     tag = ("model", "catastrophe")
     has_lrm = False
-    words: ClassVar[dict[str, str]] = {"price": "Assets", "jump": "catastrophe", "driver_label": "Return of the assets"}
+    words: ClassVar[dict[str, str]] = {
+        "price": "Assets",
+        "jump": "catastrophe",
+        "driver_label": "Return of the assets",
+        "course": "factor:loss",
+        "course_label": "Losses so far",
+        "trading": "Load",
+        "trading_cost": "Load",
+        "trading_meaning": "what the hedges cost beyond their expected payout, with any spreads and fees",
+        "turnover": "",
+        "exposure": "",
+    }
 
     steps_per_year: Positive = Field(
         default=12, description="Dates a year at which marks and trades are made. A replay has 732, or two a day."

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from backtest.reporting.content import MISSING, Cell, Section, Style, Table
-from backtest.reporting.wording import money, path_noun, tail_measure
+from backtest.reporting.content import MISSING, WHOLE, Cell, Section, Style, Table
+from backtest.reporting.wording import measure_heading, money, path_noun, tail_measure
 from backtest.results.comparison import COMPARED
 from backtest.results.result import Result
 from backtest.results.words import MEASURE_NAMES
@@ -20,13 +20,13 @@ def build(result: Result) -> Section | None:
     best = min(pnl, key=lambda name: pnl[name])
     shown = pairs if len(pairs) <= _MOST_SHOWN else [p for p in pairs if best in (p["strategy"], p["against"])]
     verdicts = [[p["strategy"], p["against"], *(_verdict(p[key], amount, noun) for key in measures)] for p in shown]
-    headings = [MEASURE_NAMES[key][0].upper() + MEASURE_NAMES[key][1:] for key in measures]
+    headings = [measure_heading(key) for key in measures]
     intervals: list[list[Cell]] = [
         [
             *(pair["strategy"], pair["against"], MEASURE_NAMES[key]),
             *(amount(pair[key][figure]) for figure in ("difference", "low", "high")),
             pair[key]["verdict"],
-            Style(0)(pair[key]["paths_needed"]),
+            WHOLE(pair[key]["paths_needed"]),
         ]
         for pair in pairs
         for key in COMPARED

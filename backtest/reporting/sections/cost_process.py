@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from backtest.reporting import drawing
 from backtest.reporting.content import Chart, Section
-from backtest.reporting.wording import money, path_noun
+from backtest.reporting.wording import least_span, path_noun
 from backtest.results.result import Result
 from backtest.results.words import listed, quoted
 
@@ -23,7 +23,7 @@ def build(result: Result) -> Section:
     if own:
         marking += f", except for {listed(own)}, where it is marked at the locally risk-minimising (LRM) value"
     intro = (
-        "The cost process is what the contract has cost us so far: its value, plus payments made and frictions, less"
+        "The cost process is what the contract has cost us so far: its value, plus payments made and the costs of hedging, less"
         f" the hedge's gains, all discounted. A perfect hedge keeps it flat. {marking}."
     )
     caption = f"The mean is over all {path_noun(result)}, and the bands over up to 2,000. Each panel has its own scale."
@@ -44,7 +44,7 @@ def _fans(figure: Figure, result: Result) -> None:
         mean = axes.plot(cost["time"], cost["mean"], color=drawing.INK)
         axes.margins(x=0)
         axes.set_xlabel("Years")
-        drawing.at_least(axes, 20 * 10.0 ** -money(result).decimals)
+        drawing.at_least(axes, least_span(result))
         drawing.amounts(axes.yaxis, 5)
     figure.supylabel("Cost so far", fontsize="medium")
     drawing.legend(figure, [*mean, *bands, *single], ["Mean", *_BANDS, f"Single {path_noun(result)}"])

@@ -8,7 +8,7 @@ import numpy as np
 
 from backtest.reporting import drawing
 from backtest.reporting.content import FINE_PERCENT, WHOLE, Cell, Chart, Section, Style, Table
-from backtest.reporting.wording import money, path_noun
+from backtest.reporting.wording import money, path_noun, words
 from backtest.results.result import Result, design_of
 
 if TYPE_CHECKING:
@@ -39,20 +39,25 @@ def build(result: Result) -> Section | None:
     )
     if not any(own["role"] == "counterparty" for own in parties.values()):
         effects, columns, note = [[*row[:2], *row[4:]] for row in effects], columns[2:], ""
-    parts: list[Table | Chart] = [
+    parts: list[str | Table | Chart] = [
         Table("How often", ["Who", "Chance of default", "Defaults seen", "Mean time, years"], frequency, terminal=True)
     ]
     if effects:
         parts.append(
             Table("What a default costs", ["Strategy", "Who defaults", *columns], effects, note, terminal=True)
         )
-    if any(own["count"] for own in parties.values()):
+    times = np.concatenate([result.column(f"default_time:{name}") for name in parties])
+    times = times[~np.isnan(times)]
+    if len(times) > 1 and not np.ptp(times):
+        parts.append(f"Every default comes at the same time, {times[0]:.3g} years from the start.")
+    elif len(times) > 1:
         caption = f"The share of {noun} on which each has defaulted by each time."
         parts.append(Chart("When defaults come", caption, lambda figure: _timing(figure, result), 2.8))
-    if "exposure" in result.tables:
+    if "exposure" in result.tables and words(result)["exposure"]:
         count = len(result.details("exposure").groupby(["strategy", "counterparty"]))
         caption = (
             f"What a default would leave unsecured, before recovery, on the {noun} where there has been none yet."
+            f" A default that comes with a {words(result)['jump']} can cost far more: see the loss given default."
             f" The 95% line comes from up to 2,000 {noun}."
         )
         height = drawing.panels_height(count, 2.0) + 0.3

@@ -8,7 +8,7 @@ import numpy as np
 
 from backtest.reporting import drawing
 from backtest.reporting.content import Chart, Section, Table
-from backtest.reporting.wording import money, path_noun, tail_measure
+from backtest.reporting.wording import least_span, money, path_noun, tail_measure
 from backtest.results.result import Result, design_of
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def build(result: Result) -> Section | None:
 
 def _histograms(figure: Figure, result: Result, tail: str) -> None:
     names, weights = result.strategies, design_of(result).weights
-    least = 20 * 10.0 ** -money(result).decimals
+    least = least_span(result)
     for number, (name, axes) in enumerate(zip(names, drawing.panels(figure, names), strict=True)):
         pnl, figures = result.column("pnl", name), result.summary["strategies"][name]["pnl"]
         low, high = np.quantile(pnl, [0.0005, 0.9995])
@@ -75,7 +75,7 @@ def _tails(figure: Figure, result: Result) -> None:
     axes.set(yscale="log", xlabel="Loss", ylabel="Chance of a greater loss")
     axes.minorticks_off()
     low, high = axes.get_xlim()
-    least = 20 * 10.0 ** -money(result).decimals
+    least = least_span(result)
     if high - low < least:
         axes.set_xlim((low + high - least) / 2, (low + high + least) / 2)
     drawing.amounts(axes.xaxis, 8)

@@ -91,14 +91,14 @@ def _fan(figure: Figure, prices: Any, deliveries: list[list[float]]) -> None:
     ):
         axes.plot(prices["time"], prices[name], color=colour, linewidth=0.8)
     legend |= {"Range of prices": band, "Median": axes.plot(prices["time"], prices["q50"], color=drawing.BLUE)[0]}
-    drawing.legend(figure, list(legend.values()), list(legend))
+    drawing.legend_of(figure, legend)
 
 
 def _curve(figure: Figure, prices: Any, deliveries: list[list[float]]) -> None:
     axes, legend = _frame(figure, prices, deliveries)
     legend["Forward price"] = axes.plot(prices["time"], prices["forward"], **drawing.line(1))[0]
     legend["Expected spot price"] = axes.plot(prices["time"], prices["expected"], **drawing.line(2))[0]
-    drawing.legend(figure, list(legend.values()), list(legend))
+    drawing.legend_of(figure, legend)
 
 
 def _defaults(figure: Figure, result: Result) -> None:
@@ -107,4 +107,4 @@ def _defaults(figure: Figure, result: Result) -> None:
         legend[str(name)] = axes.plot(own["price"], own["chance"], marker="o", **drawing.line(number + 1))[0]
     axes.set(xlabel=words(result)["driver_label"], ylabel="Chance of default", ylim=(0, None))
     drawing.percents(axes.yaxis)
-    drawing.legend(figure, list(legend.values()), list(legend))
+    drawing.legend_of(figure, legend)

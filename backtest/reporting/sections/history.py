@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from backtest.reporting import drawing
-from backtest.reporting.content import Cell, Chart, Section, Style, Table
-from backtest.reporting.wording import money
+from backtest.reporting.content import WHOLE, Cell, Chart, Section, Table
+from backtest.reporting.wording import least_span, money
 from backtest.results.result import Result
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def build(result: Result) -> Section | None:
     years = result.column("start_date").astype("datetime64[Y]")
     pnl = [result.column("pnl", name) for name in names]
     rows: list[list[Cell]] = [
-        [str(year), Style(0)((years == year).sum()), *(amount(own[years == year].mean()) for own in pnl)]
+        [str(year), WHOLE((years == year).sum()), *(amount(own[years == year].mean()) for own in pnl)]
         for year in np.unique(years)
     ]
     by_date = Chart(
@@ -51,7 +51,7 @@ def _by_date(figure: Figure, result: Result) -> None:
             starts, result.column("pnl", name), color=drawing.colour(number, len(names)), linewidth=1, marker=marker
         )
         axes.set_title(drawing.label(name))
-        drawing.at_least(axes, 20 * 10.0 ** -money(result).decimals)
+        drawing.at_least(axes, least_span(result))
         drawing.amounts(axes.yaxis, 3)
     drawing.dates(grid[-1].xaxis, 12)
     figure.supylabel("P&L", fontsize="medium")

@@ -116,7 +116,7 @@ def _prices(result: Result, layers: list[dict[str, Any]]) -> Table:
     note = (
         "From the model, with no sampling error. Expected loss and price are yearly, as shares of the layer, and the"
         " multiple is their ratio. The load is the present value of the price less that of the payout, before any"
-        " default. The split of P&L shows it under trading."
+        " default. The split of P&L shows it too."
     )
     note += " The implied tilt of the loss's jumps makes the expected loss equal the price." * tilted
     columns = ["Strategy", "Covers", "Limit", "Expected loss", "Price", "Multiple", "Load"] + ["Implied tilt"] * tilted

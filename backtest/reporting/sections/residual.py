@@ -8,25 +8,28 @@ import numpy as np
 
 from backtest.reporting import drawing
 from backtest.reporting.content import Chart, Section, Table
-from backtest.reporting.wording import money, path_noun, words
+from backtest.reporting.wording import least_span, money, path_noun, words
 from backtest.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_POINTS = 4_000
+_POINTS, _WORST = 4_000, 200
 
 
 def build(result: Result) -> Section | None:
     if result.summary["paths"] < 2:
         return None
     amount, count = money(result), result.summary["paths"]
-    intro = (
-        "Residual loss is the rise of the cost process from start to end: what the hedge left over, with its frictions."
-    )
-    caption = (
-        f"{f'{_POINTS:,} of the' if count > _POINTS else 'All the'} {path_noun(result)}. Each panel has its own scale."
-    )
+    intro = "Residual loss is the rise of the cost process from start to end: what the hedge left over, with its costs."
+    noun = path_noun(result)
+    caption = f"All the {noun}."
+    if count > _POINTS + _WORST:
+        caption = (
+            f"An even sample of {_POINTS:,} {noun}, and each strategy's {_WORST} worst, so large losses look more"
+            " common than they are."
+        )
+    caption += " Each panel has its own scale."
     height = drawing.panels_height(len(result.strategies)) + 0.3
     rows = [
         [name, amount.of(figures["residual_loss"], "mean"), amount.of(figures["residual_loss"], "sd")]
@@ -50,27 +53,29 @@ def _driver(result: Result) -> tuple[Any, str, bool]:
 
 def _scatter(figure: Figure, result: Result) -> None:
     names, jump = result.strategies, words(result)["jump"]
-    shown = drawing.thinned(result.summary["paths"], _POINTS)
+    count = result.summary["paths"]
+    sample = drawing.thinned(count, _POINTS if count > _POINTS + _WORST else count)
     driver, title, is_share = _driver(result)
-    driver, jumped = driver[shown], result.column("jump_count")[shown] > 0
-    failed = np.zeros(len(shown), dtype=bool)
+    jumped, failed = result.column("jump_count") > 0, np.zeros(count, dtype=bool)
     for party in result.summary["defaults"]:
-        failed |= ~np.isnan(result.column(f"default_time:{party}")[shown])
+        failed |= ~np.isnan(result.column(f"default_time:{party}"))
     kinds = {
         f"No {jump}": (~jumped & ~failed, drawing.BLUE, "o"),
         f"With a {jump}": (jumped & ~failed, drawing.ORANGE, "o"),
         "With a default": (failed, drawing.INK, "^"),
     }
     kinds = dict(sorted(((key, kind) for key, kind in kinds.items() if kind[0].any()), key=lambda it: -it[1][0].sum()))
-    size = 2.6 if len(shown) > 300 else 4.5
+    size = 2.6 if count > 300 else 4.5
     look: dict[str, Any] = {"linestyle": "", "markersize": size, "markeredgewidth": 0, "rasterized": True}
     for name, axes in zip(names, drawing.panels(figure, names), strict=True):
-        loss = result.column("residual_loss", name)[shown]
+        loss = result.column("residual_loss", name)
+        shown = np.union1d(sample, np.argpartition(-loss, min(_WORST, count - 1))[:_WORST])
         axes.axhline(0, color=drawing.INK, linewidth=0.6)
-        for chosen, colour, marker in kinds.values():
+        for kind, colour, marker in kinds.values():
+            chosen = shown[kind[shown]]
             axes.plot(driver[chosen], loss[chosen], color=colour, marker=marker, alpha=0.55, **look)
         axes.set_xlabel(title)
-        drawing.at_least(axes, 20 * 10.0 ** -money(result).decimals)
+        drawing.at_least(axes, least_span(result))
         drawing.amounts(axes.yaxis, 5)
         drawing.amounts(axes.xaxis, 4 if len(names) > 2 else 7)
         if is_share:

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from backtest.reporting import drawing
 from backtest.reporting.content import PERCENT, Style
-from backtest.reporting.wording import money
+from backtest.reporting.wording import measure_heading, money
 from backtest.results.result import Result
-from backtest.results.words import MEASURE_NAMES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,5 +30,5 @@ def plot_tries(axes: Axes, tried: list[dict[str, Any]], key: str, measure: str) 
     else:
         axes.set_xticks(places, [drawing.label(str(value)) for value in values])
     (drawing.percents if measure == "loss_probability" else drawing.amounts)(axes.yaxis)
-    axes.set(xlabel=key, ylabel=MEASURE_NAMES[measure][0].upper() + MEASURE_NAMES[measure][1:])
+    axes.set(xlabel=key, ylabel=measure_heading(measure))
     return places

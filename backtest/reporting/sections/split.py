@@ -8,34 +8,19 @@ import numpy as np
 
 from backtest.reporting import drawing
 from backtest.reporting.content import Cell, Chart, Section, Table
-from backtest.reporting.wording import money, part_names, words
+from backtest.reporting.wording import money, part_meanings, shown_parts, words
 from backtest.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def used_parts(result: Result) -> dict[str, str]:
-    """Return the names of the parts that are not zero throughout."""
-    strategies, dust = result.summary["strategies"].values(), result.summary["sampling"]["dust"]
-    sizes = {
-        part: max(abs(own["attribution"][part]) + (own["attribution_se"][part] or 0) for own in strategies)
-        for part in part_names(result)
-    }
-    return {part: name for part, name in part_names(result).items() if sizes[part] > dust or part == "diffusion"}
-
-
 def build(result: Result) -> Section:
-    amount, jump, parts = money(result), words(result)["jump"], used_parts(result)
-    meanings = {
-        "margin": "Margin is the premium less the contract's value at the start.",
-        "jumps": f"{jump.capitalize()}s is the gain or loss at each {jump}, on the contract and the hedge together.",
-        "default": "Defaults is the gain or loss at each default.",
-        "event_premium": f"Event premium is what the marks pay, between events, for bearing {jump}s and defaults.",
-        "diffusion": "Other moves is the rest: open exposure, trading only at intervals, and a wrong volatility.",
-        "trading": "Trading is spreads and fees.",
-        "carry": "Carry is funding spreads and the fee for borrowing stock.",
-    }
+    amount, jump, strategies = money(result), words(result)["jump"], result.summary["strategies"].values()
+    parts = shown_parts(
+        result,
+        lambda part: max(abs(own["attribution"][part]) + (own["attribution_se"][part] or 0) for own in strategies),
+    )
     rows: list[list[Cell]] = [
         [
             name,
@@ -44,7 +29,7 @@ def build(result: Result) -> Section:
         ]
         for name, own in result.summary["strategies"].items()
     ]
-    note = " ".join(meanings[part] for part in parts)
+    note = part_meanings(result, parts)
     if "Jumps" in result.summary["assumptions"] and "event_premium" in parts:
         note += (
             f" Here a {jump} is {result.summary['assumptions']['Jumps']}. The pricing model may count smaller moves as"

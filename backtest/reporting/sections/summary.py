@@ -1,7 +1,7 @@
 """The table that a reader needs first."""
 
 from backtest.reporting.content import FINE_PERCENT, PERCENT, Cell, Section, Style, Table
-from backtest.reporting.wording import money, path_noun
+from backtest.reporting.wording import money, path_noun, words
 from backtest.results.result import Result
 
 _COLUMNS = {
@@ -16,25 +16,29 @@ _SHARES = ("cap",)
 
 
 def build(result: Result) -> Section:
-    summary, amount = result.summary, money(result)
+    summary, amount, said = result.summary, money(result), words(result)
     strategies = summary["strategies"]
     turnover = Style.fitting((figures["turnover"] for figures in strategies.values()), 3)
+    costs = {key: style for key, style in (("trading_cost", amount), ("turnover", turnover)) if said[key]}
     rows: list[list[Cell]] = [
         [
             name,
             *(amount.of(figures["pnl"], key) for key in _COLUMNS),
             PERCENT.of(figures["pnl"], "loss_probability"),
-            amount.of(figures, "trading_cost"),
-            turnover.of(figures, "turnover"),
+            *(style.of(figures, key) for key, style in costs.items()),
         ]
         for name, figures in strategies.items()
     ]
     note = (
-        "P&L is positive for a gain, and is discounted to the start. VaR (value at risk) is the loss that only 5% or 1%"
-        f" of {path_noun(result)} exceed, and shortfall (expected shortfall) is the mean loss among those; a negative"
-        " one is a gain. Turnover is the value traded. \N{PLUS-MINUS SIGN} marks one standard error."
+        "P&L (profit and loss) is positive for a gain, and is discounted to the start. VaR (value at risk) is the loss"
+        f" that only 5% or 1% of {path_noun(result)} exceed, and shortfall (expected shortfall) is the mean loss among"
+        f" those; a negative one is a gain. {said['trading_cost']} is {said['trading_meaning']}."
+        f"{' Turnover is the value traded.' * ('turnover' in costs)} \N{PLUS-MINUS SIGN} marks one standard error,"
+        " where it is large enough to show."
     )
-    columns = ["Strategy", *_COLUMNS.values(), "Chance of loss", "Trading cost", "Turnover"]
+    if any(figures["marked_by"] == "lrm" for figures in strategies.values()):
+        note += " LRM (local risk minimisation) holds the hedge that leaves the least variance over each next step."
+    columns = ["Strategy", *_COLUMNS.values(), "Chance of loss", *(said[key] for key in costs)]
     return Section("Summary", [_deal(result), Table("P&L by strategy", columns, rows, note, terminal=True)])
 
 

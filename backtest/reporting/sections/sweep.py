@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from backtest.reporting import drawing
 from backtest.reporting.content import Cell, Chart, Section, Style, Table
-from backtest.reporting.wording import money, tail_measure
+from backtest.reporting.wording import measure_heading, money, tail_measure
 from backtest.results.result import Result
-from backtest.results.words import MEASURE_NAMES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -102,11 +101,11 @@ def _draw(figure: Figure, result: Result, hedges: list[Hedge], across: str, risk
                 place = {"xytext": (4, 4), "textcoords": "offset points", "fontsize": 8, "color": style["color"]}
                 axes.annotate(text, (point[across], point[risk]), **place)
         axes.set_xlabel("Mean P&L" if across == "mean" else "Mean trading cost")
-        axes.set_title(MEASURE_NAMES[risk][0].upper() + MEASURE_NAMES[risk][1:])
+        axes.set_title(measure_heading(risk))
         axes.margins(0.1)
         drawing.amounts(axes.xaxis, 5)
         drawing.amounts(axes.yaxis)
-    drawing.legend(figure, list(handles.values()), list(handles))
+    drawing.legend_of(figure, handles)
 
 
 def _frontier(axes: Any, hedges: list[Hedge], risk: str) -> None:

@@ -37,6 +37,11 @@ def add(findings: Findings) -> None:
         _add_fit(findings, market)
     if gross := [name for name in findings.base.paths.names if name.startswith("gross_loss")]:
         findings.summary["words"] |= {"driver": gross[0], "driver_label": "Gross loss"}
+    if "year" in findings.base.paths.names:
+        findings.summary["words"] |= {
+            "path": "window" if findings.base.design.overlap else "year",
+            "path_label": "year",
+        }
     policy = study.contract[0]
     if not isinstance(policy, Insurance) or policy.side != "sold":
         return
