@@ -53,6 +53,12 @@ def calibration_document(fit: Fit, name: str) -> Document:
         f"The fit has {doubts} warning{'s' * (doubts > 1)}, given below." if doubts else "No check rejects the fit."
     )
     note = "Yearly units. \N{PLUS-MINUS SIGN} marks one standard error."
+    meanings = (
+        "A p value is the chance of a result this extreme if the model were right, so one below 0.05 counts against it."
+        " The aic and bic (Akaike's and the Bayesian information criteria) compare models on the same data: lower is"
+        " better. Kolmogorov and Smirnov's statistic is the widest gap between the model's probabilities and the data's."
+    )
+    checks = Table("Checks", ["Check", "Result"], list(_flat(fit.diagnostics)), meanings, terminal=True)
     charts = [
         Chart(title, caption, partial(draw, points=fit.plots[key]))
         for key, (title, caption, draw) in _CHARTS.items()
@@ -66,9 +72,7 @@ def calibration_document(fit: Fit, name: str) -> Document:
                 Listing("To paste into a study", market_table(fit)),
             ],
         ),
-        Section(
-            "Diagnostics", [*charts, Table("Checks", ["Check", "Result"], list(_flat(fit.diagnostics)), terminal=True)]
-        ),
+        Section("Diagnostics", [*charts, checks]),
     ]
     return Document(f'The model "{fit.market["model"]}" fitted to {name}', "", finding, fit.warnings, sections)
 

@@ -24,8 +24,12 @@ class Number:
     error: float | None = None
     decimals: int = 2
     percent: bool = False
+    #: If given, text shows it in millions, to so many places. A workbook still holds the whole number.
+    millions: int | None = None
 
     def _spell(self, number: float) -> str:
+        if self.millions is not None:
+            return f"{round(number / 1e6, self.millions) + 0.0:,.{self.millions}f}m"
         shown = round(number * (100 if self.percent else 1), self.decimals) + 0.0
         return f"{shown:,.{self.decimals}f}{'%' * self.percent}"
 
@@ -46,6 +50,7 @@ class Style:
 
     decimals: int = 2
     percent: bool = False
+    millions: int | None = None
 
     @classmethod
     def fitting(cls, values: Iterable[float | None], digits: int = 4) -> Style:
@@ -55,7 +60,7 @@ class Style:
 
     def __call__(self, value: float | None, error: float | None = None) -> Number:
         known = value is not None and not math.isnan(value)
-        return Number(float(value) if known else None, error, self.decimals, self.percent)  # type: ignore[arg-type]
+        return Number(float(value) if known else None, error, self.decimals, self.percent, self.millions)  # type: ignore[arg-type]
 
     def of(self, figures: dict[str, float | None], key: str) -> Number:
         """Take a figure and its `_se` from a table of the summary."""

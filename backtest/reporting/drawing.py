@@ -89,6 +89,11 @@ def panel_grid(count: int) -> tuple[int, int]:
     return -(-count // columns), columns
 
 
+def panel_ticks(count: int) -> int:
+    """Return how many amounts fit along each of so many panels."""
+    return {1: 7, 2: 5, 3: 3}[panel_grid(count)[1]]
+
+
 def panels_height(count: int, each: float = 2.3) -> float:
     return 0.7 + each * panel_grid(count)[0]
 
@@ -107,7 +112,8 @@ def _short(value: float, _position: Any = None) -> str:
     for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e4, "k")):
         if abs(value) >= size:
             return f"{value / (1e3 if suffix == 'k' else size):,.6g}{suffix}".replace("-", "\N{MINUS SIGN}")
-    return f"{round(value, 12) + 0.0:,.6g}".replace("-", "\N{MINUS SIGN}")
+    text = f"{round(value, 12) + 0.0:,.6g}"
+    return (np.format_float_positional(float(text)) if "e" in text else text).replace("-", "\N{MINUS SIGN}")
 
 
 def amounts(axis: Any, ticks: int = 6) -> None:

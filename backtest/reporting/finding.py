@@ -27,37 +27,34 @@ def _headline(result: Result) -> str:
         spread = f"is {listed(figures)}" if len(names) <= _MOST_NAMED else f"runs from {figures[0]} to {figures[-1]}"
         return f"Over {scope}, the {'mean ' * (count > 1)}P&L {spread}. That is too few to judge the risk."
     ranked = sorted(pnl, key=lambda name: pnl[name][measure])
-    best, worst, tail = ranked[0], ranked[-1], f"the worst {100 - int(measure[3:])}% of {scope}"
+    best, worst, tail = ranked[0], ranked[-1], f"the worst {100 - int(measure[3:])}%"
 
-    def outcome(name: str, suffix: str = " on average", subject: str = "") -> str:
-        loss, subject = pnl[name][measure], subject or quoted(name)
-        if not round(loss, amount.decimals):
-            return f"{subject} breaks even"
-        return f"{subject} {'loses' if loss > 0 else 'still gains'} {amount(abs(loss))}{suffix}"
+    def outcome(name: str, suffix: str = " on average") -> str:
+        loss = pnl[name][measure]
+        if str(amount(loss)) == str(amount(0)):
+            return "breaks even"
+        return f"{'loses' if loss > 0 else 'still gains'} {amount(abs(loss))}{suffix}"
 
-    exact = [name for name in ranked if pnl[name]["max"] - pnl[name]["min"] <= 100 * summary["sampling"]["dust"]]
     level, mean = _level_with(result, best, measure), amount(pnl[best]["mean"])
-    if best in exact:
-        alike = [name for name in exact if name == best or name in level]
-        risk = (
-            f"{_named(alike)} {'leaves' if len(alike) == 1 else 'leave'} no risk, with a P&L of {mean} on every"
-            f" {path_noun(result, 1)}."
-        )
-        return risk if worst in alike else f"{risk} In {tail}, {outcome(worst)}."
-    if len(ranked) == 1:
-        return f"In {tail}, {outcome(best)}. Its mean P&L is {mean}."
-    if len(level) == len(ranked) - 1:
-        risk = f"No strategy is clearly the safest: in {tail}, {outcome(best)} and {outcome(worst, '')}."
-    elif level:
-        risk = f"{_named([best, *level])} are the safest, and too close to rank: in {tail}, {outcome(best)}"
-        risk += f", where {outcome(worst, '')}."
-    else:
-        risk = f"{quoted(best)} is the safest: in {tail} {outcome(best, subject='it')}, where {outcome(worst, '')}."
     richest = max(pnl, key=lambda name: pnl[name]["mean"])
-    if richest == best or richest in _level_with(result, best, "mean"):
-        return risk
-    whose = f"{quoted(best)} has" if level else "The price is"
-    return f"{risk} {whose} a mean P&L of {mean}, against {amount(pnl[richest]['mean'])} for {quoted(richest)}."
+    is_dear = richest not in (best, *_level_with(result, best, "mean"))
+    highest = amount(pnl[richest]["mean"])
+    rivals = listed([quoted(name) for name in level]) if 0 < len(level) <= 2 else f"{len(level)} others"
+    lead = f"{quoted(best)} is the safest" + f", but too close to rank against {rivals}" * bool(level)
+    if pnl[best]["max"] - pnl[best]["min"] <= 100 * summary["sampling"]["dust"]:
+        risk = f"{lead if len(ranked) > 1 else quoted(best) + ' is exact'}: its P&L is {mean} in all {scope}."
+        if worst in (best, *level):
+            return risk
+        whose = "its mean P&L is" if richest == worst else f"{quoted(richest)} has a mean P&L of"
+        return f"{risk} In {tail}, {quoted(worst)} {outcome(worst)}" + f", though {whose} {highest}" * is_dear + "."
+    if len(ranked) == 1:
+        return f"In {tail} of {scope}, {quoted(best)} {outcome(best)}. Its mean P&L is {mean}."
+    other = f"{quoted(worst)} {outcome(worst, '')}"
+    risk = f"{lead}: in {tail} of {scope} it {outcome(best)}, where {other}."
+    if len(level) == len(ranked) - 1:
+        risk = f"No strategy is clearly the safest: in {tail} of {scope}, {quoted(best)} {outcome(best)} and {other}."
+        return risk + f" The highest mean P&L is {highest}, for {quoted(richest)}." * is_dear
+    return risk + f" But its mean P&L is lower: {mean}, against {highest} for {quoted(richest)}." * is_dear
 
 
 def _level_with(result: Result, name: str, measure: str) -> list[str]:
@@ -67,9 +64,3 @@ def _level_with(result: Result, name: str, measure: str) -> list[str]:
         for row in result.summary["comparison"]
         if name in (row["strategy"], row["against"]) and row[measure]["verdict"] in _LEVEL
     ]
-
-
-def _named(names: list[str]) -> str:
-    if len(names) > _MOST_NAMED:
-        return f"{quoted(names[0])} and {len(names) - 1} others"
-    return listed([quoted(name) for name in names])

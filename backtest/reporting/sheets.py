@@ -7,6 +7,7 @@ import io
 import os
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -104,7 +105,9 @@ class _Sheet:
         elif cell.value is not None:
             pattern = "#,##0" + f".{'0' * cell.decimals}" * bool(cell.decimals) + "%" * cell.percent
             self._sheet.write_number(self._row, column, cell.value, self._style(num_format=pattern))
-        if (width := min(len(str(cell)) + 2, 70)) > self._widths.get(column, 13):
+        if (
+            width := min(len(str(replace(cell, millions=None) if isinstance(cell, Number) else cell)) + 2, 70)
+        ) > self._widths.get(column, 13):
             self._widths[column] = width
             self._sheet.set_column(column, column, width)
 

@@ -84,8 +84,12 @@ def money(result: Result) -> Style:
     if not sizes:
         return Style(2)
     errors = [error for pnl in figures if (error := pnl["mean_se"] or 0.0) > dust]
-    wanted = max([decimals(min(sizes), 3), *(decimals(error, 1) for error in errors)])
-    return Style(min(wanted, decimals(max(sizes), 6)))
+
+    def places(unit: float) -> int:
+        wanted = max([decimals(min(sizes) / unit, 3), *(decimals(error / unit, 1) for error in errors)])
+        return min(wanted, decimals(max(sizes) / unit, 6))
+
+    return Style(places(1), millions=places(1e6) if max(sizes) >= 1e7 else None)
 
 
 def tail_measure(result: Result) -> str | None:

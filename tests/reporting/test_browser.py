@@ -42,12 +42,34 @@ addEventListener("load", () => {
 </script>"""
 
 
+def shrunk(study):
+    """Keep every section of a scenario's report, at a small part of its cost."""
+    table = study.to_table()
+    market = table["market"]
+    if market["model"] == "history":
+        market["stride"] = 63
+    else:
+        table["paths"] = 200
+        market["steps_per_year"] = min(market["steps_per_year"], 24)
+    if table.get("rider"):
+        table["rider"] |= {"years": 2, "caps": table["rider"]["caps"][:2], "paths": 200}
+        table["contract"][0]["maturity"] = 2
+    if table.get("reverse_stress"):
+        table["reverse_stress"] |= {"paths": 100, "shocks": table["reverse_stress"]["shocks"][:1]}
+    table["stress"] = table.get("stress", [])[:3]
+    table["sweep"] = [{key: values[:2] for key, values in sweep.items()} for sweep in table.get("sweep", [])[:2]]
+    # Charts cost by the panel, so keep the first strategy, the last and those that an analysis names.
+    named = json.dumps([table["sweep"], table.get("tune")])
+    first, *middle, last = table["strategy"]
+    table["strategy"] = [first, *(each for each in middle if each["name"] in named), last]
+    return bt.load_study(table)
+
+
 @pytest.fixture(scope="module")
 def reports(tmp_path_factory):
     folder, pages = tmp_path_factory.mktemp("reports"), {}
     for name in NAMES:
-        study = bt.load_study(name)
-        result = bt.run(study, paths=min(study.paths, 1_000) if "paths" in study.model_fields_set else None)
+        result = bt.run(shrunk(bt.load_study(name)))
         assert "unhedged" in result.strategies
         pages[name] = bt.write_report(result, folder / f"{name}.html")
         bt.write_workbook(result, folder / f"{name}.xlsx")

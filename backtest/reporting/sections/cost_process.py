@@ -42,7 +42,7 @@ def _fans(figure: Figure, result: Result) -> None:
         for _, path in list(result.details("cost_paths", name).groupby("path"))[:: 40 // _WHOLE_PATHS]:
             single = axes.plot(path["time"], path["cost"], color=drawing.VERMILION, linewidth=0.6)
         mean = axes.plot(cost["time"], cost["mean"], color=drawing.INK)
-        axes.margins(x=0)
+        axes.margins(x=0.015)  # so that a default at maturity is not drawn on the frame
         axes.set_xlabel("Years")
         drawing.at_least(axes, least_span(result))
         drawing.amounts(axes.yaxis, 5)

@@ -54,7 +54,7 @@ def _histograms(figure: Figure, result: Result, tail: str) -> None:
         axes.stairs(counts / len(pnl), edges, fill=True, color=drawing.colour(number, len(names)), alpha=0.8)
         axes.axvline(figures["mean"], color=drawing.INK, linewidth=1)
         axes.axvline(-figures[tail], color=drawing.INK, linewidth=1, linestyle="--")
-        drawing.amounts(axes.xaxis, 4 if len(names) > 2 else 7)
+        drawing.amounts(axes.xaxis, drawing.panel_ticks(len(names)))
         drawing.percents(axes.yaxis)
     figure.supxlabel("P&L", fontsize="medium")
 

@@ -77,7 +77,7 @@ def _scatter(figure: Figure, result: Result) -> None:
         axes.set_xlabel(title)
         drawing.at_least(axes, least_span(result))
         drawing.amounts(axes.yaxis, 5)
-        drawing.amounts(axes.xaxis, 4 if len(names) > 2 else 7)
+        drawing.amounts(axes.xaxis, drawing.panel_ticks(len(names)))
         if is_share:
             drawing.percents(axes.xaxis)
     figure.supylabel("Residual loss", fontsize="medium")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -112,7 +113,7 @@ def _heat_map(figure: Figure, result: Result, cases: list[tuple[str, Any]], meas
     depth = np.sign(values) * np.sqrt(np.abs(values) / top)
     axes = figure.subplots()
     axes.pcolormesh(depth, cmap="RdBu", vmin=-1.1, vmax=1.1, edgecolors="white", linewidth=1.5)
-    amount = Style(min(money(result).decimals, Style.fitting([top], 5).decimals))
+    amount = replace(money(result), decimals=min(money(result).decimals, Style.fitting([top], 5).decimals))
     for (row, column), value in np.ndenumerate(values):
         ink = "white" if abs(depth[row, column]) > 0.62 else drawing.INK
         text, size = str(amount(value)).replace("-", "\N{MINUS SIGN}"), min(9.5, 75 / len(names))

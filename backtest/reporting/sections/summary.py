@@ -19,6 +19,7 @@ def build(result: Result) -> Section:
     summary, amount, said = result.summary, money(result), words(result)
     strategies = summary["strategies"]
     turnover = Style.fitting((figures["turnover"] for figures in strategies.values()), 3)
+    turnover = turnover if amount.millions is None else amount
     costs = {key: style for key, style in (("trading_cost", amount), ("turnover", turnover)) if said[key]}
     rows: list[list[Cell]] = [
         [
@@ -36,6 +37,7 @@ def build(result: Result) -> Section:
         f"{' Turnover is the value traded.' * ('turnover' in costs)} \N{PLUS-MINUS SIGN} marks one standard error,"
         " where it is large enough to show."
     )
+    note += " An m marks millions." * (amount.millions is not None)
     if any(figures["marked_by"] == "lrm" for figures in strategies.values()):
         note += " LRM (local risk minimisation) holds the hedge that leaves the least variance over each next step."
     columns = ["Strategy", *_COLUMNS.values(), "Chance of loss", *(said[key] for key in costs)]

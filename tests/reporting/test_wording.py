@@ -1,0 +1,65 @@
+"""What a report opens with, how it rounds, and the words that suit each product."""
+
+import io
+
+import pytest
+from rich.console import Console
+from studies import CALL, DELTA, MERTON, NONE, STATIC, run
+
+import backtest as bt
+from backtest.reporting.content import Chart, Style
+from backtest.reporting.document import document
+from backtest.reporting.terminal import print_table
+
+
+def test_an_exact_hedge_is_said_to_be_the_same_on_every_path():
+    headline = document(run(MERTON, CALL, [NONE, STATIC], paths=200)).headline
+    assert headline.startswith("“static” is the safest: its P&L is 0.0 in all 200 paths.")
+
+
+def test_equal_strategies_are_not_ranked():
+    headline = document(run(MERTON, CALL, [DELTA, DELTA | {"name": "twin"}], paths=200)).headline
+    assert headline.startswith("No strategy is clearly the safest")
+
+
+def test_a_safe_hedge_that_is_dear_is_not_praised_alone():
+    result = run(MERTON, CALL, [NONE, DELTA], paths=2_000, costs={"spread": "4%"})
+    assert "But its mean P&L is lower" in document(result).headline
+
+
+def test_an_error_too_small_to_show_is_left_out():
+    assert [Style(1)(69, error).error_text for error in (0, 0.04, 0.46)] == ["", "", "±0.5"]
+
+
+def test_billions_are_shown_in_millions_and_kept_whole():
+    result = run(MERTON, CALL | {"quantity": 1e9}, [NONE], paths=200)
+    cell = document(result).sections[0].tables[0].rows[0][2]
+    assert cell.value == result.summary["strategies"]["none"]["pnl"]["sd"]
+    assert str(cell) == f"{cell.value / 1e6:,.0f}m"
+
+
+@pytest.fixture(scope="module")
+def insurer():
+    return document(bt.run("cat-bond", paths=2_000))
+
+
+def test_an_insurer_reads_of_losses_and_loads_and_not_of_trading(insurer):
+    charts = [part.title for section in insurer.sections for part in section.parts if isinstance(part, Chart)]
+    columns = {column for section in insurer.sections for table in section.tables for column in table.columns}
+    assert "Losses so far, hedge and P&L on the worst path" in charts
+    assert "Exposure over time" not in charts
+    assert "Load" in columns
+    assert not columns & {"Turnover", "Trading cost", "Other moves"}
+
+
+def test_the_analyses_are_listed_under_the_headline(insurer):
+    assert "insolvency" not in insurer.headline
+    assert ["insolvency" in point for point in insurer.points] == [True]
+
+
+def test_the_terminal_tables_fit_80_columns(insurer):
+    console = Console(file=io.StringIO(), width=80)
+    for table in (table for section in insurer.sections for table in section.tables if table.terminal):
+        print_table(console, table)
+    assert max(map(len, console.file.getvalue().splitlines())) <= 80
+    assert "…" not in console.file.getvalue()
