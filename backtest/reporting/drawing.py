@@ -129,11 +129,15 @@ def percents(axis: Any) -> None:
 
 
 def dates(axis: Any, ticks: int = 8) -> None:
+    """Label an axis of dates, once everything is plotted on it."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     locator = AutoDateLocator(minticks=2, maxticks=ticks)
-    axis.set_major_locator(locator)
-    axis.set_major_formatter(ConciseDateFormatter(locator))
+    locator.set_axis(axis)
+    # Finding date ticks is slow, and a live locator is asked again at every measurement.
+    low, high = axis.get_view_interval()
+    places = [place for place in locator() if low <= place <= high]
+    axis.set_ticks(places, ConciseDateFormatter(locator).format_ticks(places))
 
 
 def at_least(axes: Axes, span: float) -> None:
@@ -162,6 +166,9 @@ def image(chart: Chart) -> str:
         figure = Figure((WIDTH, chart.height), dpi=72, layout=layout)
         FigureCanvasSVG(figure)
         chart.draw(figure)
+        for axes in figure.axes:
+            for spine in axes.spines.values():
+                spine.set_in_layout(False)  # the tick labels reach further, and measuring a spine remakes them all
         # Left to `savefig`, the layout costs a whole extra drawing.
         layout.execute(figure)
         figure.set_layout_engine(None)

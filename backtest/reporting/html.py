@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from backtest.reporting import drawing
@@ -10,6 +13,18 @@ from backtest.reporting.content import Document, Number
 from backtest.reporting.document import document
 from backtest.results.result import Result
 from backtest.results.storage import write_whole
+
+
+@contextmanager
+def _sparing_old_objects() -> Iterator[None]:
+    """Charts make enough garbage to start full collections, each of which would walk all of Numba's objects."""
+    was_frozen = gc.get_freeze_count()
+    gc.freeze()
+    try:
+        yield
+    finally:
+        if not was_frozen:
+            gc.unfreeze()
 
 
 def render(content: Document) -> str:
@@ -24,7 +39,8 @@ def render(content: Document) -> str:
     )
     environment.tests["figure"] = lambda cell: isinstance(cell, Number)
     environment.filters |= {"image": drawing.image, "kind": lambda part: type(part).__name__}
-    return environment.get_template("report.html").render(document=content)
+    with _sparing_old_objects():
+        return environment.get_template("report.html").render(document=content)
 
 
 def write_html(content: Document, file: str | os.PathLike[str]) -> Path:

@@ -19,42 +19,48 @@ def plain(text: object, style: str = "") -> Text:
     return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\N{REPLACEMENT CHARACTER}", str(text)), style)
 
 
-def _cell(cell: Cell) -> Text:
+def _cell(cell: Cell, gap: str) -> Text:
     if isinstance(cell, Number) and cell.error_text:
-        return Text.assemble(str(cell), (f" {cell.error_text}", "dim"))
+        return Text.assemble(str(cell), (f"{gap}{cell.error_text}", "dim"))
     return plain(cell)
 
 
-def _grid(columns: Sequence[Cell], rows: Sequence[Sequence[Cell]]) -> RichTable:
+def _grid(columns: Sequence[Cell], rows: Sequence[Sequence[Cell]], gap: str = " ") -> RichTable:
     grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for number, name in enumerate(columns):
         numeric = any(isinstance(row[number], Number) for row in rows)
         grid.add_column(plain(name), justify="right" if numeric else "left", no_wrap=numeric, overflow="fold")
     for row in rows:
-        grid.add_row(*map(_cell, row))
+        grid.add_row(*(_cell(cell, gap) for cell in row))
     return grid
 
 
 def _narrowest(grid: RichTable) -> int:
     """Return the width with text wrapped at its words, and every figure whole."""
-    texts = [(column.no_wrap, [str(cell) for cell in (column.header, *column.cells)]) for column in grid.columns]
-    pieces = [cells if whole else " ".join(cells).split() for whole, cells in texts]
+    texts = [(column.no_wrap, "\n".join(map(str, (column.header, *column.cells)))) for column in grid.columns]
+    pieces = [text.split("\n" if whole else None) for whole, text in texts]
     return sum(max(map(len, own), default=0) + 2 for own in pieces)
 
 
 def print_table(console: Console, table: Table, note: bool = False) -> None:
-    """Print a table so that no figure is cut: turned on its side if it is too wide, or else past the edge."""
+    """Print a table so that no figure is cut: if too wide, turned on its side, or with errors under their figures.
+
+    What still does not fit runs past the edge.
+    """
 
     def width(grid: RichTable) -> int:
         return console.measure(grid, options=console.options.update_width(10_000)).maximum
 
     grid = _grid(table.columns, table.rows)
-    numeric = any(map(table.is_numeric, range(len(table.columns))))
-    if numeric and width(grid) > console.width and len(table.rows) <= _TURNED_ROWS:
-        head, *body = zip(table.columns, *table.rows, strict=True)
-        grid = min(grid, _grid(["", *head[1:]], body), key=width)
-    if numeric and _narrowest(grid) > console.width:
-        grid.width = width(grid)
+    if any(map(table.is_numeric, range(len(table.columns)))) and width(grid) > console.width:
+        layouts = [(table.columns, table.rows)]
+        if len(table.rows) <= _TURNED_ROWS:
+            head, *body = zip(table.columns, *table.rows, strict=True)
+            layouts.append((["", *head[1:]], body))
+        grids = [_grid(*layout, gap) for gap in (" ", "\n") for layout in layouts]
+        fitting = [each for measure in (width, _narrowest) for each in grids if measure(each) <= console.width]
+        grid = fitting[0] if fitting else min(grids, key=width)
+        grid.width = None if fitting else width(grid)
     console.print()
     console.print(plain(table.title, "bold"))
     console.print(grid, crop=False)

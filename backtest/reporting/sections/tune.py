@@ -6,8 +6,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from backtest.reporting import drawing
-from backtest.reporting.content import Cell, Chart, Section, Table
+from backtest.reporting.content import Cell, Chart, Section, Style, Table
 from backtest.reporting.sections.searches import measure_style, plot_tries
+from backtest.reporting.wording import measure_heading
 from backtest.results.result import Result
 from backtest.results.words import MEASURE_NAMES, quoted
 
@@ -24,10 +25,10 @@ def _parts(result: Result, found: dict[str, Any]) -> list[Table | Chart]:
     measure, change = found["objective"], found["change"]
     style, name = measure_style(result, measure), MEASURE_NAMES[measure]
     chosen, judged = found["chosen_on"], found["judged_on"]
-    untuned = "not set" if found["untuned"] is None else _spelled(found["untuned"])
+    untuned = "not set" if found["untuned"] is None else _cell(found["untuned"])
     rows: list[list[Cell]] = [
-        ["Tuned, where it was chosen", _spelled(found["best"]), chosen["description"], style.of(chosen, "score")],
-        ["Tuned, on fresh data", _spelled(found["best"]), judged["description"], style.of(judged, "score")],
+        ["Tuned, where it was chosen", _cell(found["best"]), chosen["description"], style.of(chosen, "score")],
+        ["Tuned, on fresh data", _cell(found["best"]), judged["description"], style.of(judged, "score")],
         ["Untuned, on fresh data", untuned, judged["description"], style.of(found["untuned_pnl"], measure)],
     ]
     note = "The first figure flatters, as it is the best of many tries. Rely on the second."
@@ -37,12 +38,18 @@ def _parts(result: Result, found: dict[str, Any]) -> list[Table | Chart]:
             f" {style(change['high'])}: {change['verdict']}."
         )
     subject = f"{found['parameter']} for {quoted(found['strategy'])}"
-    columns = ["Case", found["parameter"], "Measured on", name[0].upper() + name[1:]]
+    columns = ["Case", found["parameter"], "Measured on", measure_heading(measure)]
     caption = "Every value tried, where the choice was made. Whiskers reach two standard errors."
     return [
         Table(f"Tuning {subject}", columns, rows, note, terminal=True),
         Chart(f"The search over {subject}", caption, partial(_draw, found=found), 2.8),
     ]
+
+
+def _cell(value: Any) -> Cell:
+    text = _spelled(value)
+    is_plain = isinstance(value, int | float) and not isinstance(value, bool) and "e" not in text
+    return Style(len(text.partition(".")[2]))(value) if is_plain else text
 
 
 def _spelled(value: Any) -> str:

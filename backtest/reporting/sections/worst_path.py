@@ -72,7 +72,6 @@ def _draw(figure: Figure, result: Result) -> None:
             drawing.amounts(axes.yaxis, 4)
             if dated:
                 drawing.dates(axes.xaxis, 5)
-                axes.xaxis.get_offset_text().set_visible(False)
     for axes in grid[-1] if not dated else ():
         axes.set_xlabel("Years")
     if keys:

@@ -80,7 +80,9 @@ def _choice(rider: Rider, highest: dict[str, dict[str, Any]]) -> str:
             error = f" (standard error {found['cap_se']:.1%})" if (found["cap_se"] or 0) >= 5e-4 else ""
             answer = f"a cap of up to {found['cap']:.1%}{error}"
         else:
-            answer = "no cap at all" if found["verdict"] == "none" else f"every cap tried, up to {found['cap']:.0%}"
+            answer = (
+                "no cap, however low" if found["verdict"] == "none" else f"every cap tried, up to {found['cap']:.0%}"
+            )
         doubt = ", though that is within sampling error" * found["in_doubt"]
         phrases.append(f"\N{LEFT DOUBLE QUOTATION MARK}{name}\N{RIGHT DOUBLE QUOTATION MARK} allows {answer}{doubt}")
     return f"For {' and '.join(wants)} of the notional in one period, {'; '.join(phrases)}."
