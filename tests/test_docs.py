@@ -28,9 +28,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     text, names = page.read_text("utf-8"), {}
     for language, block in BLOCK.findall(text):
-        file = re.match(r"# (\S+\.(?:toml|py))\n", block)
+        file = re.match(r"# (\S+\.(?:toml|py|csv))\n", block)
         if file:
-            Path(file[1]).write_text(block, encoding="utf-8")
+            Path(file[1]).write_text(block.removeprefix(file[0]), encoding="utf-8")
             importlib.invalidate_caches()
         if language == "toml":
             table = tomllib.loads(block)
