@@ -152,6 +152,11 @@ def thinned(count: int, most: int) -> Any:
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
 
 
+def _compact(path: re.Match[bytes]) -> bytes:
+    """Keep a line's coordinates to a hundredth of a point: six places only add to the size."""
+    return re.sub(rb"(?<=\.\d\d)\d+|\s+(?=[A-Za-z]\s)|(?<=[MLC]) ", b"", path[0])
+
+
 def image(chart: Chart) -> str:
     """Draw a chart, and return it as the address of an SVG image."""
     import matplotlib.style
@@ -172,5 +177,6 @@ def image(chart: Chart) -> str:
         # Left to `savefig`, the layout costs a whole extra drawing.
         layout.execute(figure)
         figure.set_layout_engine(None)
-        figure.savefig(output, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(output.getvalue()).decode()}"
+        figure.savefig(output, format="svg", dpi=125, metadata={"Date": None, "Creator": None})
+    svg = re.sub(rb'<path d="[^"]*', _compact, output.getvalue())
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"

@@ -10,7 +10,7 @@ from backtest.reporting.content import Cell, Chart, Section, Style, Table
 from backtest.reporting.sections.searches import measure_style, plot_tries
 from backtest.reporting.wording import measure_heading
 from backtest.results.result import Result
-from backtest.results.words import MEASURE_NAMES, quoted
+from backtest.results.words import quoted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +23,7 @@ def build(result: Result) -> Section | None:
 
 def _parts(result: Result, found: dict[str, Any]) -> list[Table | Chart]:
     measure, change = found["objective"], found["change"]
-    style, name = measure_style(result, measure), MEASURE_NAMES[measure]
+    style = measure_style(result, measure)
     chosen, judged = found["chosen_on"], found["judged_on"]
     untuned = "not set" if found["untuned"] is None else _cell(found["untuned"])
     rows: list[list[Cell]] = [
