@@ -102,3 +102,12 @@ def test_help_imports_no_numerical_library():
         "import sys, backtest.cli; print(sorted({'numpy', 'pandas', 'pydantic', 'scipy', 'numba'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_ctrl_c_during_the_report_says_how_to_finish_it(backtest, monkeypatch, tmp_path):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("backtest.cli.studies.render", interrupt)
+    assert "backtest report out" in backtest("run", "call.toml", "--out", "out", code=130)
+    assert (tmp_path / "out/summary.json").exists()

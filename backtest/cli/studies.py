@@ -30,21 +30,24 @@ def run(
 
     default = Path("reports") / Path(study).stem
     folder = out or (default if overwrite else default_folder(default, resume))
-    with working() as progress:
-        try:
+    result = None
+    try:
+        with working() as progress:
             where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
             result = run_study(study, out=folder, paths=paths, overwrite=overwrite, resume=resume, **where)
-        except KeyboardInterrupt:
-            kept = checkpoint_folder(folder).exists()
-            say(
-                "Stopped. " + ("To go on, run the same command with --resume." if kept else "Nothing was saved."),
-                stderr=True,
-            )
-            raise typer.Exit(130) from None
-        content = None if as_json and no_report else document(result)
-        if progress:
-            progress("Writing the report", 1.0)
-        written = [] if no_report or content is None else render(content, folder)
+            content = None if as_json and no_report else document(result)
+            if progress:
+                progress("Writing the report", 1.0)
+            written = [] if no_report or content is None else render(content, folder)
+    except KeyboardInterrupt:  # caught out here, once the progress bar has left the line
+        if result is not None:
+            advice = f"The results are saved. For their report, run: backtest report {folder}"
+        elif checkpoint_folder(folder).exists():
+            advice = "To go on, run the same command with --resume."
+        else:
+            advice = "Nothing was saved."
+        say(f"Stopped. {advice}", stderr=True)
+        raise typer.Exit(130) from None
     warn(result.summary["warnings"])
     if content is None or as_json:
         print_json(result.summary)
