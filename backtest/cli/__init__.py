@@ -1,5 +1,6 @@
 """The `backtest` command. Commands import the library as they start, so that `--help` is quick."""
 
+import os
 import sys
 
 import typer
@@ -46,6 +47,8 @@ def _options(
 def main() -> None:
     from backtest.cli.output import complain, tolerant_streams
 
+    # Blocks are what runs in parallel. BLAS's own threads would only spin beside them, and on the small fits.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     tolerant_streams()
     try:
         app()

@@ -64,6 +64,8 @@ def on_threads(setup: Setup, todo: Sequence[Task], workers: int, progress: Progr
 
         return run_task(setup, task, on_tick)
 
+    if all(len(task.paths) < _FEWEST_TO_SPLIT // 2 for task in todo):
+        workers = 1  # such small blocks spend their time in Python, where threads only get in each other's way
     waiting = iter(todo)
     with ThreadPoolExecutor(workers) as pool:
         try:
