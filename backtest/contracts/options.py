@@ -83,10 +83,11 @@ class ReturnContract(OptionContract):
     def dates(self) -> Sequence[float]:
         if isinstance(self.reset, str):
             return (self.maturity,)
-        periods = math.ceil(self.maturity / self.reset - 1e-6)
+        periods = self.maturity / self.reset - 1e-6
         if periods > MAX_PERIODS:
-            raise InputError(f"gives {periods:,} periods, and the limit is {MAX_PERIODS:,}.", "contract", "reset")
-        return (*(self.reset * number for number in range(1, periods)), self.maturity)
+            problem = f"gives {np.ceil(periods):,.10g} periods, and the limit is {MAX_PERIODS:,}."
+            raise InputError(problem, "contract", "reset")
+        return (*(self.reset * number for number in range(1, math.ceil(periods))), self.maturity)
 
     def on_returns(self, quotes: Quotes, legs: Sequence[Leg], **terms: Level) -> Struck:
         """Turn legs whose strikes are returns, and whose units are shares of the notional, into options."""
@@ -115,7 +116,7 @@ class OptionClaim(Claim):
         self.struck = self._contract.strike_legs(self._quotes)
         self.size = self.struck.size
         self._solved.append(self.struck.terms)
-        self._later: dict[Valuation, Level] = {}
+        self._later: dict[Hashable, Level] = {}
 
     def value_legs(self, state: State, valuation: Valuation, legs: Sequence[Leg]) -> Marks:
         if self.expired:
@@ -126,27 +127,33 @@ class OptionClaim(Claim):
         marks = self.value_legs(state, valuation, self.struck.legs)
         if not self._periods:
             return marks
-        later = pick(self._later_value(valuation if valuation.lrm else self._desk.pricing), state.rows)
+        later = pick(self._later_value(state, valuation if valuation.lrm else self._desk.pricing), state.rows)
         return marks._replace(value=marks.value + later * np.exp(-state.rate * (self.expiry - state.time)))
 
-    def _later_value(self, valuation: Valuation) -> Level:
-        """Value the periods to come, as at the end of this one, if rates and volatility stay as at its start."""
+    def _later_value(self, state: State, valuation: Valuation) -> Level:
+        """Value the periods to come, as at the end of this one, if volatility and dated rates stay as at its start.
+
+        A rate or dividend that is one number for the whole market is taken as it is now, so a stress of it counts.
+        """
 
         def worth(quotes: Quotes) -> Array:
             legs = self._contract.strike_legs(quotes).legs
             return valuation.options(quotes.start, quotes.expiry).marks(quotes.state, legs, quotes.expiry).value
 
-        if valuation not in self._later:
+        flat = {name: level for name in ("rate", "dividend") if isinstance(level := getattr(state, name), float)}
+        key = valuation, *flat.items()
+        if key not in self._later:
+            market = self._quotes.state.changed(**flat)
             total: Level = 0.0
             alike: dict[Hashable, Level] = {}
             for start, expiry in self._periods:
                 kind = valuation.model.regime(start), self._desk.pricing.model.regime(start), round(expiry - start, 9)
                 if kind not in alike:
-                    quotes = replace(self._quotes, start=start, expiry=expiry)
+                    quotes = replace(self._quotes, state=market, start=start, expiry=expiry)
                     alike[kind] = quotes.at_unit_price((self._contract, valuation), worth)
-                total = total + alike[kind] * np.exp(-self._quotes.state.rate * (start - self.expiry))
-            self._later[valuation] = total
-        return self._later[valuation]
+                total = total + alike[kind] * np.exp(-market.rate * (start - self.expiry))
+            self._later[key] = total
+        return self._later[key]
 
     def settle(self, state: State) -> Flow:
         amount = self.struck.payoff(state.price)

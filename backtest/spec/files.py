@@ -28,7 +28,10 @@ def locate(name: Any) -> str:
         raise ValueError("is not a file name.")
     if str(name).startswith("sample:"):
         return str(name)
-    return str((_folder.get(Path()) / Path(name).expanduser()).resolve())
+    try:
+        return str((_folder.get(Path()) / Path(name).expanduser()).resolve())
+    except (RuntimeError, OSError):
+        raise ValueError("cannot be found: it names an unknown home folder, or links to itself.") from None
 
 
 FileName = Annotated[str, PlainValidator(locate)]

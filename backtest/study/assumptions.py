@@ -10,6 +10,7 @@ import numpy as np
 from backtest.contracts.book import contract_name
 from backtest.engine.account import Account
 from backtest.engine.setting import Setup
+from backtest.engine.strategy import Strategy
 from backtest.market.base import Market, Model
 from backtest.market.recorded import Recorded
 from backtest.results.path_table import PathTable
@@ -102,7 +103,35 @@ def doubts(study: Study, setup: Setup, paths: PathTable | None = None) -> list[s
     return list(dict.fromkeys(found))
 
 
-def quote_doubts(study: Study, accounts: Sequence[Account]) -> list[str]:
+def hedge_doubts(study: Study, accounts: Sequence[Account]) -> list[str]:
+    """Return the warnings that depend on what the strategies trade."""
+    return [*_quote_doubts(study, accounts), *_idle_keys(study, accounts)]
+
+
+def _idle_keys(study: Study, accounts: Sequence[Account]) -> list[str]:
+    """Name the keys that have nothing to act on, which a reader of the study would take to matter."""
+    hedges = [hedge for account in accounts for hedge in account.hedges]
+    used = {each.counterparty for each in hedges} | {contract.counterparty for contract in study.contract}
+    found = [
+        f'Nothing is traded with the counterparty "{name}", so its default costs nothing. Name it as the'
+        " `counterparty` of a contract or a strategy."
+        for name in study.counterparty
+        if name not in used
+    ]
+    if study.costs.borrow_fee and not any(hedge.is_asset for hedge in hedges):
+        found.append("costs.borrow_fee has no effect: no strategy holds the underlying itself.")
+    for account in accounts:
+        strategy = account.strategy
+        if all(hedge.is_option for hedge in account.hedges):
+            found += [
+                f'`{key}` has no effect on "{strategy.name}": it applies only to the underlying and to forwards.'
+                for key in ("band", "min_position", "max_position")
+                if getattr(strategy, key) != Strategy.model_fields[key].default
+            ]
+    return found
+
+
+def _quote_doubts(study: Study, accounts: Sequence[Account]) -> list[str]:
     """Say, of a replay, which hedges were bought at prices that no market quoted."""
     modelled = [each.strategy.name for each in accounts if any(not hedge.is_asset for hedge in each.hedges)]
     if not modelled or not isinstance(study.market, Recorded):

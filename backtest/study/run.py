@@ -19,7 +19,7 @@ from backtest.results.path_table import PathTable, to_arrow
 from backtest.results.result import Result, saved_in, write_rest
 from backtest.results.summary import sampling_warnings
 from backtest.study.analyses import ANALYSES
-from backtest.study.assumptions import assumptions, doubts, quote_doubts
+from backtest.study.assumptions import assumptions, doubts, hedge_doubts
 from backtest.study.checkpoint import Checkpoint
 from backtest.study.cluster import connected
 from backtest.study.execution import available_cores
@@ -101,7 +101,7 @@ def _run(study: Study, setup: Setup, runner: Runner, table: PathTable | None, as
     with blaming(study._source):
         base, accounts = runner.simulate(setup, table=table), one_path(setup).accounts
         findings = Findings(
-            study, base, runner, _headline(study, base, accounts), warnings=quote_doubts(study, accounts)
+            study, base, runner, _headline(study, base, accounts), warnings=hedge_doubts(study, accounts)
         )
         for analysis in ANALYSES:
             analysis(findings)
