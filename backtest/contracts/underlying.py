@@ -39,7 +39,7 @@ class _Asset(Claim):
     def value(self, state: State, valuation: Valuation) -> Marks:
         model, time = valuation.model, self._desk.time
         growth = valuation.once(("jump growth", model.regime(time)), lambda: model.jump_growth(valuation.lrm, time))
-        return Marks(state.price, (1.0,), growth * state.price if growth else None)
+        return Marks(state.price, (1.0,), None, None, growth)
 
 
 UNDERLYING = Underlying()

@@ -21,6 +21,7 @@ from backtest.numerics.compiled import Array, Index, Level, pick
 CAUSES = ("jumps", "default", "event_premium", "diffusion", "trading", "carry")
 #: With the margin made at the start, they add up to the P&L.
 PARTS = ("margin", *CAUSES)
+_NO_TIME = 0.0, 0.0, 0.0
 
 
 @dataclass(eq=False)
@@ -71,17 +72,27 @@ class Ledger:
             holding.booked_drift = None if marks.event_drift is None else marks.event_drift.copy()
             self.opening_value -= holding.units * marks.value
         self.margin = premium - self.opening_value
-        self._since: Level = 0.0
+        #: A path has accrued to the later of these: when the whole block last did, and when it last did alone.
+        self._last_tick, self._last_event = 0.0, np.zeros(size)
+        #: Whether any path has accrued alone since the last tick.
+        self._in_step = False
         self._rate, self._dividend = opening.rate, opening.dividend
 
     def cost(self, sampled: slice, sample: Array) -> tuple[float, float]:
         """Return the mean of the cost process C_t and the sum of squares about it, and put some paths' in `sample`."""
         return kernels.cost_moments(self.opening_value, self.parts, self.part.used, sampled.start, sampled.step, sample)
 
-    def accrue(self, state: State) -> Level:
-        """Bring some paths forward to a state that they reach without an event. Return the time that passed."""
+    def _elapsed(self, state: State) -> Level:
+        if self._in_step:
+            return state.time - np.maximum(pick(self._last_event, state.rows), self._last_tick)
+        return state.time - self._last_tick
+
+    def accrue(self, state: State) -> None:
+        """Bring some paths forward to a state that they reach without an event."""
         rows, count, costs = state.rows, len(state), self._costs
-        elapsed = state.time - pick(self._since, rows)
+        paying = isinstance(self._dividend, np.ndarray) or bool(self._dividend)
+        elapsed = self._elapsed(state) if self._funded or costs.borrow_fee or paying else 0.0
+        clock = state.time, self._last_tick, self._last_event if self._in_step else 0.0
         if self._funded:
             lending, borrowing = costs.funding_spreads(pick(self._rate, rows))
             kernels.fund(rows, count, lending * elapsed, borrowing * elapsed, self.cash, self.part["carry"])
@@ -89,23 +100,23 @@ class Ledger:
             position = rows, count, holding.units, holding.booked
             if holding.is_asset and costs.borrow_fee:
                 kernels.charge_borrow_fee(*position, costs.borrow_fee * elapsed, self.cash, self.part["carry"])
-            self._revalue(holding, state, "diffusion", elapsed)
-            if holding.is_asset and (isinstance(self._dividend, np.ndarray) or self._dividend):
+            self._revalue(holding, state, "diffusion", clock)
+            if holding.is_asset and paying:
                 paid = pick(self._dividend, rows) * elapsed
                 kernels.pay_dividends(*position, paid, self.cash, self.part["diffusion"])
         if rows is None:
-            self._since, self._rate, self._dividend = state.time, state.rate, state.dividend
+            self._last_tick, self._in_step = float(state.time), False
+            self._rate, self._dividend = state.rate, state.dividend
         else:
-            if not isinstance(self._since, np.ndarray):
-                self._since = np.full(len(self.cash), self._since)
-            self._since[rows] = state.time
-        return elapsed
+            self._last_event[rows], self._in_step = state.time, True
 
     def jump(self, before: State, after: State) -> None:
         """Bring some paths up to a jump, and through it."""
-        elapsed = self.accrue(before)
+        seen_at_tick = not isinstance(before.time, np.ndarray)
+        elapsed = self._elapsed(before) if seen_at_tick else 0.0
+        self.accrue(before)
         self.revalue(after, "jumps")
-        if not isinstance(before.time, np.ndarray) and np.any(self._dividend):
+        if seen_at_tick and np.any(self._dividend):
             # A jump seen only at a tick is its whole step's move. Calling it one must not change the dividends.
             growth = np.expm1(pick(self._dividend, after.rows) * elapsed)
             for holding in self.holdings:
@@ -116,19 +127,20 @@ class Ledger:
     def revalue(self, state: State, cause: str) -> None:
         """Book a change of marks that takes no time."""
         for holding in self.holdings:
-            self._revalue(holding, state, cause, 0.0)
+            self._revalue(holding, state, cause, _NO_TIME)
 
-    def _revalue(self, holding: Holding, state: State, cause: str, elapsed: Level) -> None:
+    def _revalue(self, holding: Holding, state: State, cause: str, clock: tuple[Level, float, Level]) -> None:
         marks = holding.marks(state)
         entry = state.rows, holding.units, holding.booked, marks.value, state.discount, self.part[cause]
-        if marks.event_drift is None:
+        if marks.event_drift is not None:
+            if holding.booked_drift is None:
+                holding.booked_drift = np.zeros(len(self.cash))
+            premium = self.part["event_premium"]
+            kernels.revalue_with_events(*entry, holding.booked_drift, marks.event_drift, *clock, premium)
+        elif marks.event_growth and clock is not _NO_TIME:
+            kernels.revalue_with_growth(*entry, marks.event_growth, *clock, self.part["event_premium"])
+        else:
             kernels.revalue(*entry)
-            return
-        if holding.booked_drift is None:
-            holding.booked_drift = np.zeros(len(self.cash))
-        kernels.revalue_with_events(
-            *entry, holding.booked_drift, marks.event_drift, elapsed, self.part["event_premium"]
-        )
 
     def receive(self, rows: Index, amount: Array, cause: str) -> None:
         """Take in discounted cash."""

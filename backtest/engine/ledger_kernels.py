@@ -6,12 +6,17 @@ import math
 
 import numpy as np
 
-from backtest.numerics.compiled import Array, Index, Level, Rows, at, kernel, row, summing_kernel
+from backtest.numerics.compiled import Array, Index, Level, Rows, at, inline, kernel, row, summing_kernel
 from backtest.numerics.elementary import exp
 
 #: A change of position smaller than this share of it is rounding, not a trade.
 _DUST = 1e-12
 _CHUNK = 1_024
+
+
+@inline
+def _elapsed(time: float, last_tick: float, last_event: float) -> float:
+    return time - (last_event if last_event > last_tick else last_tick)
 
 
 @kernel
@@ -33,17 +38,43 @@ def revalue_with_events(
     part: Array,
     booked_drift: Array,
     drift: Array,
-    elapsed: Level,
+    time: Level,
+    last_tick: float,
+    last_event: Level,
     event_premium: Array,
 ) -> None:
     """Between events a claim drifts against what events are expected to do to it. That much is not diffusion."""
     for i in range(len(value)):
         r = row(rows, i)
         now, expected = at(discount, i) * value[i], at(discount, i) * drift[i]
-        paid = -0.5 * (expected + booked_drift[r]) * at(elapsed, i)
+        paid = -0.5 * (expected + booked_drift[r]) * _elapsed(at(time, i), last_tick, at(last_event, r))
         event_premium[r] += at(units, r) * paid
         part[r] += at(units, r) * (now - booked[r] - paid)
         booked[r], booked_drift[r] = now, expected
+
+
+@kernel
+def revalue_with_growth(
+    rows: Rows,
+    units: Level,
+    booked: Array,
+    value: Array,
+    discount: Level,
+    part: Array,
+    growth: float,
+    time: Level,
+    last_tick: float,
+    last_event: Level,
+    event_premium: Array,
+) -> None:
+    """The same for a claim whose drift is `growth` times its value."""
+    for i in range(len(value)):
+        r = row(rows, i)
+        now = at(discount, i) * value[i]
+        paid = -0.5 * growth * (now + booked[r]) * _elapsed(at(time, i), last_tick, at(last_event, r))
+        event_premium[r] += at(units, r) * paid
+        part[r] += at(units, r) * (now - booked[r] - paid)
+        booked[r] = now
 
 
 @kernel

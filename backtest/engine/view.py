@@ -15,13 +15,11 @@ from backtest.engine.indicators import Indicator
 from backtest.engine.setting import Setting
 from backtest.errors import InputError
 from backtest.market.base import Model
-from backtest.market.gbm import GBM
 from backtest.market.implied import IMPLIED, ImpliedVolatility
 from backtest.market.state import MINIMUM, Marks, State
 from backtest.market.valuation import Valuation
 from backtest.numerics.compiled import Array, Level, Mask, pick
 from backtest.spec import suggest
-from backtest.spec.units import Deliberate
 
 if TYPE_CHECKING:
     from backtest.engine.account import Account
@@ -183,7 +181,7 @@ class View:
     def black_scholes_delta(self, volatility: Level) -> Array:
         """Return the Black-Scholes delta at a volatility, which may differ from path to path."""
         if not isinstance(volatility, np.ndarray):
-            return self.delta_under(GBM(volatility=Deliberate(volatility)))
+            return self.ratio(self._setting.black_scholes(volatility))
         if volatility.shape != (len(self),) or not (volatility >= 0).all():
             raise InputError(f"A volatility must be one number, or {len(self)} of them, and at least zero.")
         state = self._state.changed(factors=self._state.factors | {IMPLIED: np.array(volatility, dtype=float)})

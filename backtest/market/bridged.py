@@ -64,7 +64,7 @@ class BridgedMove(Move):
         paths = self._paths[end.rows]
         streams = (self._stream, self._stream, own, own)
         draws = [u for n, stream in enumerate(streams) for u in stream.uniforms(paths, self._tick, self._slot + n)]
-        return self.start.take(where), end, np.array(draws)
+        return self.start_of(where), end, np.array(draws)
 
     def _stretch(self, start: State, end: State, where: Index) -> tuple[Array, Array, Array, Array]:
         assert start.log_price is not None and end.log_price is not None

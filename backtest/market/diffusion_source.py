@@ -24,6 +24,7 @@ from backtest.numerics.elementary import exp
 from backtest.numerics.streams import Stream
 
 _ARRIVAL, _SIZE, _POINT = range(3)  # slots of the jump stream
+_STEPS_AHEAD = 8
 
 
 class JumpSource(ModelSource):
@@ -42,6 +43,8 @@ class JumpSource(ModelSource):
         self._expected = 0.0
         self._count = np.zeros(len(paths), dtype=np.intp)
         self._next = -np.log(self._jumps.uniforms(paths, 0, _ARRIVAL)[0])
+        # Only the paths that jump within the next few steps are searched at each.
+        self._soon, self._soon_until = np.empty(0, dtype=np.intp), 0.0
         price = np.full(len(paths), float(model.spot))
         tracked = {name: start for name, start in ((MINIMUM, price), (BROWNIAN, 0 * price)) if name in factors}
         self.state = State(None, 0.0, price, np.log(price), 1.0, float(model.rate), float(model.dividend), tracked)
@@ -57,7 +60,11 @@ class JumpSource(ModelSource):
         jumped: list[State] = []
         if self._intensity:
             self._expected += self._intensity * length
-            yield from self._jump(tick, start, end, jumped)
+            if self._expected > self._soon_until:
+                self._soon_until = self._expected + _STEPS_AHEAD * self._intensity * length
+                self._soon = np.flatnonzero(self._next <= self._soon_until)
+            if len(due := self._soon[self._next[self._soon] <= self._expected]):
+                yield from self._jump(tick, start.take(due), end, jumped)
         self.state = end
         yield self._move(start, end, jumped, (tick, 0))
 
@@ -79,11 +86,10 @@ class JumpSource(ModelSource):
             self._growth = law.rate + law.excess_return - law.dividend
             self._jump_growth = law.jump_growth(False, 0.0)
 
-    def _jump(self, tick: int, start: State, end: State, jumped: list[State]) -> Iterator[Move | Jump]:
+    def _jump(self, tick: int, here: State, end: State, jumped: list[State]) -> Iterator[Move | Jump]:
         """Yield each path's jumps in this step, the k-th of every path together, and move `end` by them."""
-        here = start.take(np.flatnonzero(self._next <= self._expected))
         assert end.log_price is not None
-        while len(here):
+        while True:
             rows = here.indices
             paths, count = self._paths[rows], self._count[rows]
             sizes = self._law.jump_sizes(*self._jumps.uniforms(paths, count, _SIZE))
@@ -93,8 +99,7 @@ class JumpSource(ModelSource):
             assert here.log_price is not None and isinstance(end.time, float)
             ends = here.time, here.log_price, end.time, end.log_price, end.price
             rest = pick(self._volatility, rows), normals, sizes, end.discount, end.rate, out
-            more = _land(rows, self._next, self._expected, self._intensity, waits, *(ends + rest))
-            self._count[rows] = count + 1
+            more = _land(rows, self._next, self._count, self._expected, self._intensity, waits, *(ends + rest))
             times, discount = out[0], out[1]
             before = State(rows, times, out[2], out[3], discount, here.rate, here.dividend, dict(here.factors))
             self._reach_jump(here, before, end, sizes, spare)
@@ -104,9 +109,9 @@ class JumpSource(ModelSource):
                 after.factors[MINIMUM] = np.minimum(after.factors[MINIMUM], after.price)
             yield Jump(before, after)
             jumped.append(after)
-            if not len(more):
+            if not more:
                 return
-            here = after.take(more)
+            here = after.take(np.flatnonzero(self._next[rows] <= self._expected))
 
     def _move(self, start: State, end: State, later: Sequence[State], address: tuple[int, int]) -> Move:
         move = self._bridged(start, end, later, pick(self._volatility, end.rows), self._bridge, self._paths, address)
@@ -136,6 +141,8 @@ class DiffusionSource(JumpSource):
 def _diffuse(start: Array, normals: Array, shift: float, scale: float, log_price: Array, price: Array) -> None:
     for i in range(len(start)):
         log_price[i] = start[i] + shift + scale * normals[i]
+    # Filling both in one loop takes twice as long, as it stalls on its stores.
+    for i in range(len(start)):
         price[i] = exp(log_price[i])
 
 
@@ -143,6 +150,7 @@ def _diffuse(start: Array, normals: Array, shift: float, scale: float, log_price
 def _land(
     rows: Index,
     arrival: Array,
+    count: Index,
     expected: float,
     intensity: float,
     waits: Array,
@@ -157,13 +165,12 @@ def _land(
     end_discount: Level,
     rate: Level,
     out: Array,
-) -> Index:
-    """Place one jump on each of `rows`, and return the positions of those with another to come in this step.
+) -> bool:
+    """Place one jump on each of `rows`, and return whether any has another to come in this step.
 
     `out` takes the time, the discount factor, and the price and its logarithm before and then after.
     """
-    more = np.empty(len(rows), dtype=np.intp)
-    count = 0
+    more = False
     for i, r in enumerate(rows):
         length = end_time - at(start_time, i)
         left = min((expected - arrival[r]) / intensity, length)
@@ -175,7 +182,6 @@ def _land(
         end[r] += sizes[i]
         end_price[r] = exp(end[r])
         arrival[r] -= math.log(waits[i])
-        if arrival[r] <= expected:
-            more[count] = i
-            count += 1
-    return more[:count]
+        count[r] += 1
+        more |= arrival[r] <= expected
+    return more

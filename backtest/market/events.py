@@ -44,6 +44,17 @@ class Move:
     def start(self) -> State:
         return self._start.overlaid(self._later)
 
+    def start_of(self, where: Index) -> State:
+        """Return `start` for some paths, given in rising order, without making it for all."""
+        if "start" in self.__dict__ or not len(where):
+            return self.start.take(where)
+        later = []
+        for state in self._later:
+            shared = where.take(where.searchsorted(state.indices), mode="clip") == state.indices
+            if shared.any():
+                later.append(state.take(np.flatnonzero(shared)))
+        return self._start.take(where).overlaid(later)
+
     @cached_property
     def low(self) -> Array:
         """The lowest price of the stretch."""

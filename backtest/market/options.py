@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,13 +40,21 @@ class OptionPricer(ABC):
 
     def marks(self, state: State, legs: Sequence[Leg], expiry: float) -> Marks:
         size, rows = len(state), state.rows
-        sums = np.zeros((2 + self.has_jumps, size))
-        value, ratio, drift = sums[0], sums[1], sums[2] if self.has_jumps else None
+        blank = np.empty if legs else np.zeros
+        value, ratio, drift = blank(size), blank(size), blank(size) if self.has_jumps else None
         left = expiry - state.time
         left = np.maximum(left, 0.0) if isinstance(left, np.ndarray) else max(left, 0.0)
-        for leg in legs:
-            self.add(value, ratio, drift, leg if rows is None else leg.of(rows), state, left)
+        for number, leg in enumerate(legs):
+            enter = self.add if number else self.put
+            enter(value, ratio, drift, leg if rows is None else leg.of(rows), state, left)
         return Marks(value, (ratio,), drift)
+
+    def put(self, value: Array, ratio: Array, drift: Array | None, leg: Leg, state: State, left: Level) -> None:
+        """Fill the three arrays with one leg's marks. A pricer that can do so in one pass overrides this."""
+        value[:] = ratio[:] = 0.0
+        if drift is not None:
+            drift[:] = 0.0
+        self.add(value, ratio, drift, leg, state, left)
 
     @abstractmethod
     def add(self, value: Array, ratio: Array, drift: Array | None, leg: Leg, state: State, left: Level) -> None:
@@ -60,11 +68,17 @@ class BlackScholesPricer(OptionPricer):
         self._volatility = volatility
         self.factors = (volatility,) if isinstance(volatility, str) else ()
 
+    def put(self, value: Array, ratio: Array, drift: Array | None, leg: Leg, state: State, left: Level) -> None:
+        self._enter(value, ratio, leg, state, left, True)
+
     def add(self, value: Array, ratio: Array, drift: Array | None, leg: Leg, state: State, left: Level) -> None:
+        self._enter(value, ratio, leg, state, left, False)
+
+    def _enter(self, value: Array, ratio: Array, leg: Leg, state: State, left: Level, fresh: bool) -> None:
         assert state.log_price is not None
         volatility = state.factors[self._volatility] if isinstance(self._volatility, str) else self._volatility
         prices, carry = (state.price, state.log_price), (state.rate, state.dividend)
-        add_black_scholes(value, ratio, leg.units, leg.sign, *prices, leg.strike, left, volatility, *carry)
+        add_black_scholes(value, ratio, leg.units, leg.sign, *prices, leg.strike, left, volatility, *carry, fresh)
 
 
 class JumpPricer(OptionPricer):
@@ -80,11 +94,21 @@ class JumpPricer(OptionPricer):
     def _table(self) -> OptionTable:
         return OptionTable(self._process, self._horizon)
 
+    def put(self, value: Array, ratio: Array, drift: Array | None, leg: Leg, state: State, left: Level) -> None:
+        if state.exact:
+            super().put(value, ratio, drift, leg, state, left)
+        else:
+            self._look_up((value, ratio, drift), leg, state, left, True)
+
+    def _look_up(self, sums: Any, leg: Leg, state: State, left: Level, fresh: bool) -> None:
+        assert state.log_price is not None
+        prices, carry = (state.price, state.log_price), (state.rate, state.dividend)
+        self._table.add(sums[0], sums[1], sums[2], leg.units, leg.sign, *prices, leg.strike, left, *carry, fresh)
+
     def add(self, value: Array, ratio: Array, drift: Array | None, leg: Leg, state: State, left: Level) -> None:
-        assert state.log_price is not None and drift is not None
+        assert drift is not None
         if not state.exact:
-            prices, carry = (state.price, state.log_price), (state.rate, state.dividend)
-            self._table.add(value, ratio, drift, leg.units, leg.sign, *prices, leg.strike, left, *carry)
+            self._look_up((value, ratio, drift), leg, state, left, False)
             return
         cases, back = distinct(len(state), state.price / leg.strike, left, state.rate, state.dividend)
         worth, slope, jumps = european(self._process, leg.sign, cases[0], 1.0, *cases[1:])

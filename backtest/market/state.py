@@ -72,14 +72,14 @@ class State:
         return State(self.rows, self.time, price, log_price, self.discount, self.rate, self.dividend, factors)
 
     def overlaid(self, later: Sequence[State]) -> State:
-        """Return this state of a whole block, with some paths moved on to their `later` states."""
+        """Return this state, whose rows must rise, with some of its paths moved on to their `later` states."""
         if not later:
             return self
 
         def merge(base: Any, parts: list[Any]) -> Array:
             merged = np.full(len(self), base)
             for state, part in zip(later, parts, strict=True):
-                merged[state.rows] = part
+                merged[state.rows if self.rows is None else self.rows.searchsorted(state.indices)] = part
             return merged
 
         names = ["time", "price", "discount"] + ([] if self.log_price is None else ["log_price"])
@@ -98,3 +98,5 @@ class Marks(NamedTuple):
     event_drift: Array | None = None
     #: The price that spreads are charged on, where that is not `value`: a forward's price.
     quote: Array | None = None
+    #: In place of `event_drift`, its share of `value`, where that is the same on every path.
+    event_growth: float = 0.0

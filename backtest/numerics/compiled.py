@@ -1,18 +1,18 @@
-"""How kernels are compiled, and the array types that they take.
-
-Numba's cache notices a change to a kernel's own file only. After editing a function that other files inline,
-run `make clean`.
-"""
+"""How kernels are compiled, and the array types that they take."""
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
+
+from backtest.numerics.brackets import Bracketed
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
@@ -28,14 +28,30 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "cache": True}
 
 
+def _edition() -> str:
+    """Sum up the packages whose functions and constants are compiled into other files' kernels."""
+    package = Path(__file__).parent.parent
+    files = sorted(file for name in ("numerics", "pricing") for file in (package / name).rglob("*.py"))
+    return f"{zlib.crc32(b''.join(file.read_bytes() for file in files)):08x}"
+
+
+_EDITION = _edition()
+
+
+def _compile(function: F, **options: Any) -> F:
+    # Numba's cache notices a change to a kernel's own file only. It files a kernel under this name.
+    function.__qualname__ += f"_{_EDITION}"
+    return numba.njit(nogil=True, pipeline_class=Bracketed, **_OPTIONS | options)(function)
+
+
 def kernel(function: F) -> F:
     """Compile a loop over paths. It runs without the GIL."""
-    return numba.njit(nogil=True, **_OPTIONS)(function)
+    return _compile(function)
 
 
 def summing_kernel(function: F) -> F:
     """Compile a loop whose sums may be reordered, which lets them vectorise."""
-    return numba.njit(nogil=True, **_OPTIONS | {"fastmath": {"contract", "reassoc"}})(function)
+    return _compile(function, fastmath={"contract", "reassoc"})
 
 
 def inline(function: F) -> F:

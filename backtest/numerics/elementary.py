@@ -10,12 +10,14 @@ import math
 from functools import reduce
 from typing import Any
 
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
 from backtest.numerics.compiled import inline
 
 ROOT_TWO_PI = math.sqrt(2 * math.pi)
+LANES = 4
 
 # ln 2 in two parts, the first short enough that its product with any exponent is exact.
 _LN2_HIGH = 6.93147180369123816490e-01
@@ -53,23 +55,41 @@ def from_bits(_context: Any, _bits: Any) -> Any:
     return types.float64(types.int64), _reinterpret
 
 
+def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+
+
 @intrinsic
 def _polynomial(_context: Any, coefficients: Any, _x: Any) -> Any:
     """Horner's rule, unrolled, on the odd and even powers apart: two chains that the processor runs side by side."""
 
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        def multiply_add(a: Any, b: Any, c: Any) -> Any:
-            return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
-
         def horner(terms: list[Any], x: Any) -> Any:
-            return reduce(lambda total, term: multiply_add(total, x, term), reversed(terms))
+            return reduce(lambda total, term: _multiply_add(builder, total, x, term), reversed(terms))
 
         terms = [builder.extract_value(arguments[0], n) for n in range(coefficients.count)]
         x = arguments[1]
         square = builder.fmul(x, x)
-        return multiply_add(horner(terms[1::2], square), x, horner(terms[::2], square))
+        return _multiply_add(builder, horner(terms[1::2], square), x, horner(terms[::2], square))
 
     return types.float64(coefficients, types.float64), emit
+
+
+@intrinsic
+def cubics(_context: Any, rows: Any, _row: Any, _x: Any) -> Any:
+    """Evaluate `LANES` cubics at one x. A row of the C-ordered `rows` has their constants, then their slopes and so on."""
+    result = types.UniTuple(types.float64, LANES)
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        table, row, x = context.make_array(rows)(context, builder, arguments[0]), arguments[1], arguments[2]
+        vector, lane = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+        start = builder.bitcast(builder.gep(table.data, [builder.mul(row, row.type(4 * LANES))]), vector.as_pointer())
+        terms = [builder.load(builder.gep(start, [lane(power)]), align=8) for power in range(4)]
+        xs = reduce(lambda xs, n: builder.insert_element(xs, x, lane(n)), range(LANES), vector(ir.Undefined))
+        total = reduce(lambda total, term: _multiply_add(builder, total, xs, term), reversed(terms))
+        return context.make_tuple(builder, result, [builder.extract_element(total, lane(n)) for n in range(LANES)])
+
+    return result(rows, types.int64, types.float64), emit
 
 
 @inline

@@ -15,6 +15,7 @@ import numpy as np
 
 from backtest.numerics.compiled import Array, Index, at, inline, kernel
 from backtest.numerics.elementary import circle, from_bits, log
+from backtest.numerics.prefetch import STRIDE, fetch_ahead, stride
 
 _LOW = np.uint64(0xFFFFFFFF)
 _HALF = np.uint64(32)
@@ -85,9 +86,13 @@ def _fill_uniforms(paths: Index, index: Any, slot: int, key_a: int, key_b: int, 
 
 @kernel
 def _fill_normals(paths: Index, index: Any, slot: int, key_a: int, key_b: int, first: Array, second: Array) -> None:
-    for i in range(len(paths)):
-        first[i], second[i] = _uniform_pair(paths[i], at(index, i), slot, key_a, key_b)
-    for i in range(len(paths)):
-        radius = math.sqrt(-2 * log(first[i])) * (-1.0 if paths[i] & _MIRROR else 1.0)
-        across, up = circle(second[i])
-        first[i], second[i] = radius * across, radius * up
+    for start in range(0, len(paths), STRIDE):
+        fetch_ahead(paths, start)
+        fetch_ahead(first, start)
+        fetch_ahead(second, start)
+        for i in stride(start, len(paths)):
+            first[i], second[i] = _uniform_pair(paths[i], at(index, i), slot, key_a, key_b)
+        for i in stride(start, len(paths)):
+            radius = math.sqrt(-2 * log(first[i])) * (-1.0 if paths[i] & _MIRROR else 1.0)
+            across, up = circle(second[i])
+            first[i], second[i] = radius * across, radius * up

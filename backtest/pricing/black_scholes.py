@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from backtest.numerics.compiled import Array, Level, at, inline, kernel
 from backtest.numerics.elementary import ROOT_TWO_PI, bell, exp, log, tail_ratio
+from backtest.numerics.prefetch import STRIDE, fetch_ahead, stride
 
 # Stands in for a standard deviation of zero: d is then 0 at the money and huge elsewhere, which gives the limits.
 LEAST_SD = 1e-100
@@ -95,16 +96,20 @@ def add_black_scholes(
     volatility: Level,
     rate: Level,
     dividend: Level,
+    fresh: bool,
 ) -> None:
-    """Add the value and delta of `units` options to `value` and `delta`, path by path."""
-    for i in range(len(price)):
-        t, k, r, q = at(time_left, i), at(strike, i), at(rate, i), at(dividend, i)
-        growth = exp((r - q) * t)
-        sd = at(volatility, i) * math.sqrt(t)
-        forward = price[i] * growth
-        # On the strike, two rounded logarithms need not cancel, and at expiry that would pick a side.
-        log_moneyness = 0.0 if forward == k else log_price[i] + ((r - q) * t - log(k))
-        worth, slope = black(sign, forward, k, log_moneyness, sd)
-        weight = at(units, i) * exp(-r * t)
-        value[i] += weight * worth
-        delta[i] += weight * growth * slope
+    """Add the value and delta of `units` options to `value` and `delta`, or with `fresh` to zero, path by path."""
+    for start in range(0, len(price), STRIDE):
+        fetch_ahead(value, start)
+        fetch_ahead(delta, start)
+        for i in stride(start, len(price)):
+            t, k, r, q = at(time_left, i), at(strike, i), at(rate, i), at(dividend, i)
+            growth = exp((r - q) * t)
+            sd = at(volatility, i) * math.sqrt(t)
+            forward = price[i] * growth
+            # On the strike, two rounded logarithms need not cancel, and at expiry that would pick a side.
+            log_moneyness = 0.0 if forward == k else log_price[i] + ((r - q) * t - log(k))
+            worth, slope = black(sign, forward, k, log_moneyness, sd)
+            weight = at(units, i) * exp(-r * t)
+            value[i] = (0.0 if fresh else value[i]) + weight * worth
+            delta[i] = (0.0 if fresh else delta[i]) + weight * growth * slope

@@ -9,13 +9,14 @@ import numpy as np
 
 from backtest.errors import InputError
 from backtest.numerics.compiled import Array, Index, Level, inline, kernel
-from backtest.numerics.elementary import exp, from_bits, log, to_bits
+from backtest.numerics.elementary import LANES, cubics, exp, from_bits, log, to_bits
+from backtest.numerics.prefetch import fetch
 from backtest.pricing.black_scholes import add_black_scholes
 from backtest.pricing.european import european
 from backtest.pricing.levy import Levy
 from backtest.pricing.table_fit import PLACE_TERMS, TIME_LEVEL, TIME_TERMS, fit_expiry, fit_octave, tolerance
 
-_ROW = 3 * PLACE_TERMS  # a cell at one time: a cubic for each mark
+_ROW = LANES * PLACE_TERMS  # a cell at one time: a cubic for each mark, side by side
 _CHUNK = 256  # paths at a time, so that the working arrays stay in the nearest cache
 ONE, MANTISSA = 1023 << 52, (1 << 52) - 1
 _NONE = np.empty(0)
@@ -46,7 +47,7 @@ class OptionTable:
         spans = [fit_expiry(process)]
         spans += [span for n in range(bottom, top) for span in fit_octave(process, 2.0 ** (n + 1))]
 
-        cells = [np.full((2, TIME_TERMS * _ROW), np.nan), *(s.cells.reshape(-1, TIME_TERMS * _ROW) for s in spans)]
+        cells = [np.full((2, TIME_TERMS * _ROW), np.nan), *(_side_by_side(span.cells) for span in spans)]
         records = [(0.0, 0.0, 0.0, 0.0, 0, 0, 0)]
         for span, first in zip(spans, np.cumsum([len(part) for part in cells]), strict=False):
             middle, length = (span.start + span.end) / 2, span.end - span.start
@@ -74,20 +75,23 @@ class OptionTable:
         time_left: Level,
         rate: Level,
         dividend: Level,
+        fresh: bool = False,
     ) -> None:
-        """Add the marks of `units` calls (`sign` +1) or puts (-1) to the first three arrays, path by path."""
+        """Add the marks of `units` calls (`sign` +1) or puts (-1) to the first three arrays or, with `fresh`, to zero."""
         if not self._has_jumps:
-            volatility = float(self.process.volatility)
-            add_black_scholes(
-                value, ratio, units, float(sign), price, log_price, strike, time_left, volatility, rate, dividend
-            )
+            terms = strike, time_left, float(self.process.volatility), rate, dividend
+            add_black_scholes(value, ratio, units, float(sign), price, log_price, *terms, fresh)
+            if fresh:
+                jump_drift[:] = 0.0
             return
-        missed = _look_up(
-            value, ratio, jump_drift, float(sign), price, log_price,
+        missed = np.empty(len(price), np.intp)
+        misses = _look_up(
+            value, ratio, jump_drift, fresh, missed, float(sign), price, log_price,
             self._cells, self._records, self._first_tick, self._jump_growth,
             *spread_levels(units, strike, time_left, rate, dividend),
         )  # fmt: skip
-        if len(missed):
+        if misses:
+            missed = missed[:misses]
             held, *rest = take(missed, units, strike, time_left, rate, dividend)
             exact = european(self.process, sign, price[missed], *rest)
             for total, mark in zip((value, ratio, jump_drift), exact, strict=True):
@@ -104,6 +108,12 @@ def spread_levels(*levels: Level) -> list[Any]:
 
 def take(paths: Index, *levels: Level) -> list[Level]:
     return [level[paths] if isinstance(level, np.ndarray) and level.ndim else level for level in levels]
+
+
+def _side_by_side(cells: Array) -> Array:
+    """Turn coefficients by (cell, power of time, mark, power of place) into rows with the marks as their lanes."""
+    marks = cells.reshape(-1, TIME_TERMS, 3, PLACE_TERMS).swapaxes(2, 3)
+    return np.pad(marks, [(0, 0)] * 3 + [(0, LANES - 3)]).reshape(-1, TIME_TERMS * _ROW)
 
 
 def _tick(time: float) -> int:
@@ -141,12 +151,6 @@ def _blend(rows: Array, row: int, cells: Array, cell: int, when: float) -> None:
 
 
 @inline
-def _cubic(rows: Array, row: int, first: int, place: float) -> float:
-    at = np.uint64(row)
-    return ((rows[at, first + 3] * place + rows[at, first + 2]) * place + rows[at, first + 1]) * place + rows[at, first]
-
-
-@inline
 def _load(chunk: Array, number: float, numbers: Array, start: int, size: int) -> None:
     if len(numbers):
         for j in range(size):
@@ -158,18 +162,19 @@ def _load(chunk: Array, number: float, numbers: Array, start: int, size: int) ->
 
 @kernel
 def _look_up(
-    value: Array, ratio: Array, jump_drift: Array, sign: float, price: Array, log_price: Array,
+    value: Array, ratio: Array, jump_drift: Array, fresh: bool, missed: Index,
+    sign: float, price: Array, log_price: Array,
     cells: Array, records: Array, first_tick: int, jump_growth: float,
     one_units: float, all_units: Array, one_strike: float, all_strikes: Array, one_time: float, all_times: Array,
     one_rate: float, all_rates: Array, one_dividend: float, all_dividends: Array,
-) -> Index:  # fmt: skip
-    """Add the marks that the table holds, and return the paths for which it holds none."""
+) -> int:  # fmt: skip
+    """Add the marks that the table holds. Put the paths for which it holds none in `missed`, and return their count."""
     paths = len(price)
-    work = np.empty((14, min(paths, _CHUNK)))
+    work = np.empty((14, min(paths, _CHUNK) + 8))  # rows 4 kB apart would fight for the same lines of the cache
     units, strike, time, rate, dividend = work[0], work[1], work[2], work[3], work[4]
     log_strike, carry, discount, kept, place = work[5], work[6], work[7], work[8], work[9]
     worth, slope, drift, forwards = work[10], work[11], work[12], work[13]
-    row, missed, misses = np.empty(min(paths, _CHUNK), np.int64), np.empty(paths, np.intp), 0
+    row, misses = np.empty(min(paths, _CHUNK), np.int64), 0
 
     # When all paths share a time, its cells are blended once.
     span = records[_record(one_time, first_tick, len(records))]
@@ -180,13 +185,15 @@ def _look_up(
         for cell in range(len(rows)):
             _blend(rows, cell, cells, int(span[_FIRST]) + cell, (one_time - span[_MIDDLE]) * span[_PER_YEAR])
 
+    varying = len(all_units) + len(all_strikes) + len(all_times) + len(all_rates) + len(all_dividends) > 0
     for start in range(0, paths, _CHUNK):
         size = min(_CHUNK, paths - start)
-        _load(units, one_units, all_units, start, size)
-        _load(strike, one_strike, all_strikes, start, size)
-        _load(time, one_time, all_times, start, size)
-        _load(rate, one_rate, all_rates, start, size)
-        _load(dividend, one_dividend, all_dividends, start, size)
+        if start == 0 or varying:
+            _load(units, one_units, all_units, start, size)
+            _load(strike, one_strike, all_strikes, start, size)
+            _load(time, one_time, all_times, start, size)
+            _load(rate, one_rate, all_rates, start, size)
+            _load(dividend, one_dividend, all_dividends, start, size)
         if start == 0 or len(all_strikes):
             for j in range(size):
                 log_strike[j] = log(strike[j])
@@ -213,21 +220,32 @@ def _look_up(
                 row[j], forwards[j] = j, (sign + 1) / 2 - (cell & 1)
 
         for j in range(size):
-            at, where = row[j], place[j]
-            marks = _cubic(rows, at, 0, where), _cubic(rows, at, 4, where), _cubic(rows, at, 8, where)
-            worth[j], slope[j], drift[j] = marks
+            if j % 8 == 0:
+                fetch(price, start + j)
+                fetch(value, start + j)
+                fetch(ratio, start + j)
+                fetch(jump_drift, start + j)
+                fetch(log_price, start + j + _CHUNK)
+            worth[j], slope[j], drift[j], _ = cubics(rows, row[j], place[j])
 
+        # One output a loop: with more, LLVM finds too many arrays that might overlap, and does not vectorise.
         gaps = 0
         for j in range(size):
             i, held = np.uint64(start + j), worth[j] == worth[j]
             asset, bond = kept[j] * price[i], discount[j] * strike[j]
-            value[i] += units[j] * (bond * worth[j] + forwards[j] * (asset - bond)) if held else 0.0
-            ratio[i] += units[j] * kept[j] * (slope[j] + forwards[j]) if held else 0.0
-            jump_drift[i] += units[j] * (bond * drift[j] + forwards[j] * asset * jump_growth) if held else 0.0
+            mark = units[j] * (bond * worth[j] + forwards[j] * (asset - bond))
+            value[i] = (0.0 if fresh else value[i]) + (mark if held else 0.0)
             gaps += not held
+        for j in range(size):
+            i, mark = np.uint64(start + j), units[j] * kept[j] * (slope[j] + forwards[j])
+            ratio[i] = (0.0 if fresh else ratio[i]) + (mark if worth[j] == worth[j] else 0.0)
+        for j in range(size):
+            i = np.uint64(start + j)
+            mark = units[j] * (discount[j] * strike[j] * drift[j] + forwards[j] * kept[j] * price[i] * jump_growth)
+            jump_drift[i] = (0.0 if fresh else jump_drift[i]) + (mark if worth[j] == worth[j] else 0.0)
         if gaps:
             for j in range(size):
                 if worth[j] != worth[j]:
                     missed[misses] = start + j
                     misses += 1
-    return missed[:misses]
+    return misses

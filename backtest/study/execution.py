@@ -16,7 +16,7 @@ from backtest.engine.block import Block, BlockResult
 from backtest.engine.setting import Setup
 
 #: Large enough that kernels, not Python, take the time; small enough that a block's arrays stay in cache.
-BLOCK_PATHS = 25_000
+BLOCK_PATHS = 50_000
 _FEWEST_TO_SPLIT = 4_000
 
 #: Takes the share of the work that is done. It may be called from any thread.

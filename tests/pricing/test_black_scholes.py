@@ -57,7 +57,7 @@ def test_the_kernel_adds_what_the_formula_gives(sign):
     time_left = np.where(random.random(2000) < 0.1, 0, np.exp(random.uniform(-18, 3, 2000)))
     volatility = random.choice([0, 0.01, 0.2, 1.5], 2000)
     value, delta = np.ones((2, 2000))
-    add_black_scholes(value, delta, -3.0, sign, price, np.log(price), strike, time_left, volatility, 0.03, 0.01)
+    add_black_scholes(value, delta, -3.0, sign, price, np.log(price), strike, time_left, volatility, 0.03, 0.01, False)
     expected = black_scholes(sign, price, strike, time_left, volatility, 0.03, 0.01)
     assert_allclose([value, delta], [1 - 3 * expected.value, 1 - 3 * expected.delta], atol=1e-10)
 
@@ -65,6 +65,8 @@ def test_the_kernel_adds_what_the_formula_gives(sign):
 def test_the_kernel_gives_the_middle_delta_on_the_strike_at_expiry():
     price = np.linspace(50, 150, 1001)
     value, delta = np.zeros((2, len(price)))
-    add_black_scholes(value, delta, 1.0, 1.0, price, np.log(price), price, 0 * price, 0.2 + 0 * price, 0.03, 0.01)
+    add_black_scholes(
+        value, delta, 1.0, 1.0, price, np.log(price), price, 0 * price, 0.2 + 0 * price, 0.03, 0.01, False
+    )
     assert_allclose(value, 0, atol=1e-12)
     assert_allclose(delta, 0.5)

@@ -13,7 +13,7 @@ from backtest.market.events import Jump, Move
 from backtest.market.grid import Grid
 from backtest.market.source import Source
 from backtest.market.state import State
-from backtest.numerics.compiled import Array, Index, Level, Mask
+from backtest.numerics.compiled import Array, Index, Level, Mask, pick
 from backtest.numerics.streams import Stream
 from backtest.spec import Spec
 
@@ -100,9 +100,16 @@ class Timer(Watch):
     def __init__(self, times: Array, stream: Stream) -> None:
         self._times = times
         self._stream = stream
+        self._queue = np.argsort(times)
+        self._queued_times, self._done = times[self._queue], 0
 
     def during(self, move: Move, alive: Mask) -> Sequence[State]:
         rows = move.end.rows
-        times = self._times if rows is None else self._times[rows]
-        where = np.flatnonzero((times <= move.end.time) & alive)
-        return [move.between(where, times[where], self._stream)] if len(where) else ()
+        if rows is None and isinstance(move.end.time, float):
+            first, self._done = self._done, int(self._queued_times.searchsorted(move.end.time, "right"))
+            due = np.sort(self._queue[first : self._done])
+            where = rows_due = due[alive[due]]
+        else:
+            where = np.flatnonzero((pick(self._times, rows) <= move.end.time) & alive)
+            rows_due = move.end.indices[where]
+        return [move.between(where, self._times[rows_due], self._stream)] if len(where) else ()
