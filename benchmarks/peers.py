@@ -6,6 +6,7 @@ Each returns the final P&L of every path, and nothing else.
 from __future__ import annotations
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,11 @@ def normals(paths: int, steps: int) -> None:
     random, out = np.random.default_rng(1), np.empty(paths)
     for _ in range(steps):
         random.standard_normal(out=out)
+
+
+def normals_on_two_cores(paths: int, steps: int) -> None:
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(normals, [paths // 2] * 2, [steps] * 2))
 
 
 def numpy_loop(paths: int, steps: int) -> Any:

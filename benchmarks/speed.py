@@ -93,8 +93,11 @@ def alone(table: Any) -> tuple[float, float]:
 
 def command(*arguments: str) -> Callable[[], Any]:
     def job() -> None:
+        # A second run has Python's bytecode cached, as well as the kernels.
+        env = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
         with tempfile.TemporaryDirectory() as folder:
-            subprocess.run([sys.executable, "-m", "backtest", *arguments], cwd=folder, capture_output=True, check=True)
+            line = [sys.executable, "-m", "backtest", *arguments]
+            subprocess.run(line, cwd=folder, env=env, capture_output=True, check=True)
 
     return job
 
@@ -130,8 +133,11 @@ def main() -> int:
         "strategy in plain NumPy": ours(study(strategy=PlainDelta(name="hedge"))),
         "NumPy loop": lambda: peers.numpy_loop(PATHS, STEPS),
         "NumPy normals alone": lambda: peers.normals(PATHS, STEPS),
+        "NumPy normals, half on each core": lambda: peers.normals_on_two_cores(PATHS, STEPS),
     }
-    seconds, answers = race(jobs, 8)
+    seconds, answers = race(jobs, 12)
+    scaling = seconds["NumPy normals alone"] / seconds["NumPy normals, half on each core"]
+    print(f"  This machine's two cores draw normals {scaling:.2f} times as fast as one.")
     pairs = {"NumPy loop": "yardstick"}
     ratios = [
         ("NumPy loop / yardstick", seconds["NumPy loop"] / seconds["yardstick"], ">=", 4),

@@ -2,7 +2,8 @@
 
 A step is several kernels with a little Python between them. A thread that finds the GIL taken goes to sleep, and waking
 it can cost as much as a whole kernel. So a kernel that has finished waits awake, for a short time, until the thread that
-is running Python enters its next one. The flag that they pass is only a hint, and guards no data.
+is running Python enters its next one. Only one thread waits so at a time, which bounds the waste where threads outnumber
+cores. The flag that they pass is only a hint, and guards no data.
 """
 
 from __future__ import annotations
@@ -25,14 +26,17 @@ _X86 = platform.machine().lower() in ("x86_64", "amd64")
 #: Looks at the flag before giving up: a few tenths of a millisecond. On x86 each is followed by a pause.
 _PATIENCE = 10_000 if _X86 else 400_000
 
-# Cached kernels find the flag by name, as its address differs from run to run. It has a cache line to itself.
+# Cached kernels find the flag by name, as its address differs from run to run. The next word flags a waiter.
 _FLAG = "backtest_python_is_busy"
 _storage = ctypes.create_string_buffer(256)
 llvmlite.binding.add_symbol(_FLAG, ctypes.addressof(_storage) + 128)
 
 
 def _flag(builder: Any) -> Any:
-    return builder.module.globals.get(_FLAG) or llvm.GlobalVariable(builder.module, _WORD, _FLAG)
+    pair = llvm.ArrayType(_WORD, 2)
+    return builder.bitcast(
+        builder.module.globals.get(_FLAG) or llvm.GlobalVariable(builder.module, pair, _FLAG), _WORD.as_pointer()
+    )
 
 
 @intrinsic
@@ -52,14 +56,19 @@ def _leave(_context: Any) -> Any:
         def is_free(word: Any) -> Any:
             return builder.if_then(builder.icmp_signed("==", word, _WORD(0)))
 
+        def take(word: Any) -> Any:
+            return is_free(builder.atomic_rmw("xchg", word, _WORD(1), "monotonic"))
+
         flag = _flag(builder)
-        with cgutils.for_range(builder, _WORD(_PATIENCE)) as loop:
-            seen = builder.load_atomic(flag, "monotonic", 8)
-            with is_free(seen), is_free(builder.atomic_rmw("xchg", flag, _WORD(1), "monotonic")):
-                loop.do_break()
-            if _X86:
-                nothing = llvm.FunctionType(llvm.VoidType(), [])
-                builder.call(cgutils.get_or_insert_function(builder.module, nothing, "llvm.x86.sse2.pause"), [])
+        waiter = builder.gep(flag, [_WORD(1)])
+        with take(waiter):
+            with cgutils.for_range(builder, _WORD(_PATIENCE)) as loop:
+                with is_free(builder.load_atomic(flag, "monotonic", 8)), take(flag):
+                    loop.do_break()
+                if _X86:
+                    nothing = llvm.FunctionType(llvm.VoidType(), [])
+                    builder.call(cgutils.get_or_insert_function(builder.module, nothing, "llvm.x86.sse2.pause"), [])
+            builder.store_atomic(_WORD(0), waiter, "monotonic", 8)
         return context.get_dummy_value()
 
     return types.none(), emit

@@ -95,3 +95,23 @@ def test_a_grid_holds_every_contract_date_once():
     grid = Grid.through([0.3, 0.5 + 1e-12, 0.3, 0.9], 4)
     assert grid.times.tolist() == [0, 0.25, 0.3, 0.5 + 1e-12, 0.75, 0.9]
     assert grid.regular.tolist() == [0, 1, -1, 2, 3, -1]
+
+
+def test_the_start_of_some_paths_is_that_of_the_whole_block():
+    from backtest.market.events import Move
+    from backtest.market.state import State
+
+    def state(rows, time, price):
+        return State(rows, time, price, np.log(price), np.exp(-time), 1.0, 0.0, {"minimum": price / 2})
+
+    random = np.random.default_rng(1)
+    for _ in range(50):
+        once = np.flatnonzero(random.random(30) < 0.3)
+        later = [state(rows, random.random(len(rows)), 1 + random.random(len(rows))) for rows in (once, once[::2])]
+        where, start = np.flatnonzero(random.random(30) < 0.3), state(None, 0.0, 1 + random.random(30))
+        times, prices = np.zeros(30), start.price.copy()
+        for each in later:
+            times[each.rows], prices[each.rows] = each.time, each.price
+        some = Move(start, start, later).start_of(where)
+        assert (some.time == times[where]).all() and (some.price == prices[where]).all()
+        assert (some.factors["minimum"] == prices[where] / 2).all()
