@@ -31,7 +31,7 @@ def _past_variances(source: Source, pricing: Model, count: int, steps_per_year: 
         raise InputError("Trailing and EWMA volatility need prices above zero.")
     assumed = np.broadcast_to(pricing.total_variance(source.state), (count, len(source.state)))
     past = source.past_returns(count)
-    return assumed.copy() if past is None else np.where(np.isnan(past), assumed, past**2 * steps_per_year)
+    return assumed if past is None else np.where(np.isnan(past), assumed, past**2 * steps_per_year)
 
 
 def _latest_variance(before: State, after: State) -> Array:
@@ -46,7 +46,7 @@ class TrailingVolatility(Indicator):
     window: int
 
     def track(self, source: Source, pricing: Model, steps_per_year: float) -> Tracker:
-        ring = _past_variances(source, pricing, self.window, steps_per_year)
+        ring = np.require(_past_variances(source, pricing, self.window, steps_per_year), requirements="W")
         total, state, oldest = ring.sum(axis=0), source.state, 0
         while True:
             before, state = state, (yield np.sqrt(np.maximum(total, 0) / self.window))

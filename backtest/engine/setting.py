@@ -16,13 +16,11 @@ from backtest.engine.sampling import Sampling
 from backtest.engine.strategy import Strategy
 from backtest.errors import InputError
 from backtest.market.base import Model
-from backtest.market.gbm import GBM
 from backtest.market.heston import Heston
 from backtest.market.parties import Counterparty, Provider
 from backtest.market.source import PathSet
 from backtest.market.state import State
 from backtest.market.valuation import Valuation
-from backtest.spec.units import Deliberate
 
 if TYPE_CHECKING:
     from backtest.engine.block import Block
@@ -79,7 +77,6 @@ class Setting:
         #: The value at the start of the underlying that the contracts are written on, for each path.
         self.notional = self.book.size() * abs(opening.price)
         self._beliefs: dict[tuple[Model | None, bool, float | None], Valuation] = {}
-        self._black_scholes: dict[float, Valuation] = {}
 
     @property
     def hedges(self) -> Sequence[Contract]:
@@ -102,12 +99,6 @@ class Setting:
             if not entry.claim.replication():
                 raise InputError(f"Nothing that can be bought replicates the {entry.contract.describe()}.")
         return self.book.replication
-
-    def black_scholes(self, volatility: float) -> Valuation:
-        """Return values under geometric Brownian motion."""
-        if volatility not in self._black_scholes:
-            self._black_scholes[volatility] = self.valuation(GBM(volatility=Deliberate(volatility)))
-        return self._black_scholes[volatility]
 
     def valuation(self, model: Model | None = None, lrm: bool = False, excess_return: float | None = None) -> Valuation:
         """Return values under another belief. Spot, rate and dividend are always the market's."""

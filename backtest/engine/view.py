@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,17 +15,24 @@ from backtest.engine.indicators import Indicator
 from backtest.engine.setting import Setting
 from backtest.errors import InputError
 from backtest.market.base import Model
+from backtest.market.gbm import GBM
 from backtest.market.implied import IMPLIED, ImpliedVolatility
 from backtest.market.state import MINIMUM, Marks, State
 from backtest.market.valuation import Valuation
 from backtest.numerics.compiled import Array, Level, Mask, pick
 from backtest.spec import suggest
+from backtest.spec.units import Deliberate
 
 if TYPE_CHECKING:
     from backtest.engine.account import Account
 
 _BUMP = 5e-4
 _AT_GIVEN_VOLATILITY = ImpliedVolatility()
+
+
+@lru_cache(maxsize=256)
+def _black_scholes(volatility: float) -> GBM:
+    return GBM(volatility=Deliberate(volatility))
 
 
 def _frozen(level: Any) -> Any:
@@ -181,7 +188,7 @@ class View:
     def black_scholes_delta(self, volatility: Level) -> Array:
         """Return the Black-Scholes delta at a volatility, which may differ from path to path."""
         if not isinstance(volatility, np.ndarray):
-            return self.ratio(self._setting.black_scholes(volatility))
+            return self.delta_under(_black_scholes(volatility))
         if volatility.shape != (len(self),) or not (volatility >= 0).all():
             raise InputError(f"A volatility must be one number, or {len(self)} of them, and at least zero.")
         state = self._state.changed(factors=self._state.factors | {IMPLIED: np.array(volatility, dtype=float)})

@@ -45,6 +45,12 @@ class BridgedMove(Move):
         _lows(start.log_price, end.log_price, self._volatility**2 * (end.time - start.time), chance)
         return np.minimum(chance, np.minimum(start.price, end.price), out=chance)
 
+    def tracked(self) -> BridgedMove:
+        """Bring the end's running minimum up to date, where one is kept."""
+        if MINIMUM in self.end.factors:
+            self.end.factors[MINIMUM] = np.minimum(self.start.factors[MINIMUM], self.low)
+        return self
+
     def between(self, where: Index, times: Array, stream: Stream) -> State:
         start, end, draws = self._ends(where, stream)
         log_price, log_low = np.empty(len(where)), np.empty(len(where))

@@ -17,7 +17,7 @@ from backtest.market.bridged import BridgedMove
 from backtest.market.events import Jump, Move
 from backtest.market.grid import Grid
 from backtest.market.jump_diffusion import JumpDiffusion
-from backtest.market.source import ModelSource
+from backtest.market.source import ModelSource, opening
 from backtest.market.state import BROWNIAN, MINIMUM, State
 from backtest.numerics.compiled import Array, Index, Level, at, kernel, pick
 from backtest.numerics.elementary import exp
@@ -45,9 +45,7 @@ class JumpSource(ModelSource):
         self._next = -np.log(self._jumps.uniforms(paths, 0, _ARRIVAL)[0])
         # Only the paths that jump within the next few steps are searched at each.
         self._soon, self._soon_until = np.empty(0, dtype=np.intp), 0.0
-        price = np.full(len(paths), float(model.spot))
-        tracked = {name: start for name, start in ((MINIMUM, price), (BROWNIAN, 0 * price)) if name in factors}
-        self.state = State(None, 0.0, price, np.log(price), 1.0, float(model.rate), float(model.dividend), tracked)
+        self.state = opening(model, len(paths), factors)
 
     def advance(self, tick: int) -> Iterator[Move | Jump]:
         start, time = self.state, self._times[tick]
@@ -115,9 +113,7 @@ class JumpSource(ModelSource):
 
     def _move(self, start: State, end: State, later: Sequence[State], address: tuple[int, int]) -> Move:
         move = self._bridged(start, end, later, pick(self._volatility, end.rows), self._bridge, self._paths, address)
-        if MINIMUM in end.factors:
-            end.factors[MINIMUM] = np.minimum(move.start.factors[MINIMUM], move.low)
-        return move
+        return move.tracked()
 
 
 class DiffusionSource(JumpSource):

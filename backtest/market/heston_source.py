@@ -98,7 +98,7 @@ class _VarianceMove(BridgedMove):
         return self._placed(where, super().passage(where, level))
 
     def _placed(self, where: Index, inside: State) -> State:
-        _place_variance(self.start.take(where), inside, self.end.take(where), self.lean, 0.0)
+        _place_variance(self.start_of(where), inside, self.end.take(where), self.lean, 0.0)
         return inside
 
 

@@ -12,21 +12,16 @@ from backtest.market.options import Leg, OptionPricer
 from backtest.market.state import State
 from backtest.numerics.compiled import Array, Level
 from backtest.pricing.levy import Levy, NormalJumps
+from backtest.spec import Spec
 from backtest.spec.units import NonNegative, Number, Volatility
 
 
-class Merton(JumpDiffusion):
-    """Diffusion with Poisson jumps whose log sizes are normal."""
-
-    tag = ("model", "merton")
+class WithNormalJumps(Spec):
+    """Gives a model Poisson jumps whose log sizes are normal."""
 
     jump_intensity: NonNegative = Field(le=MAX_INTENSITY, description="Expected jumps a year.")
     jump_mean: Number = Field(ge=-5, le=2, description="The mean of the log jump, such as -0.2.")
     jump_sd: Volatility = Field(description="The standard deviation of the log jump.")
-    jump_count: Literal["any", "exactly-one", "at-most-one"] = Field(
-        default="any",
-        description="For `price` only: condition on the jumps to maturity. A stress view, not a fair price.",
-    )
 
     def jumps(self) -> NormalJumps | None:
         return NormalJumps(self.jump_intensity, self.jump_mean, self.jump_sd) if self.jump_intensity else None
@@ -35,6 +30,17 @@ class Merton(JumpDiffusion):
         from scipy.special import ndtri
 
         return self.jump_mean + self.jump_sd * ndtri(first)
+
+
+class Merton(WithNormalJumps, JumpDiffusion):
+    """Diffusion with Poisson jumps whose log sizes are normal."""
+
+    tag = ("model", "merton")
+
+    jump_count: Literal["any", "exactly-one", "at-most-one"] = Field(
+        default="any",
+        description="For `price` only: condition on the jumps to maturity. A stress view, not a fair price.",
+    )
 
     def tilted(self, boost: float, tilt: float) -> dict[str, float]:
         return {"jump_intensity": boost * self.jump_intensity, "jump_mean": self.jump_mean + tilt * self.jump_sd**2}

@@ -15,8 +15,8 @@ from backtest.market.bridged import BridgedMove
 from backtest.market.events import Jump, Move
 from backtest.market.grid import Grid
 from backtest.market.sndejd import SNDEJD, Rates
-from backtest.market.source import ModelSource, Source
-from backtest.market.state import BROWNIAN, MINIMUM, State
+from backtest.market.source import ModelSource, Source, opening
+from backtest.market.state import BROWNIAN, State
 from backtest.numerics.compiled import Array, Index, Level
 from backtest.numerics.streams import Stream
 
@@ -95,9 +95,7 @@ class _CountingSource(ModelSource):
         self._wait = -np.log(self._jumps.uniforms(paths, 0, _ARRIVAL)[0])
         #: What a stress has multiplied the intensity by.
         self._more = 1.0
-        price = np.full(len(paths), float(model.spot))
-        tracked = {name: start for name, start in ((MINIMUM, price), (BROWNIAN, 0 * price)) if name in factors}
-        self.state = State(None, 0.0, price, np.log(price), 1.0, float(model.rate), float(model.dividend), tracked)
+        self.state = opening(model, len(paths), factors)
 
     def change(self, key: str, amount: float, times: bool) -> None:
         if key in ("up_rate", "down_rate", "up_probability", "observed_jumps"):
@@ -154,6 +152,4 @@ class _CountingSource(ModelSource):
 
     def _move(self, start: State, end: State, later: Sequence[State], address: tuple[int, int]) -> Move:
         move = BridgedMove(start, end, later, self.model.volatility, self._bridge, self._paths, address)
-        if MINIMUM in end.factors:
-            end.factors[MINIMUM] = np.minimum(move.start.factors[MINIMUM], move.low)
-        return move
+        return move.tracked()

@@ -14,12 +14,20 @@ import numpy as np
 from backtest.errors import InputError
 from backtest.market.events import Jump, Move
 from backtest.market.grid import Grid
-from backtest.market.state import INTEGRAL, MINIMUM, State
+from backtest.market.state import BROWNIAN, INTEGRAL, MINIMUM, State
 from backtest.numerics.compiled import Array, Index
 from backtest.spec.units import Deliberate
 
 if TYPE_CHECKING:
     from backtest.market.base import Model
+
+
+def opening(model: Model, size: int, factors: frozenset[str]) -> State:
+    """Return the start of a model's paths, with the running minimum and the Brownian motion if they are wanted."""
+    price = np.full(size, float(model.spot))
+    kept = {name: start for name, start in ((MINIMUM, price), (BROWNIAN, np.zeros(size))) if name in factors}
+    log_price = np.log(price) if model.positive else None
+    return State(None, 0.0, price, log_price, 1.0, float(model.rate), float(model.dividend), kept)
 
 
 def observed(start: State, end: State, threshold: float) -> Iterator[Move | Jump]:

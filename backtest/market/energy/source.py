@@ -17,7 +17,7 @@ from backtest.errors import InputError
 from backtest.market.energy.base import SPIKE, MeanReverting, gapped, integral_name
 from backtest.market.events import Jump, Move
 from backtest.market.grid import Grid
-from backtest.market.source import ModelSource
+from backtest.market.source import ModelSource, opening
 from backtest.market.state import BROWNIAN, INTEGRAL, MINIMUM, State
 from backtest.numerics.compiled import Array, Index, Level, pick
 from backtest.numerics.streams import Stream
@@ -78,7 +78,7 @@ class _Stretch(Move):
 
     def between(self, where: Index, times: Array, stream: Stream) -> State:
         """Draw a free path through the point, and move it by its regression on how far it misses the end."""
-        stepper, start, paths = self._stepper, self.start.take(where), self._paths[self.end.indices[where]]
+        stepper, start, paths = self._stepper, self.start_of(where), self._paths[self.end.indices[where]]
         ends = self.end_times(where)
         times = np.clip(times, start.time, ends)
         first, second = times - start.time, ends - times
@@ -111,11 +111,11 @@ class RevertingSource(ModelSource):
         self._expected = 0.0
         self._count = np.zeros(len(paths), dtype=np.intp)
         self._next = -np.log(self._jumps.uniforms(paths, 0, _ARRIVAL)[0])
-        price, zero = np.full(len(paths), float(model.spot)), np.zeros(len(paths))
-        kept = {name: start for name, start in ((MINIMUM, price), (BROWNIAN, zero)) if name in factors} | {SPIKE: zero}
+        self.state, zero = opening(model, len(paths), factors), np.zeros(len(paths))
+        kept = {SPIKE: zero}
         kept |= {f"price:{name}": zero + own.spot for name, own in model.assets.items()}
         kept |= {integral_name(name): zero for name in (None, *model.assets) if INTEGRAL in factors}
-        self.state = State(None, 0.0, price, np.log(price) if model.positive else None, 1.0, model.rate, 0.0, kept)
+        self.state.factors |= kept
 
     def advance(self, tick: int) -> Iterator[Move | Jump]:
         start, time = self.state, float(self._grid.times[tick])

@@ -79,7 +79,7 @@ class _JointMove(BridgedMove):
         return self._with_loss(super().passage(where, level), where, self._stream)
 
     def _with_loss(self, state: State, where: Index, stream: Stream) -> State:
-        law, start, end = self._law, self.start.take(where), self.end.take(where)
+        law, start, end = self._law, self.start_of(where), self.end.take(where)
         length = np.maximum(end.time - start.time, 1e-300)
         share = np.clip((state.time - start.time) / length, 0, 1)
         normals, _ = stream.normals(self._paths[state.indices], self._tick, _LOSS_POINT + self._slot)

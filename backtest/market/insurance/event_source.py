@@ -12,8 +12,8 @@ import numpy as np
 from backtest.market.bridged import BridgedMove
 from backtest.market.events import Jump, Move
 from backtest.market.grid import Grid
-from backtest.market.source import ModelSource, observed, tracked
-from backtest.market.state import BROWNIAN, MINIMUM, State
+from backtest.market.source import ModelSource, observed, opening, tracked
+from backtest.market.state import BROWNIAN, State
 from backtest.numerics.compiled import Array, Index, Level, pick
 from backtest.numerics.streams import Stream
 
@@ -31,9 +31,7 @@ class EventSource(ModelSource):
         self._expected = self._intensity = self._growth = 0.0
         self._count = np.zeros(len(paths), dtype=np.intp)
         self._next = -np.log(self._arrivals.uniforms(paths, 0)[0])
-        price = np.full(len(paths), float(model.spot))
-        kept = {name: start for name, start in ((MINIMUM, price), (BROWNIAN, 0 * price)) if name in factors}
-        self.state = State(None, 0.0, price, np.log(price), 1.0, float(model.rate), float(model.dividend), kept)
+        self.state = opening(model, len(paths), factors)
 
     @abstractmethod
     def _adopt(self) -> None:
@@ -101,6 +99,4 @@ class EventSource(ModelSource):
 
     def _move(self, start: State, end: State, address: tuple[int, int]) -> Move:
         move = self._bridged(start, end, (), float(self.model.volatility), self._bridge, self._paths, address)
-        if MINIMUM in end.factors:
-            end.factors[MINIMUM] = np.minimum(start.factors[MINIMUM], move.low)
-        return move
+        return move.tracked()
