@@ -38,6 +38,8 @@ def _flat(figures: Mapping[str, Any], prefix: str = "") -> Iterator[list[Cell]]:
             yield from _flat(value, f"{name}: ")
         elif isinstance(value, bool | str):
             yield [name, str(value)]
+        elif key == "p_value" and value is not None and value < 1e-6:
+            yield [name, "< 0.000001"]
         elif isinstance(value, int | float):
             yield [name, Style(0 if isinstance(value, int) else min(Style.fitting([value]).decimals, 6))(value)]
 
@@ -49,9 +51,7 @@ def calibration_document(fit: Fit, name: str) -> Document:
         if isinstance(fit.market.get(key), int | float)
     ]
     doubts = len(fit.warnings)
-    finding = (
-        f"The fit has {doubts} warning{'s' * (doubts > 1)}, given below." if doubts else "No check rejects the fit."
-    )
+    finding = f"The fit has {doubts} warning{'s' * (doubts > 1)}." if doubts else "No check rejects the fit."
     note = "Yearly units. \N{PLUS-MINUS SIGN} marks one standard error."
     meanings = (
         "A p value is the chance of a result this extreme if the model were right, so one below 0.05 counts against it."

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import base64
 import io
+import math
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,8 +24,12 @@ INK, GREY, PALE = "#1f2933", "#6b7280", "#d9dde3"
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Lines differ in their dashes too.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 _COLOURS = (GREY, BLUE, ORANGE, GREEN, PURPLE, VERMILION, SKY, "#000000")
-_DASHES = ("-", "-", (0, (4, 1.5)), (0, (1.2, 1.2)), (0, (5, 1.2, 1.2, 1.2)))
+_DASHES = ((9, 1.5), (), (4, 1.5), (1.2, 1.2), (5, 1.2, 1.2, 1.2), (2.2, 2.2), (5, 1, 1, 1, 1, 1), (1, 3))
+#: For nested bands, from the outermost in.
+BANDS = ("#dcebf5", "#aed2e8", "#6fb0d6")
 _LONGEST_LABEL = 28
+_LEGEND_WIDTH = 115  # characters
+_DIGIT_WIDTH = 6.0  # points
 
 _STYLE: Any = {
     "font.size": 9.5,
@@ -50,6 +56,7 @@ _STYLE: Any = {
     "xtick.labelcolor": INK,
     "ytick.labelcolor": INK,
     "legend.frameon": False,
+    "legend.handlelength": 3.0,
     "lines.linewidth": 1.6,
     "figure.constrained_layout.hspace": 0.06,
     "figure.constrained_layout.wspace": 0.04,
@@ -70,14 +77,19 @@ def colour(number: int, count: int = 2) -> str:
 
 
 def line(number: int, count: int = 2) -> dict[str, Any]:
-    return {"color": colour(number, count), "linestyle": _DASHES[number % len(_DASHES)]}
+    dashes = _DASHES[(number + (count == 1)) % len(_DASHES)]
+    return {"color": colour(number, count), "linestyle": (0, dashes) if dashes else "-"}
 
 
 def legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:
     """Put a legend under the chart, where it can hide nothing."""
     labels = [label(name) for name in names]
-    columns = max(1, min(len(labels), 115 // (max(map(len, labels)) + 8)))
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+    widths = [len(text) + 10 for text in labels]
+    rows = 1 if sum(widths) <= _LEGEND_WIDTH else -(-len(labels) // (_LEGEND_WIDTH // max(widths)))
+    box = figure.legend(handles, ["-"] * len(labels), loc="outside lower center", ncols=-(-len(labels) // rows))
+    # Given at once, a name that starts with an underscore would be left out by Matplotlib before 3.10.
+    for text, name in zip(box.get_texts(), labels, strict=True):
+        text.set_text(name)
 
 
 def legend_of(figure: Figure, handles: Mapping[str, Any]) -> None:
@@ -108,10 +120,12 @@ def panels(figure: Figure, names: Sequence[str], **sharing: Any) -> list[Axes]:
     return axes[: len(names)]
 
 
-def _short(value: float, _position: Any = None) -> str:
-    for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e4, "k")):
-        if abs(value) >= size:
-            return f"{value / (1e3 if suffix == 'k' else size):,.6g}{suffix}".replace("-", "\N{MINUS SIGN}")
+def _short(value: float, largest: float) -> str:
+    """Spell a tick in the unit that suits the largest amount on its axis."""
+    for least, unit, suffix in ((1e9, 1e9, "bn"), (1e6, 1e6, "m"), (1e4, 1e3, "k")):
+        if largest >= least:
+            shown = round(value / unit, 9)
+            return f"{shown:,.10g}{suffix}".replace("-", "\N{MINUS SIGN}") if shown else "0"
     text = f"{round(value, 12) + 0.0:,.6g}"
     return (np.format_float_positional(float(text)) if "e" in text else text).replace("-", "\N{MINUS SIGN}")
 
@@ -121,7 +135,7 @@ def amounts(axis: Any, ticks: int = 6) -> None:
     from matplotlib.ticker import MaxNLocator
 
     axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3))
-    axis.set_major_formatter(_short)
+    axis.set_major_formatter(lambda value, _: _short(value, np.abs(axis.get_view_interval()).max()))
 
 
 def percents(axis: Any) -> None:
@@ -152,6 +166,27 @@ def thinned(count: int, most: int) -> Any:
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
 
 
+def _uncrowd(axes: Axes) -> None:
+    """Label every second or third tick of a horizontal axis, where its labels would otherwise touch."""
+    from matplotlib.ticker import FixedLocator
+
+    axis, (low, high) = axes.xaxis, sorted(axes.get_xlim())
+    if axes.get_xscale() != "linear" or isinstance(axis.major.locator, FixedLocator):  # names and dates all stay
+        return
+    ticks = list(axis.get_majorticklocs())
+    shown = [
+        (at, text)
+        for at, text in zip(ticks, axis.get_major_formatter().format_ticks(ticks), strict=True)
+        if low <= at <= high
+    ]
+    places = [axes.bbox.width * at / (high - low) for at, _ in shown]
+    widths = [_DIGIT_WIDTH * (len(text) + 0.5 * text.count("%") + 1) for _, text in shown]
+    needed = max(((a + b) / 2 / (y - x) for (a, x), (b, y) in pairwise(zip(widths, places, strict=True))), default=0)
+    if needed > 1:
+        step, zero = math.ceil(needed), next((n for n, (at, _) in enumerate(shown) if at == 0), 0)
+        axis.set_ticks(*zip(*shown[zero % step :: step], strict=True))
+
+
 def _compact(path: re.Match[bytes]) -> bytes:
     """Keep a line's coordinates to a hundredth of a point: six places only add to the size."""
     return re.sub(rb"(?<=\.\d\d)\d+|\s+(?=[A-Za-z]\s)|(?<=[MLC]) ", b"", path[0])
@@ -176,6 +211,8 @@ def image(chart: Chart) -> str:
                 spine.set_in_layout(False)  # the tick labels reach further, and measuring a spine remakes them all
         # Left to `savefig`, the layout costs a whole extra drawing.
         layout.execute(figure)
+        for axes in figure.axes:
+            _uncrowd(axes)
         figure.set_layout_engine(None)
         figure.savefig(output, format="svg", dpi=125, metadata={"Date": None, "Creator": None})
     svg = re.sub(rb'<path d="[^"]*', _compact, output.getvalue())

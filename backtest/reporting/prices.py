@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from backtest.reporting.content import FINE_PERCENT, Cell, Style, Table
+from backtest.reporting.wording import term_meanings
 
 _CONTRACT = {
     "spot": "Spot",
@@ -21,7 +22,6 @@ _STATIC = {
     "default_adjusted_premium": "Default-adjusted premium",
     "super_hedging_premium": "Super-hedging premium",
 }
-_LRM = "LRM is local risk minimisation: the hedge that leaves the least variance over each next step."
 
 
 def _row(label: str, value: Any, error: float | None = None) -> list[list[Cell]]:
@@ -39,7 +39,9 @@ def price_tables(figures: dict[str, Any]) -> list[Table]:
     for name, level in figures["terms"].items():
         label = f"Solved {name.replace('_', ' ')}"
         rows += [[label, Style(3, percent=True)(level)]] if name.startswith("cap") else _row(label, level)
-    tables = [Table("The contract", ["Figure", "Today"], rows, _LRM * (figures.get("lrm_value") is not None))]
+    tables = [
+        Table("The contract", ["Figure", "Today"], rows, term_meanings(" ".join(str(row[0]) for row in rows)).strip())
+    ]
     for title, details in figures.get("details", {}).items():
         rows = [row for key, value in details.items() for row in _row(key.replace("_", " ").capitalize(), value)]
         tables.append(Table(title.replace("_", " ").capitalize(), ["Figure", "Today"], rows))

@@ -13,6 +13,8 @@ from rich.text import Text
 from backtest.reporting.content import Cell, Number, Table
 
 _TURNED_ROWS = 8
+#: In a table that cannot fit, text gets this many columns more than its longest word.
+_SPARE = 24
 
 
 def plain(text: object, style: str = "") -> Text:
@@ -60,9 +62,9 @@ def print_table(console: Console, table: Table, note: bool = False) -> None:
         grids = [_grid(*layout, gap) for gap in (" ", "\n") for layout in layouts]
         fitting = [each for measure in (width, _narrowest) for each in grids if measure(each) <= console.width]
         grid = fitting[0] if fitting else min(grids, key=width)
-        grid.width = None if fitting else width(grid)
+        grid.width = None if fitting else min(width(grid), _narrowest(grid) + _SPARE)
     console.print()
     console.print(plain(table.title, "bold"))
     console.print(grid, crop=False)
-    if note and table.note:
+    if (note or table.terminal) and table.note:
         console.print(plain(table.note, "dim"))

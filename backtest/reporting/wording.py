@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable
 
 from backtest.reporting.content import Style
@@ -27,6 +28,21 @@ WORDS = {
     "turnover": "Turnover",
     "exposure": "Exposure",
 }
+
+#: Terms of art, by the pattern that finds them.
+_TERMS = {
+    "delta": "A delta hedge offsets small moves in the price.",
+    "gamma": "Gamma is how fast the delta changes with the price.",
+    "vega": "Vega is the sensitivity to volatility.",
+    "lrm|risk-minimising": "LRM (local risk minimisation) holds the hedge that leaves the least variance over each next step.",
+}
+
+
+def term_meanings(text: str) -> str:
+    """Explain the terms of art in some text, each after a space."""
+    return "".join(
+        f" {meaning}" for term, meaning in _TERMS.items() if re.search(rf"\b({term})\b", text, re.IGNORECASE)
+    )
 
 
 def words(result: Result) -> dict[str, str]:
@@ -90,6 +106,12 @@ def money(result: Result) -> Style:
         return min(wanted, decimals(max(sizes) / unit, 6))
 
     return Style(places(1), millions=places(1e6) if max(sizes) >= 1e7 else None)
+
+
+def chances(shares: Iterable[float | None]) -> Style:
+    """Round probabilities so that none that is merely small reads 0%, and none that is merely large 100%."""
+    nearest = min((gap for share in shares if share and (gap := min(share, 1 - share)) > 1e-9), default=1.0)
+    return Style(max(1, decimals(100 * nearest, 1)) if nearest <= 0.0005 else 1, percent=True)
 
 
 def tail_measure(result: Result) -> str | None:

@@ -31,8 +31,13 @@ addEventListener("load", () => {
   }
   for (const chart of document.querySelectorAll("div[title]")) {
     const edge = chart.querySelector("svg").getBoundingClientRect();
+    const placed = [];
     for (const text of chart.querySelectorAll("text")) {
       const box = text.getBoundingClientRect();
+      for (const [other, at] of placed)
+        if (box.left < at.right && at.left < box.right && Math.min(at.bottom - box.top, box.bottom - at.top) > 4)
+          faults.push(`${chart.title}: "${text.textContent}" overlaps "${other}"`);
+      if (text.textContent.trim()) placed.push([text.textContent, box]);
       if (Math.max(edge.left - box.left, box.right - edge.right, edge.top - box.top, box.bottom - edge.bottom) > 2)
         faults.push(`${chart.title}: "${text.textContent}" is clipped`);
     }
@@ -92,7 +97,7 @@ def test_no_report_shows_a_nan_or_needs_another_file(reports):
         assert not re.search(r"\b(nan|NaN|inf)\b|[ (]None\b|(src|href)=\"(?!data:|#)", page), name
 
 
-def test_nothing_is_clipped_wide_or_narrow(reports):
+def test_nothing_is_clipped_or_overlaps_wide_or_narrow(reports):
     parts = [CHECK]
     for name, file in reports.items():
         page = file.read_text("utf-8")

@@ -6,7 +6,7 @@ from backtest.reporting.content import MISSING, WHOLE, Cell, Section, Style, Tab
 from backtest.reporting.wording import measure_heading, money, path_noun, tail_measure
 from backtest.results.comparison import COMPARED
 from backtest.results.result import Result
-from backtest.results.words import MEASURE_NAMES
+from backtest.results.words import MEASURE_NAMES, quoted
 
 _MOST_SHOWN = 10
 
@@ -19,7 +19,9 @@ def build(result: Result) -> Section | None:
     pnl = {name: figures["pnl"][tail] for name, figures in result.summary["strategies"].items()}
     best = min(pnl, key=lambda name: pnl[name])
     shown = pairs if len(pairs) <= _MOST_SHOWN else [p for p in pairs if best in (p["strategy"], p["against"])]
-    verdicts = [[p["strategy"], p["against"], *(_verdict(p[key], amount, noun) for key in measures)] for p in shown]
+    verdicts = [
+        [p["strategy"], p["against"], *(_verdict(p[key], key, amount, noun) for key in measures)] for p in shown
+    ]
     headings = [measure_heading(key) for key in measures]
     intervals: list[list[Cell]] = [
         [
@@ -36,6 +38,7 @@ def build(result: Result) -> Section | None:
         " needs the 95% confidence interval, in small type, to exclude zero; among many comparisons, about one in twenty"
         f" between equals will pass by chance. The {noun} that would tell assume a difference as large as it now looks."
     )
+    note += f" Only the pairs with {quoted(best)} are shown here." * (shown is not pairs)
     columns = ["Strategy", "Against", "Measure", "Difference", "95% from", "95% to", "Verdict", "Needed to tell"]
     return Section(
         "Comparison",
@@ -46,7 +49,7 @@ def build(result: Result) -> Section | None:
     )
 
 
-def _verdict(found: dict[str, Any], amount: Style, noun: str) -> str:
+def _verdict(found: dict[str, Any], measure: str, amount: Style, noun: str) -> str:
     if found["low"] is None:
         return MISSING if found["difference"] is None else f"Cannot tell: too few {noun}"
     if found["verdict"] == "the same":
@@ -54,7 +57,7 @@ def _verdict(found: dict[str, Any], amount: Style, noun: str) -> str:
     if found["verdict"] == "cannot tell":
         needed = found["paths_needed"]
         remedy = f"\nabout {float(f'{needed:.2g}'):,.0f} {noun} would tell" if needed and needed < 1e9 else ""
-        interval = f"{amount(found['low'])} to {amount(found['high'])}".replace("-", "\N{MINUS SIGN}")
-        return f"Cannot tell\n{interval}{remedy}"
+        worse, better = ("low", "high") if measure == "mean" else ("high", "low")
+        return f"Cannot tell\n{amount(abs(found[worse]))} worse to {amount(abs(found[better]))} better{remedy}"
     low, high = sorted(abs(found[end]) for end in ("low", "high"))
     return f"{found['verdict'].capitalize()} by {amount(abs(found['difference']))}\n{amount(low)} to {amount(high)}"

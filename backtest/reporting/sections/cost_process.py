@@ -13,7 +13,7 @@ from backtest.results.words import listed, quoted
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BANDS = {"1% to 99%": ("q01", "q99", 0.15), "5% to 95%": ("q05", "q95", 0.25), "25% to 75%": ("q25", "q75", 0.45)}
+_BANDS = {"1% to 99%": ("q01", "q99"), "5% to 95%": ("q05", "q95"), "25% to 75%": ("q25", "q75")}
 _WHOLE_PATHS = 5
 
 
@@ -36,8 +36,8 @@ def _fans(figure: Figure, result: Result) -> None:
     for name, axes in zip(names, drawing.panels(figure, names), strict=True):
         cost = result.details("cost_process", name).dropna(subset="q50")
         bands = [
-            axes.fill_between(cost["time"], cost[low], cost[high], color=drawing.BLUE, alpha=alpha, linewidth=0)
-            for low, high, alpha in _BANDS.values()
+            axes.fill_between(cost["time"], cost[low], cost[high], color=colour, linewidth=0)
+            for (low, high), colour in zip(_BANDS.values(), drawing.BANDS, strict=True)
         ]
         for _, path in list(result.details("cost_paths", name).groupby("path"))[:: 40 // _WHOLE_PATHS]:
             single = axes.plot(path["time"], path["cost"], color=drawing.VERMILION, linewidth=0.6)

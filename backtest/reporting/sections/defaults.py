@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,11 @@ from backtest.results.result import Result, design_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def touches(party: dict[str, Any], strategy: str) -> bool:
+    """Say whether a party's default bears on a strategy."""
+    return "credit_charge" in party["strategies"][strategy] or party["role"] != "counterparty"
 
 
 def build(result: Result) -> Section | None:
@@ -26,10 +31,10 @@ def build(result: Result) -> Section | None:
     ]
     keys = ("credit_charge", "loss_given_default", "pnl_with_default", "pnl_without_default")
     effects: list[list[Cell]] = [
-        [strategy, name, *(amount.of(effect, key) for key in keys)]
+        [strategy, name, *(amount.of(own["strategies"][strategy], key) for key in keys)]
         for strategy in result.strategies
         for name, own in parties.items()
-        if "credit_charge" in (effect := own["strategies"][strategy]) or own["role"] != "counterparty"
+        if touches(own, strategy)
     ]
     columns = ["Credit charge", "Loss given default", "Mean P&L with a default", "Mean P&L without"]
     note = (

@@ -8,13 +8,20 @@ import numpy as np
 
 from backtest.reporting import drawing
 from backtest.reporting.content import Chart, Section, Table
-from backtest.reporting.wording import least_span, money, path_noun, tail_measure
+from backtest.reporting.wording import chances, least_span, money, path_noun, tail_measure
 from backtest.results.result import Result, design_of
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from backtest.numerics.compiled import Array
+
 _FEWEST = 20
+#: The tail is drawn down to one path in this many.
+_RAREST = 10_000
+#: A bar this many times as tall as the next would flatten the rest.
+_TOWERING = 8
 
 
 def build(result: Result) -> Section | None:
@@ -23,14 +30,17 @@ def build(result: Result) -> Section | None:
     noun, amount, level = path_noun(result), money(result), (tail_measure(result) or "es_95")[3:]
     shapes = Chart(
         "P&L distributions",
-        f"The share of {noun} in each bar. Each panel has its own scale, and its end bars also hold the most extreme"
-        f" 0.05%. The solid line is the mean, and the dashed one the {level}% expected shortfall.",
+        f"The share of {noun} in each bar. Each panel has its own scale, and its end bars may also hold the most extreme"
+        f" 0.05%. The solid line is the mean, and the dashed one the {level}% expected shortfall. A bar"
+        " that would dwarf the rest is cut short, with its share beside it.",
         lambda figure: _histograms(figure, result, f"es_{level}"),
         drawing.panels_height(len(result.strategies), 2.0),
     )
     tails = Chart(
         "The tail of losses",
-        "The chance of losing more than each amount, on a logarithmic scale. A line further left is safer.",
+        "The chance of losing more than each amount, on a logarithmic scale. A line further left is safer."
+        + f" Losses rarer than 1 in {_RAREST:,} are left off: the lowest P&L is below."
+        * (result.summary["paths"] >= 2 * _RAREST),
         lambda figure: _tails(figure, result),
         3.8,
     )
@@ -46,17 +56,36 @@ def _histograms(figure: Figure, result: Result, tail: str) -> None:
     least = least_span(result)
     for number, (name, axes) in enumerate(zip(names, drawing.panels(figure, names), strict=True)):
         pnl, figures = result.column("pnl", name), result.summary["strategies"][name]["pnl"]
-        low, high = np.quantile(pnl, [0.0005, 0.9995])
+        low, middle, high = np.quantile(pnl, [0.0005, 0.5, 0.9995])
+        # Where nearly every path has the same P&L, the few others must not be hidden in its bar.
+        low, high = pnl.min() if middle - low < least else low, pnl.max() if high - middle < least else high
         if high - low < least:
             low, high = (low + high - least) / 2, (low + high + least) / 2
         bins = int(np.clip(np.sqrt(len(pnl)), 10, 70)) | 1
         counts, edges = np.histogram(np.clip(pnl, low, high), bins, (low, high), weights=weights)
         axes.stairs(counts / len(pnl), edges, fill=True, color=drawing.colour(number, len(names)), alpha=0.8)
+        _cut_tower(axes, counts / len(pnl), edges)
         axes.axvline(figures["mean"], color=drawing.INK, linewidth=1)
         axes.axvline(-figures[tail], color=drawing.INK, linewidth=1, linestyle="--")
         drawing.amounts(axes.xaxis, drawing.panel_ticks(len(names)))
         drawing.percents(axes.yaxis)
     figure.supxlabel("P&L", fontsize="medium")
+
+
+def _cut_tower(axes: Axes, shares: Array, edges: Array) -> None:
+    second, tallest = np.argsort(shares)[-2:]
+    if 0 < _TOWERING * shares[second] < shares[tallest]:
+        axes.set_ylim(0, 2.5 * shares[second])
+        side, text = (-1, "{} \N{RIGHTWARDS ARROW}") if tallest > len(shares) / 2 else (1, "\N{LEFTWARDS ARROW} {}")
+        axes.annotate(
+            text.format(chances([shares[tallest]])(shares[tallest])),
+            (edges[tallest + (side > 0)], 0.9),
+            xycoords=("data", "axes fraction"),
+            xytext=(4 * side, 0),
+            textcoords="offset points",
+            ha="left" if side > 0 else "right",
+            bbox={"color": "white", "pad": 1},
+        ).set_in_layout(False)
 
 
 def _tails(figure: Figure, result: Result) -> None:
@@ -66,11 +95,8 @@ def _tails(figure: Figure, result: Result) -> None:
         pnl = result.column("pnl", name)
         order = np.argsort(pnl)
         chance = np.cumsum(np.ones(len(pnl)) if weights is None else weights[order]) / len(pnl)
-        # The last few paths of a large sample are noise, and would set the scale.
-        ranks = (
-            np.unique(np.geomspace(1 + min(len(pnl) // 2_000, 9), np.searchsorted(chance, 0.5) + 1, 300).astype(int))
-            - 1
-        )
+        first = np.searchsorted(chance, 0.999 / _RAREST) if len(pnl) >= 2 * _RAREST else 0
+        ranks = np.unique(np.geomspace(first + 1, np.searchsorted(chance, 0.5) + 1, 300).round().astype(int)) - 1
         handles += axes.plot(-pnl[order[ranks]], chance[ranks], **drawing.line(number, len(names)))
     axes.set(yscale="log", xlabel="Loss", ylabel="Chance of a greater loss")
     axes.minorticks_off()

@@ -26,8 +26,10 @@ def build(result: Result) -> Section | None:
     ]
     if "unit_price" in energy:
         parts += _unit_prices(energy["unit_price"], energy["unit_price_is"], noun)
-    caption = f"The bands hold 50%, 90% and 98% of up to 2,000 {noun} at each date. The lines are three of them."
-    parts.append(Chart("Spot prices", caption, partial(_fan, prices=prices, deliveries=energy["deliveries"])))
+    caption = f"The bands hold 50%, 90% and 98% of up to 2,000 {noun} at each date."
+    parts.append(
+        Chart("Spot prices", caption, partial(_fan, prices=prices, deliveries=energy["deliveries"], noun=noun))
+    )
     if "forward" in prices:
         caption = (
             "Today's price for delivery on each date, and the spot price to expect then. A gap between them is the risk"
@@ -82,15 +84,13 @@ def _frame(figure: Figure, prices: Any, deliveries: list[list[float]]) -> tuple[
     return axes, legend
 
 
-def _fan(figure: Figure, prices: Any, deliveries: list[list[float]]) -> None:
+def _fan(figure: Figure, prices: Any, deliveries: list[list[float]], noun: str) -> None:
     axes, legend = _frame(figure, prices, deliveries)
     for low, high in (("q01", "q99"), ("q05", "q95"), ("q25", "q75")):
         band = axes.fill_between(prices["time"], prices[low], prices[high], color=drawing.SKY, alpha=0.25, linewidth=0)
-    for name, colour in zip(
-        prices.filter(like="sample_"), (drawing.INK, drawing.VERMILION, drawing.GREEN), strict=True
-    ):
-        axes.plot(prices["time"], prices[name], color=colour, linewidth=0.8)
-    legend |= {"Range of prices": band, "Median": axes.plot(prices["time"], prices["q50"], color=drawing.BLUE)[0]}
+    singles = axes.plot(prices["time"], prices.filter(like="sample_"), color=drawing.VERMILION, linewidth=0.7)
+    legend |= {"Range of prices": band, "Median": axes.plot(prices["time"], prices["q50"], color=drawing.INK)[0]}
+    legend |= {f"Single {noun}": single for single in singles[:1]}
     drawing.legend_of(figure, legend)
 
 

@@ -154,9 +154,9 @@ def _basis_risk(result: Result, layers: list[dict[str, Any]]) -> Table:
     ]
     note = (
         "Each index trigger against the same layer on our own loss. A miss is a term in which the index pays nothing, as a"
-        " share of those in which our loss reaches the layer. Shortfall and windfall are what it pays too little and too much."
+        " share of those in which our loss reaches the layer. The gap is what it pays less what our loss would bring."
     )
-    columns = ["Strategy", "Chance of a miss", "Mean shortfall", "Mean windfall", "Standard deviation of the gap"]
+    columns = ["Strategy", "Chance of a miss", "Mean underpayment", "Mean overpayment", "Standard deviation of the gap"]
     return Table("Basis risk", columns, rows, note, terminal=True)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from backtest.reporting import drawing
 from backtest.reporting.content import Chart, Section, Table
+from backtest.reporting.sections.defaults import touches
 from backtest.reporting.wording import least_span, money, path_noun, words
 from backtest.results.result import Result
 
@@ -26,7 +27,7 @@ def build(result: Result) -> Section | None:
     caption = f"All the {noun}."
     if count > _POINTS + _WORST:
         caption = (
-            f"An even sample of {_POINTS:,} {noun}, and each strategy's {_WORST} worst, so large losses look more"
+            f"An even sample of {_POINTS:,} {noun}, and more of each strategy's worst, so large losses look more"
             " common than they are."
         )
     caption += " Each panel has its own scale."
@@ -51,29 +52,42 @@ def _driver(result: Result) -> tuple[Any, str, bool]:
     return final - start, title if driver == "change" else "Change in price", False
 
 
+def _failed(result: Result, strategy: str) -> Any:
+    """Find the paths with a default that touches a strategy."""
+    failed = np.zeros(result.summary["paths"], dtype=bool)
+    for party, own in result.summary["defaults"].items():
+        if touches(own, strategy):
+            failed |= ~np.isnan(result.column(f"default_time:{party}"))
+    return failed
+
+
 def _scatter(figure: Figure, result: Result) -> None:
     names, jump = result.strategies, words(result)["jump"]
     count = result.summary["paths"]
     sample = drawing.thinned(count, _POINTS if count > _POINTS + _WORST else count)
+    # The worst thin out gradually: a sharp cut would show as a cluster that is not there.
+    ranks = np.geomspace(1, max(count // 50, 1), _WORST).astype(int) - 1
     driver, title, is_share = _driver(result)
-    jumped, failed = result.column("jump_count") > 0, np.zeros(count, dtype=bool)
-    for party in result.summary["defaults"]:
-        failed |= ~np.isnan(result.column(f"default_time:{party}"))
-    kinds = {
-        f"No {jump}": (~jumped & ~failed, drawing.BLUE, "o"),
-        f"With a {jump}": (jumped & ~failed, drawing.ORANGE, "o"),
-        "With a default": (failed, drawing.INK, "^"),
+    jumped = result.column("jump_count") > 0
+    marks = {
+        f"No {jump}": (drawing.BLUE, "o"),
+        f"With a {jump}": (drawing.ORANGE, "o"),
+        "With a default": (drawing.INK, "^"),
     }
-    kinds = dict(sorted(((key, kind) for key, kind in kinds.items() if kind[0].any()), key=lambda it: -it[1][0].sum()))
+    seen = set()
     size = 2.6 if count > 300 else 4.5
     look: dict[str, Any] = {"linestyle": "", "markersize": size, "markeredgewidth": 0, "rasterized": True}
     for name, axes in zip(names, drawing.panels(figure, names), strict=True):
         loss = result.column("residual_loss", name)
-        shown = np.union1d(sample, np.argpartition(-loss, min(_WORST, count - 1))[:_WORST])
+        worst = np.argpartition(-loss, ranks[-1])[: ranks[-1] + 1]
+        shown = np.union1d(sample, worst[np.argsort(-loss[worst])[ranks]])
         axes.axhline(0, color=drawing.INK, linewidth=0.6)
-        for kind, colour, marker in kinds.values():
-            chosen = shown[kind[shown]]
-            axes.plot(driver[chosen], loss[chosen], color=colour, marker=marker, alpha=0.55, **look)
+        failed = _failed(result, name)
+        kinds = zip(marks, (~jumped & ~failed, jumped & ~failed, failed), strict=True)
+        for key, kind in sorted(kinds, key=lambda each: -each[1].sum()):
+            if len(chosen := shown[kind[shown]]):
+                seen.add(key)
+                axes.plot(driver[chosen], loss[chosen], color=marks[key][0], marker=marks[key][1], alpha=0.55, **look)
         axes.set_xlabel(title)
         drawing.at_least(axes, least_span(result))
         drawing.amounts(axes.yaxis, 5)
@@ -81,6 +95,8 @@ def _scatter(figure: Figure, result: Result) -> None:
         if is_share:
             drawing.percents(axes.xaxis)
     figure.supylabel("Residual loss", fontsize="medium")
-    if len(kinds) > 1:
-        keys = [axes.plot([], [], color=colour, marker=marker, linestyle="")[0] for _, colour, marker in kinds.values()]
-        drawing.legend(figure, keys, list(kinds))
+    if len(seen) > 1:
+        keys = {
+            key: axes.plot([], [], marker, color=colour)[0] for key, (colour, marker) in marks.items() if key in seen
+        }
+        drawing.legend_of(figure, keys)

@@ -30,9 +30,10 @@ def build(result: Result) -> Section:
         for name, own in result.summary["strategies"].items()
     ]
     note = part_meanings(result, parts)
-    if "Jumps" in result.summary["assumptions"] and "event_premium" in parts:
+    counted = result.summary["assumptions"].get("Jumps", "")
+    if counted.startswith("a return") and "event_premium" in parts:
         note += (
-            f" Here a {jump} is {result.summary['assumptions']['Jumps']}. The pricing model may count smaller moves as"
+            f" Here a {jump} is {counted}. The pricing model may count smaller moves as"
             " well; those fall under other moves, so read the three parts together."
         )
     chart = Chart(

@@ -1,7 +1,7 @@
 """The table that a reader needs first."""
 
-from backtest.reporting.content import FINE_PERCENT, PERCENT, Cell, Section, Style, Table
-from backtest.reporting.wording import money, path_noun, words
+from backtest.reporting.content import FINE_PERCENT, Cell, Section, Style, Table
+from backtest.reporting.wording import chances, money, path_noun, term_meanings, words
 from backtest.results.result import Result
 
 _COLUMNS = {
@@ -21,27 +21,35 @@ def build(result: Result) -> Section:
     turnover = Style.fitting((figures["turnover"] for figures in strategies.values()), 3)
     turnover = turnover if amount.millions is None else amount
     costs = {key: style for key, style in (("trading_cost", amount), ("turnover", turnover)) if said[key]}
+    chance = chances(figures["pnl"]["loss_probability"] for figures in strategies.values())
     rows: list[list[Cell]] = [
         [
             name,
             *(amount.of(figures["pnl"], key) for key in _COLUMNS),
-            PERCENT.of(figures["pnl"], "loss_probability"),
+            chance.of(figures["pnl"], "loss_probability"),
             *(style.of(figures, key) for key, style in costs.items()),
         ]
         for name, figures in strategies.items()
     ]
     note = (
-        "P&L (profit and loss) is positive for a gain, and is discounted to the start. VaR (value at risk) is the loss"
+        f"{_path_meaning(result)}P&L (profit and loss) is positive for a gain, and is discounted to the start."
+        " VaR (value at risk) is the loss"
         f" that only 5% or 1% of {path_noun(result)} exceed, and shortfall (expected shortfall) is the mean loss among"
         f" those; a negative one is a gain. {said['trading_cost']} is {said['trading_meaning']}."
         f"{' Turnover is the value traded.' * ('turnover' in costs)} \N{PLUS-MINUS SIGN} marks one standard error,"
         " where it is large enough to show."
     )
     note += " An m marks millions." * (amount.millions is not None)
-    if any(figures["marked_by"] == "lrm" for figures in strategies.values()):
-        note += " LRM (local risk minimisation) holds the hedge that leaves the least variance over each next step."
+    note += term_meanings(" ".join(f"{name} {figures['holds']}" for name, figures in strategies.items()))
     columns = ["Strategy", *_COLUMNS.values(), "Chance of loss", *(said[key] for key in costs)]
     return Section("Summary", [_deal(result), Table("P&L by strategy", columns, rows, note, terminal=True)])
+
+
+def _path_meaning(result: Result) -> str:
+    return {
+        "path": "A path is one course that the market could take. ",
+        "window": "A window is one stretch of history, as long as the contract. ",
+    }.get(path_noun(result, 1), "")
 
 
 def _deal(result: Result) -> str:

@@ -35,7 +35,8 @@ def build(result: Result) -> Section | None:
         for against, points in surfaces.groupby("against", sort=False)
         if points[against].nunique() > 1
     ]
-    return Section("Value and hedge", charts)
+    intro = "What the contract is worth, on the left, and how many units of the underlying hedge it, on the right."
+    return Section("Value and hedge", [intro, *charts])
 
 
 def _contours(figure: Figure, points: Any, against: str, titles: tuple[str, str]) -> None:

@@ -18,6 +18,8 @@ Hedge = dict[str, Any]
 _MOST_UNFOLDED = 40
 _MOST_MARKED = 12
 _MARKERS = "osD^vP"
+#: The width and height of a letter, as shares of a panel.
+_LETTER = (0.022, 0.045)
 
 
 def build(result: Result) -> Section | None:
@@ -51,7 +53,11 @@ def build(result: Result) -> Section | None:
         _shown(hedges),
         max(hedge["trading_cost"] for hedge in hedges) <= result.summary["sampling"]["dust"],
     )
-    caption = "Each line follows one strategy through the sweep" + ", with its values marked" * _has_room(shown) + "."
+    caption = (
+        "Each line follows one strategy through the sweep"
+        + ", with its values marked where they fit" * _has_room(shown)
+        + "."
+    )
     if not costless:
         caption += " Down and to the left is better." + " The pale band is the frontier." * one_world
     if len(shown) < len(hedges):
@@ -96,16 +102,29 @@ def _draw(figure: Figure, result: Result, hedges: list[Hedge], across: str, risk
             number = names.index(name)
             style = drawing.line(number, len(names)) | {"marker": _MARKERS[number % len(_MARKERS)], "markersize": 4}
             (handles[name],) = axes.plot([each[across] for each in track], [each[risk] for each in track], **style)
-            for point in track if len(track) > 1 and _has_room(hedges) else ():
-                text = drawing.label(str(list(point["values"].values())[-1]))
-                place = {"xytext": (4, 4), "textcoords": "offset points", "fontsize": 8, "color": style["color"]}
-                axes.annotate(text, (point[across], point[risk]), **place)
         axes.set_xlabel("Mean P&L" if across == "mean" else "Mean trading cost")
         axes.set_title(measure_heading(risk))
         axes.margins(0.1)
+        if _has_room(hedges):
+            _mark_values(axes, hedges, across, risk)
         drawing.amounts(axes.xaxis, 5)
         drawing.amounts(axes.yaxis)
     drawing.legend_of(figure, handles)
+
+
+def _mark_values(axes: Any, hedges: list[Hedge], across: str, risk: str) -> None:
+    """Write each point's value beside it, unless another's is in the way."""
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    taken: list[tuple[float, float, float]] = []
+    for point in (point for track in _tracks(hedges).values() if len(track) > 1 for point in track):
+        text = drawing.label(str(list(point["values"].values())[-1]))
+        x, y = point[across] / (right - left), point[risk] / (top - bottom)
+        end = x + _LETTER[0] * len(text)
+        if not any(
+            x < other_end and other_x < end and abs(y - other_y) < _LETTER[1] for other_x, other_end, other_y in taken
+        ):
+            taken.append((x, end, y))
+            axes.annotate(text, (point[across], point[risk]), xytext=(4, 4), textcoords="offset points", fontsize=8)
 
 
 def _frontier(axes: Any, hedges: list[Hedge], risk: str) -> None:

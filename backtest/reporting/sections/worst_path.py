@@ -27,6 +27,9 @@ def build(result: Result) -> Section:
         caption += f" Where there are more than {_MOST_MARKED} trades, the position's line alone shows them."
     if most.get("jump", 0) > _MOST_MARKED:
         caption += f" Only the {_MOST_MARKED} largest {said['jump']}s are marked."
+    held = [result.details("worst_days", name) for name in names]
+    if any(days["hedge_value"].any() and not days["position"].any() for days in held):
+        caption += " A hedge's value falls to zero when it pays out."
     title = f"{said['course_label'] or said['price']}, hedge and P&L on the worst {noun}"
     chart = Chart(title, caption, lambda figure: _draw(figure, result), 0.9 + 1.75 * len(names))
     parts: list[Chart | Table] = [chart]
