@@ -1,6 +1,6 @@
 """Event-driven backtests of hedges under jumps and defaults.
 
-Names are imported when first used, so that the command starts quickly.
+`__all__` is what later releases keep. Names are imported when first used, so that the command starts quickly.
 """
 
 from importlib import import_module
@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from backtest.contracts.bond import Bond
     from backtest.contracts.collar import Collar
-    from backtest.contracts.energy.forward import Forward, TradedForward
+    from backtest.contracts.energy.forward import Forward
     from backtest.contracts.energy.quanto import Quanto
     from backtest.contracts.energy.swap import Swap
     from backtest.contracts.hedge_option import HedgeOption
     from backtest.contracts.insurance.exchange import Exchange
-    from backtest.contracts.insurance.layer import Layer, LayerTerms
     from backtest.contracts.insurance.policy import Insurance
     from backtest.contracts.lookback import Lookback
     from backtest.contracts.options import OptionContract, Struck
@@ -32,7 +31,6 @@ if TYPE_CHECKING:
     from backtest.market.bootstrap import Bootstrap
     from backtest.market.energy.arithmetic import OU
     from backtest.market.energy.geometric import GeometricOU
-    from backtest.market.energy.shocks import energy_shocks
     from backtest.market.gbm import GBM
     from backtest.market.given_paths import GivenPaths
     from backtest.market.heston import Heston
@@ -60,6 +58,13 @@ if TYPE_CHECKING:
     from backtest.study.reruns.stress import list_stresses
     from backtest.study.run import run
     from backtest.study.study import Study
+
+    # isort: split
+    # The energy and insurance strategies use these, which are not promised.
+    from backtest.contracts.energy.forward import TradedForward as TradedForward
+    from backtest.contracts.insurance.layer import Layer as Layer
+    from backtest.contracts.insurance.layer import LayerTerms as LayerTerms
+    from backtest.market.energy.shocks import energy_shocks as energy_shocks
 
 __all__ = [
     "GBM",
@@ -92,8 +97,6 @@ __all__ = [
     "Insurance",
     "JumpDiffusion",
     "Kou",
-    "Layer",
-    "LayerTerms",
     "Leg",
     "Lookback",
     "Merton",
@@ -110,14 +113,12 @@ __all__ = [
     "Struck",
     "Study",
     "Swap",
-    "TradedForward",
     "TrailingVolatility",
     "Valuation",
     "View",
     "WalkForward",
     "calibrate",
     "copy_scenario",
-    "energy_shocks",
     "explain",
     "list_scenarios",
     "list_stresses",

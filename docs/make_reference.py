@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import inspect
 import json
+import re
 import typing
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+import backtest.strategies
 
 from backtest.contracts import CONTRACTS
 from backtest.contracts.base import Contract
@@ -61,17 +64,33 @@ def family(table: type[Spec]) -> str | None:
     return next((heading for base, heading in CHOSEN_BY_WORD.items() if issubclass(table, base)), None)
 
 
+def spelled(table: type[Spec]) -> str:
+    return re.sub(r"(?<=.)([A-Z])", r" \1", table.__name__).capitalize()
+
+
+def in_python(table: type[Spec]) -> str:
+    homes = [module for module in (backtest, backtest.strategies) if table.__name__ in module.__all__]
+    return "".join(
+        f"In Python it is `{home.__name__}.{table.__name__}`."
+        for home in homes
+        if getattr(home, table.__name__) is table
+    )
+
+
 def row(key: str, field: Any) -> str:
     usual = field.default
     empty = field.default_factory or usual in (None, (), {}, "") or tables_in(field.annotation)
-    default = "required" if field.is_required() else "" if empty else f"`{json.dumps(usual)}`"
+    empty = empty or "The default is `" in (field.description or "")
+    default = (
+        "required" if field.is_required() else "" if empty else f"`{json.dumps('1m' if usual == 1 / 12 else usual)}`"
+    )
     literals = [part for part in parts(field.annotation) if typing.get_origin(part) is typing.Literal]
     words = [f'"{word}"' for literal in literals for word in literal.__args__]
     meaning = field.description or ""
     if not all(word in meaning or word == default.strip("`") for word in words):
         meaning += f" One of {', '.join(words)}."
     for table in tables_in(field.annotation):
-        meaning += f" See {link(family(table) or table.__name__, '' if family(table) else table.__name__)}."
+        meaning += f" See {link(family(table) or spelled(table))}."
     return f"| `{key}` | {default} | {meaning.replace('|', '/').replace('[[', '[&#91;')} |"
 
 
@@ -86,6 +105,7 @@ def section(table: type[Spec], heading: str, nested: list[type[Spec]], level: in
     nested += [inner for inner in dict.fromkeys(found) if not family(inner) and inner not in nested]
     about = "" if table in SHARED else inspect.cleandoc(table.__dict__.get("__doc__") or "")
     also = f"It also takes the {' and the '.join(link(SHARED[base]) for base in bases)}." if bases else ""
+    also = f"{also} {'' if table in SHARED else in_python(table)}".strip()
     rows = "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *(row(*item) for item in fields.items())])
     return "\n\n".join(filter(None, [f"{'#' * level} {heading}", about, rows if fields else "", also]))
 
@@ -101,7 +121,7 @@ def page() -> str:
         sections += [section(registry.find(word), f'`{registry.key} = "{word}"`', nested) for word in words]
     sections += ["## Other tables", section(FileOptions, SHARED[FileOptions], nested)]
     for table in nested:  # the list grows as tables name further tables
-        sections.append(section(table, table.__name__, nested))
+        sections.append(section(table, spelled(table), nested))
     return "\n\n".join(sections) + "\n"
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import backtest as bt
+from backtest import fields, strategies
 from backtest.cli import app
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -52,6 +53,23 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w-]", "", each.lower().replace(" ", "-")) for each in headings], anchor
+
+
+def test_the_promised_names_are_the_public_ones():
+    promises = (ROOT / "docs" / "promises.md").read_text("utf-8").partition("## Python")[2].partition("## Results")[0]
+    names, types = (
+        [row.split(" | ") for row in table.splitlines()] for table in re.findall(r"---\|\n((?:\|.*\n)+)", promises)
+    )
+    assert sorted(re.findall(r"`(\w+)`", " ".join(row[1] for row in names))) == sorted(bt.__all__)
+    assert sorted(re.findall(r"`(\w+)`", " ".join(row[0] for row in types))) == sorted(fields.__all__)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_use_only_promised_names(page):
+    text = page.read_text("utf-8")
+    imported = re.findall(r"^from backtest\S* import (.*)", text, re.MULTILINE)
+    used = {*re.findall(r"\bbt\.(\w+)", text), *re.findall(r"\w+", " ".join(imported))}
+    assert used <= {*bt.__all__, *fields.__all__, *strategies.__all__}
 
 
 def test_the_reference_page_is_current():
