@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,8 +34,12 @@ class CostAware(Dynamic):
         self.require_underlying(setting)
         return super().instruments(setting)
 
+    @cached_property
+    def _model(self) -> Any:
+        return self.belief if self.volatility is None else GBM(volatility=self.volatility)
+
     def believed(self, now: View) -> Valuation:
-        return now.setting.valuation(self.belief if self.volatility is None else GBM(volatility=self.volatility))
+        return now.setting.valuation(self._model)
 
     def believed_volatility(self, now: View) -> Any:
         return np.maximum(now.volatility_under(self.believed(now)), _LEAST_VOLATILITY)

@@ -1,6 +1,6 @@
 """A layer of reinsurance."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic import Field
@@ -14,8 +14,11 @@ class Cover(LayerTerms, Strategy):
 
     maturity: Term | None = Field(default=None, description="The end of the cover. The default is the study's end.")
 
+    @classmethod
+    def implied_keys(cls, keys: Mapping[str, Any]) -> dict[str, Any]:
+        return {"every": "never"}
+
     def __init__(self, /, **keys: Any) -> None:
-        keys.setdefault("every", "never")
         super().__init__(**keys)
         for key in ("lag", "delay"):
             if getattr(self, key):

@@ -1,6 +1,6 @@
 """Static replication, and what to do when a dealer fails."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -38,9 +38,13 @@ class Static(Strategy):
         default=None, description="Their spread. The default is the option spread."
     )
 
-    def __init__(self, /, **keys: Any) -> None:
+    @classmethod
+    def implied_keys(cls, keys: Mapping[str, Any]) -> dict[str, Any]:
         # The schedule matters only to a dynamic fallback.
-        super().__init__(**{"every": 1 if keys.get("on_default") in ("delta", "lrm") else "never"} | keys)
+        return {"every": 1 if keys.get("on_default") in ("delta", "lrm") else "never"}
+
+    def __init__(self, /, **keys: Any) -> None:
+        super().__init__(**keys)
         if self.counterparty is not None and abs((total := sum(self.counterparty.values())) - 1) > 1e-9:
             raise InputError(f"has shares that add up to {total:g}. They must add up to 1.", "counterparty")
         if self.on_default != "hold" and not self.counterparty:

@@ -48,7 +48,9 @@ def report(
 
 def explain(
     folder: Folder,
-    path: Annotated[str, typer.Option(help="A path's number, worst, best, or a window's first date.")] = "worst",
+    path: Annotated[
+        str, typer.Option(help="A path's number, worst, best, a window's first date, or a replayed year.")
+    ] = "worst",
     strategy: Annotated[str | None, typer.Option(help="Whose trades to show. Default: the last strategy's.")] = None,
     stress: Annotated[str | None, typer.Option(help="Replay it under the stress of this name.")] = None,
     daily: Annotated[bool, typer.Option("--daily", help="Show each day's P&L by cause, not the events.")] = False,
@@ -61,7 +63,7 @@ def explain(
     from backtest.reporting import path_tables, sheets
     from backtest.reporting.content import Document, Section
     from backtest.reporting.html import write_html
-    from backtest.reporting.wording import money, path_noun
+    from backtest.reporting.wording import money, path_noun, words
     from backtest.results.result import load_result
     from backtest.results.words import quoted
     from backtest.study.explain import explain as explain_path
@@ -77,9 +79,11 @@ def explain(
         path_tables.months_table(found.days, result, "Month by month"),
     ]
     pnl = float(found.days["pnl_to_date"].iloc[-1])
-    finding = (
-        f"On {path_noun(result, 1)} {found.path}, {quoted(found.strategy)} ends with a P&L of {money(result)(pnl)}."
-    )
+    noun, label = path_noun(result, 1), words(result)["path_label"]
+    which = f"On {noun} {found.path}"
+    if label:
+        which = f"In the {noun}{' from' * (noun != label)} {result.column(label)[found.path]} (path {found.path})"
+    finding = f"{which}, {quoted(found.strategy)} ends with a P&L of {money(result)(pnl)}."
     finding += f" That is under the stress {quoted(stress)}." if stress else ""
     if out and out.suffix == ".csv":
         sheets.write_table_csv(tables[daily], out)

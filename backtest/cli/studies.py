@@ -7,6 +7,7 @@ import typer
 
 from backtest.cli.output import Json, print_document, print_json, print_tables, say, warn, working
 from backtest.cli.results import render
+from backtest.errors import InputError
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled scenario's name.")]
 Paths = Annotated[int | None, typer.Option(help="Simulate this many paths, in place of the study's number.")]
@@ -39,6 +40,10 @@ def run(
             if progress:
                 progress("Writing the report", 1.0)
             written = [] if no_report or content is None else render(content, folder)
+    except InputError as error:
+        if result is None:
+            raise
+        raise InputError(f"{error} The results are saved. For their report, run: backtest report {folder}") from None
     except KeyboardInterrupt:  # caught out here, once the progress bar has left the line
         if result is not None:
             advice = f"The results are saved. For their report, run: backtest report {folder}"

@@ -17,6 +17,7 @@ from backtest.spec.units import Number
 
 if TYPE_CHECKING:
     from backtest.contracts.desk import Desk
+    from backtest.market.base import Model
 
 
 class Flow(NamedTuple):
@@ -122,6 +123,10 @@ class Contract(Spec):
     def describe(self) -> str:
         """Name it in a phrase for a report, without the side."""
 
+    def assumes(self, pricing: Model) -> str:
+        """Say in a phrase what its value rests on under a model, where its terms do not show that."""
+        return ""
+
     def factors(self) -> frozenset[str]:
         """Name the optional factors of the state that it reads."""
         return frozenset()
@@ -149,7 +154,11 @@ def percent(share: float) -> str:
 
 
 def years(length: float) -> str:
+    """Spell a length of time in the largest unit that counts it whole or, under a year, in trading days."""
     for count, unit in ((length, "year"), (12 * length, "month"), (52 * length, "week"), (252 * length, "trading day")):
         if count > 0.5 and abs(count - round(count)) < 1e-6:
             return f"{round(count)} {unit}{'' if round(count) == 1 else 's'}"
+    if 0 < length < 1 and abs(length - round(length, 3)) > 1e-9:
+        days = f"{252 * length:.2g}" if 252 * length < 10 else f"{252 * length:.0f}"
+        return f"about {days} trading day{'s' * (days != '1')}"
     return f"{length:.4g} years"

@@ -67,6 +67,8 @@ class Bond(Contract):
 
 
 class _Bond(Claim):
+    size = 0.0
+
     def __init__(self, contract: Bond, desk: Desk) -> None:
         self._contract, self._desk = contract, desk
         self._alive = np.ones(len(desk.opening), dtype=bool)

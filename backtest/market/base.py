@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from backtest.errors import InputError
@@ -76,6 +77,17 @@ class Model(Market):
     @property
     def excess_return(self) -> float:
         return 0.0 if self.drift is None else self.drift - self.rate
+
+    def fitted(self) -> dict[str, Any]:
+        """Return the keys that its `fit` gives, if it has one."""
+        return {}
+
+    def kept_keys(self, changing: Collection[str]) -> dict[str, Any]:
+        """What came from a fit is fitted again, so that it follows a change of the model, data or dividend."""
+        fitted = self.fitted() if {"model", "fit", "dividend"}.intersection(changing) else {}
+        fitted.pop("dividend", None)
+        own = super().kept_keys(changing)
+        return {key: value for key, value in own.items() if not _same_numbers(value, fitted.get(key))}
 
     def source(self, grid: Grid, paths: Index, seed: int, factors: frozenset[str]) -> Source:
         raise InputError(f'= "{self.word}" gives no paths. It belongs in [pricing].', "market", "model")
@@ -152,6 +164,13 @@ class Model(Market):
             model=self,
             seed=request.seed,
         )
+
+
+def _same_numbers(value: Any, other: Any) -> bool:
+    """A number that was saved as a percentage may have lost its last bit."""
+    if value is None or not isinstance(other, float | list):
+        return False
+    return np.shape(value) == np.shape(other) and np.allclose(value, other, rtol=1e-14, atol=0)
 
 
 @dataclass(kw_only=True)

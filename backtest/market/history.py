@@ -142,6 +142,8 @@ class History(Recorded):
                 "drift",
             )
         constant = {key: getattr(self, key) for key in ("rate", "dividend") if key not in self.joined}
+        if "spot" in model.model_fields_set and model.spot != self.spot:
+            raise InputError("comes from [market]. To rebase the windows, set market.spot.", "pricing", "spot")
         return model.inheriting(**constant)
 
     def _covered(self) -> tuple[int, int]:

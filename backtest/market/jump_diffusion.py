@@ -35,6 +35,9 @@ class JumpDiffusion(Model):
             keys = Calibration.complete(self.tag[1], keys)
         super().__init__(**keys)
 
+    def fitted(self) -> dict[str, Any]:
+        return Calibration.complete(self.word, {"fit": self.fit, "dividend": self.dividend}) if self.fit else {}
+
     def jumps(self) -> Jumps | None:
         """Return the real-world law of the log jumps."""
         return None

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, PrivateAttr
 
 from backtest.errors import InputError
 from backtest.market.defaults import RULES, parse_rule
@@ -31,6 +31,9 @@ class Party(Spec):
         default="all", description='"puts" spares calls held as hedges, as Rutkowski and Xu do.'
     )
 
+    #: Whether a credit spread takes its recovery from `recovery`, and so must follow a change of it.
+    _lends_recovery: bool = PrivateAttr(False)
+
     def __init__(self, /, **keys: Any) -> None:
         rule, own = keys.get("default"), type(self).model_fields
         if isinstance(rule, str):
@@ -40,12 +43,25 @@ class Party(Spec):
                 raise InputError(error.problem, "default") from None
             refuse_unknown(keys, {*own, *kind.model_fields})
             table = {key: keys.pop(key) for key in list(keys) if key not in own}
-            keys["default"] = kind(**_with_recovery(table, keys))
+            filled = _with_recovery(table, keys)
+            keys["default"] = kind(**filled)
         elif rule is None:
             raise InputError(f"is missing. Choose from: {', '.join(sorted(RULES.classes))}.", "default")
         else:
-            keys["default"] = _with_recovery(rule, keys)
+            table = rule
+            keys["default"] = filled = _with_recovery(table, keys)
         super().__init__(**keys)
+        self._lends_recovery = filled != table
+
+    def replace(self, **changes: Any) -> Self:
+        rule = changes.get("default", self.default)
+        if self._lends_recovery and isinstance(rule, DefaultRule):
+            changes["default"] = _without_recovery(rule.to_table(), self.recovery)
+        return super().replace(**changes)
+
+    def to_table(self) -> dict[str, Any]:
+        table = super().to_table()
+        return _without_recovery(table, self.recovery) if self._lends_recovery else table
 
     def loss_share(self, time: Level, expiry: float) -> Level | None:
         """Return the expected share lost of an unsecured claim held to `expiry`, if default is independent."""
@@ -62,12 +78,23 @@ class Party(Spec):
 def _with_recovery(rule: Any, party: dict[str, Any]) -> Any:
     """Let a credit spread assume the party's own recovery."""
     if isinstance(rule, list | tuple):
-        return [_with_recovery(each, party) for each in rule]
+        return type(rule)(_with_recovery(each, party) for each in rule)
+    if isinstance(rule, Mapping) and "rules" in rule:
+        return {**rule, "rules": _with_recovery(rule["rules"], party)}
     if isinstance(rule, Mapping) and "credit_spread" in rule:
         if "recovery" not in party:
             raise InputError("is missing. A credit spread implies an intensity only with it.", "recovery")
         return {"spread_recovery": party["recovery"], **rule}
     return rule
+
+
+def _without_recovery(table: Any, recovery: float) -> Any:
+    if isinstance(table, list):
+        return [_without_recovery(each, recovery) for each in table]
+    if not isinstance(table, dict):
+        return table
+    kept = {key: value for key, value in table.items() if (key, value) != ("spread_recovery", recovery)}
+    return {key: _without_recovery(value, recovery) for key, value in kept.items()}
 
 
 class Provider(Party):

@@ -73,6 +73,9 @@ class SNDEJD(JumpDiffusion):
         # JumpDiffusion's own would fit one constant law.
         Model.__init__(self, **keys)
 
+    def fitted(self) -> dict[str, Any]:
+        return self.fit.fill({}, self.by_jump) if self.fit else {}
+
     def model_post_init(self, context: Any) -> None:
         years = len(self._laws)
         for key in ("up_rate_low", "up_rate_high", "down_rate_low", "down_rate_high"):

@@ -18,6 +18,8 @@ SUMMARY = "summary.json"
 PATHS = "paths.parquet"
 #: What a report adds to a results folder.
 RENDERED = ("report.html", "report.xlsx")
+#: Lists the files that are being replaced, for as long as that takes.
+_MOVING = ".partial-moving"
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -36,14 +38,26 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
+def _debris(folder: Path) -> list[str]:
+    """Name the files of a run that was killed while it moved them in, and of the results that it was replacing."""
+    try:
+        return (folder / _MOVING).read_text(encoding="utf-8").splitlines()
+    except (OSError, ValueError):
+        return []
+
+
 def _occupants(folder: Path) -> list[str]:
     return [entry.name for entry in folder.iterdir() if not entry.name.startswith(".partial")]
+
+
+def _cut_short(folder: Path) -> bool:
+    return bool(_debris(folder)) and not (folder / SUMMARY).exists()
 
 
 def check_free(folder: Path, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the results.")
-    if not folder.exists() or not _occupants(folder):
+    if not folder.exists() or not _occupants(folder) or _cut_short(folder):
         return
     try:
         read_summary(folder)
@@ -76,7 +90,7 @@ def writing_errors(target: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"{target} cannot be written: {error.strerror or error}. Nothing was saved.") from error
+        raise InputError(f"{target} cannot be written: {error.strerror or error}. Nothing was saved there.") from error
 
 
 @contextmanager
@@ -99,11 +113,22 @@ def _publish(stage: Path, folder: Path) -> None:
         stage.rename(folder)
         return
     # The summary is what makes a folder a result, so it goes first and arrives last.
-    earlier = [SUMMARY, *read_summary(folder)["files"], *RENDERED] if _occupants(folder) else []
+    earlier = _debris(folder)
+    if (folder / SUMMARY).exists():
+        earlier = [SUMMARY, *read_summary(folder)["files"], *RENDERED]
+    earlier = [Path(str(name)).name for name in earlier]
+    files = sorted(stage.iterdir(), key=lambda file: file.name == SUMMARY)
+    for file in files:
+        if file.name not in earlier and (folder / file.name).exists():
+            raise InputError(
+                f"{folder / file.name} is not part of the earlier results. Move it, or name another folder."
+            )
+    write_whole(folder / _MOVING, "\n".join([*earlier, *(file.name for file in files)]).encode())
     for name in earlier:
-        (folder / Path(str(name)).name).unlink(missing_ok=True)
-    for file in sorted(stage.iterdir(), key=lambda file: file.name == SUMMARY):
+        (folder / name).unlink(missing_ok=True)
+    for file in files:
         file.replace(folder / file.name)
+    (folder / _MOVING).unlink()
 
 
 def write_whole(file: Path, content: bytes | memoryview) -> None:

@@ -11,6 +11,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from backtest.errors import InputError
 from backtest.spec.units import Deliberate
 
+MAX_TABLES = 200
+
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the nearest known word, or else lists them all."""
@@ -25,6 +27,12 @@ def refuse_unknown(keys: Iterable[str], known: Collection[str]) -> None:
     for key in keys:
         if key not in known:
             raise InputError(f"is not a known key. {suggest(key, known)}", key)
+
+
+def _refuse_many_tables(key: str, value: Any) -> None:
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
+    if len(items) > MAX_TABLES and any(isinstance(item, Mapping | Spec) for item in items):
+        raise InputError(f"has {len(items):,} tables, and the limit is {MAX_TABLES}.", key)
 
 
 def show(value: Any) -> str:
@@ -54,10 +62,18 @@ class Spec(BaseModel):
 
     def __init__(self, /, **keys: Any) -> None:
         refuse_unknown(keys, type(self).model_fields)
+        for key, value in keys.items():
+            _refuse_many_tables(key, value)
         try:
-            super().__init__(**keys)
+            super().__init__(**self.implied_keys(keys) | keys)
         except ValidationError as error:
             raise _explain(error.errors()[0], type(self)) from None
+        self.model_fields_set.intersection_update(keys)
+
+    @classmethod
+    def implied_keys(cls, keys: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the defaults that depend on other keys. They count as not given, so they follow a change of those."""
+        return {}
 
     @classmethod
     def parse(cls, table: Any) -> Self:
@@ -83,13 +99,22 @@ class Spec(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some parameters changed, checked again."""
-        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+        return type(self)(**self.kept_keys(changes) | changes)
+
+    def kept_keys(self, changing: Collection[str]) -> dict[str, Any]:
+        """Return the keys that a study file would still hold, were its author to edit those `changing`."""
+        return {key: getattr(self, key) for key in self.model_fields_set}
+
+    def is_default(self, key: str) -> bool:
+        value = getattr(self, key)
+        return not _is_data(value) and value == type(self).model_fields[key].get_default(call_default_factory=True)
 
     def to_table(self) -> dict[str, Any]:
-        """Return the parameters as the table of a study file, defaults included."""
+        """Return the parameters as the table of a study file, with the defaults that depend on no other key."""
         table = dict([self.tag] if self.tag else [])
         values = {key: getattr(self, key) for key in type(self).model_fields}
-        return table | {key: _plain(value) for key, value in values.items() if value is not None}
+        implied = self.implied_keys(values).keys() - self.model_fields_set
+        return table | {key: _plain(value) for key, value in values.items() if value is not None and key not in implied}
 
 
 def _is_data(value: Any) -> bool:

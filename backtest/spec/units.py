@@ -15,6 +15,10 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationError
 
 MAX_YEARS = 100
+#: About three seconds. The clock cannot tell much closer times apart.
+SHORTEST_TERM = 1e-7
+#: Within these sizes, the products and squares of a study's numbers stay finite.
+LARGEST, SMALLEST = 1e18, 1e-18
 
 _NUMBER = re.compile(r"\s*([+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([a-z%]*)\s*", re.IGNORECASE)
 _PER_UNIT = {"": 1, "%": 100, "bp": 10_000, "bps": 10_000}
@@ -32,6 +36,8 @@ def _read(value: Any, divisors: dict[str, int], examples: str) -> float:
             number = float(match[1].replace("_", "")) / divisors[match[2].lower()]
     if not math.isfinite(number):
         raise ValueError(f"is not {examples}.")
+    if abs(number) > LARGEST:
+        raise ValueError(f"is beyond {LARGEST:.0e}, the limit for any number. For money, use a larger unit.")
     return number
 
 
@@ -39,11 +45,20 @@ def number(value: Any) -> float:
     return _read(value, _PER_UNIT, 'a finite number. Write it like 0.0006, "0.06%" or "6bp"')
 
 
+def _positive(value: Any) -> float:
+    size = number(value)
+    if 0 < size < SMALLEST:
+        raise ValueError(f"is below {SMALLEST:.0e}, the limit for a number that must be above zero.")
+    return size
+
+
 def term(value: Any) -> float:
     """Read a length of time, in years. A day is a trading day, 1/252 of a year."""
     years = _read(value, _PER_YEAR, 'a length of time. Write it like 0.5 (years), "6m", "26w", "10d" or "1y"')
     if years > MAX_YEARS:
         raise ValueError(f'is more than the limit of {MAX_YEARS} years. A bare number is in years; days are "10d".')
+    if 0 < years < SHORTEST_TERM:
+        raise ValueError(f"is less than the limit of {SHORTEST_TERM:.0e} years, or about three seconds.")
     return years
 
 
@@ -124,7 +139,7 @@ def _bounded(read: Callable[[Any], float], low: float = -math.inf, high: float =
 
 
 Number = Annotated[float, BeforeValidator(number)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_positive)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number)]
 Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(number)]
 Correlation = Annotated[float, Field(ge=-1, le=1), BeforeValidator(number)]
@@ -134,6 +149,6 @@ Term = Annotated[float, Field(gt=0), BeforeValidator(term)]
 Time = Annotated[float, Field(ge=0), BeforeValidator(term)]
 Rate = Annotated[float, _bounded(plausible(1, " a year"), -5, 5)]
 Volatility = Annotated[float, _bounded(plausible(3, " a year"), 0, 10)]
-Return = Annotated[float, _bounded(plausible(3), -1)]
+Return = Annotated[float, _bounded(plausible(3), -1, 1_000)]
 Spread = Annotated[float, _bounded(plausible(1), 0, 1.99)]
 Day = Annotated[datetime.date, PlainValidator(_day)]

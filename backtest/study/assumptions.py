@@ -10,11 +10,11 @@ import numpy as np
 from backtest.contracts.book import contract_name
 from backtest.engine.account import Account
 from backtest.engine.setting import Setup
-from backtest.engine.strategy import Strategy
 from backtest.market.base import Market, Model
 from backtest.market.recorded import Recorded
 from backtest.results.path_table import PathTable
 from backtest.spec import Spec
+from backtest.study.idle_keys import idle_keys, idle_parameters
 from backtest.study.study import Study
 
 _SHARES = {
@@ -28,7 +28,7 @@ def _parameters(spec: Spec, skip: tuple[str, ...] = ()) -> str:
     phrases = []
     for key, field in type(spec).model_fields.items():
         value = getattr(spec, key)
-        if key in skip or key == "fit" or value is None or np.ndim(getattr(value, "values", 0)):
+        if key in skip or key in ("fit", "file") or value is None or np.ndim(getattr(value, "values", 0)):
             continue
         if value == field.default and not _size(value):
             continue
@@ -71,6 +71,7 @@ def assumptions(study: Study, setup: Setup) -> dict[str, str]:
         text = f"{contract.side}: {contract.describe()}; premium {premium}"
         text += f"; with {contract.counterparty}" if contract.counterparty else ""
         text += f"; it {default.describe()}" if (default := getattr(contract, "default", None)) else ""
+        text += f"; {assumed}" if (assumed := contract.assumes(pricing)) else ""
         said[contract_name(number, len(study.contract)).capitalize()] = text
     said["Costs"] = _parameters(study.costs) or "none"
     said |= {f"Counterparty {name}": party.describe() for name, party in study.counterparty.items()}
@@ -79,7 +80,7 @@ def assumptions(study: Study, setup: Setup) -> dict[str, str]:
 
 def doubts(study: Study, setup: Setup, paths: PathTable | None = None) -> list[str]:
     """Return the warnings of a study's parts. Those of tables are known only once the tables are built."""
-    found = list(setup.paths.warnings)
+    found = [*setup.paths.warnings, *idle_parameters(study)]
     found += [doubt for contract in study.contract for doubt in contract.warnings(setup.paths.spots)]
     by_kind: dict[str, str] = {}
     for valuation in list(setup.valuations.values()):
@@ -105,30 +106,7 @@ def doubts(study: Study, setup: Setup, paths: PathTable | None = None) -> list[s
 
 def hedge_doubts(study: Study, accounts: Sequence[Account]) -> list[str]:
     """Return the warnings that depend on what the strategies trade."""
-    return [*_quote_doubts(study, accounts), *_idle_keys(study, accounts)]
-
-
-def _idle_keys(study: Study, accounts: Sequence[Account]) -> list[str]:
-    """Name the keys that have nothing to act on, which a reader of the study would take to matter."""
-    hedges = [hedge for account in accounts for hedge in account.hedges]
-    used = {each.counterparty for each in hedges} | {contract.counterparty for contract in study.contract}
-    found = [
-        f'Nothing is traded with the counterparty "{name}", so its default costs nothing. Name it as the'
-        " `counterparty` of a contract or a strategy."
-        for name in study.counterparty
-        if name not in used
-    ]
-    if study.costs.borrow_fee and not any(hedge.is_asset for hedge in hedges):
-        found.append("costs.borrow_fee has no effect: no strategy holds the underlying itself.")
-    for account in accounts:
-        strategy = account.strategy
-        if all(hedge.is_option for hedge in account.hedges):
-            found += [
-                f'`{key}` has no effect on "{strategy.name}": it applies only to the underlying and to forwards.'
-                for key in ("band", "min_position", "max_position")
-                if getattr(strategy, key) != Strategy.model_fields[key].default
-            ]
-    return found
+    return [*_quote_doubts(study, accounts), *idle_keys(study, accounts)]
 
 
 def _quote_doubts(study: Study, accounts: Sequence[Account]) -> list[str]:

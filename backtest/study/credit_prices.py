@@ -20,6 +20,7 @@ from backtest.market.options import PUT
 from backtest.results.path_table import column_name
 from backtest.results.summary import with_error
 from backtest.study.expected_loss import formula_loss
+from backtest.study.limits import Pass, check_size
 from backtest.study.plan import one_path, plan, rehearse, setup_of
 from backtest.study.simulation import Outcome, Runner
 from backtest.study.study import Study
@@ -56,6 +57,11 @@ def _rolls(contract: Contract) -> bool:
     return len(contract.dates()) > 1 and getattr(contract, "delivery", None) is None
 
 
+def _simulate(setup: Setup) -> Outcome:
+    check_size(Pass.of(setup))
+    return Runner().simulate(setup)
+
+
 def _losses(setup: Setup, account: Account, names: list[str]) -> Losses:
     """`account` holds the opening positions of the setup's one strategy."""
     sets = {name: account.netting_sets[name] for name in names}
@@ -69,7 +75,7 @@ def _losses(setup: Setup, account: Account, names: list[str]) -> Losses:
     if held_throughout and len(expected) == len(sets) and None not in survivals.values():
         return Losses(expected, {name: 1 - float(chance or 0.0) for name, chance in survivals.items()}, None, None)
     # The loss is priced as though we stay solvent, as the formulas price it.
-    outcome = Runner().simulate(replace(setup, provider=None))
+    outcome = _simulate(replace(setup, provider=None))
     columns = {name: outcome.paths.column(column_name(account.strategy.name, f"default_loss:{name}")) for name in sets}
     chances = {name: float(np.mean(~np.isnan(outcome.paths.column(f"default_time:{name}")))) for name in sets}
     error = outcome.design.mean(sum(columns.values(), np.zeros(setup.paths.size)))[1]
@@ -157,7 +163,7 @@ def _rolled_cost(study: Study) -> tuple[float, float | None]:
     safe = {
         name: party.replace(default={"kind": "hazard", "intensity": 0}) for name, party in study.counterparty.items()
     }
-    outcome = Runner().simulate(replace(setup, counterparties=safe, provider=None))
+    outcome = _simulate(replace(setup, counterparties=safe, provider=None))
     strategy = study.strategy[0]
     value = float(one_path(setup).accounts[0].ledger.opening_value[0]) * getattr(strategy, "hedge_ratio", 1.0)
     return outcome.design.mean(value - outcome.paths.column(column_name(strategy.name, "trading")))

@@ -74,7 +74,7 @@ def explain(
     study: Study | None = None,
     stress: str | None = None,
 ) -> Explanation:
-    """Replay a path of some results: a number, "worst", "best" or, for history, the date on which a window starts.
+    """Replay a path of some results: a number, "worst", "best", the date on which a window starts, or a replayed year.
 
     `strategy` defaults to the last. The saved study is run again for that path, and with it any Python file that it
     names. Results of a study that held objects from Python need that `study` passed in. With `stress`, the path is replayed
@@ -124,7 +124,12 @@ def _path_number(result: Result, pnl: Any, path: int | str) -> int:
     if str(path).isdecimal() and int(path) < len(pnl):
         return int(path)
     choices = f'a number from 0 to {len(pnl) - 1}, "worst" or "best"'
-    if result.summary["sampling"]["dated"]:
+    if label := result.summary["words"].get("path_label"):
+        labels = result.column(label).astype(str)
+        if str(path) in labels:
+            return int(np.argmax(labels == str(path)))
+        choices += f", or a {label} from {labels[0]} to {labels[-1]}"
+    elif result.summary["sampling"]["dated"]:
         starts = result.column("start_date").astype("datetime64[D]").astype(str)
         if path in starts:
             return int(np.argmax(starts == path))

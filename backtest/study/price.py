@@ -5,12 +5,14 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from backtest.contracts.book import all_bought
-from backtest.engine.setting import Setting
+from backtest.contracts.insurance.layer import LayerClaim, LayerTerms
+from backtest.engine.setting import Setting, Setup
 from backtest.errors import BacktestWarning, InputError
 from backtest.market.valuation import Valuation
 from backtest.study.assumptions import doubts
@@ -47,13 +49,25 @@ def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: i
             found.append(f"There is no LRM value. {error}")
         figures["terms"] = {name: float(np.ravel(level)[0]) for name, level in setting.book.terms().items()}
         figures |= contract_credit(neutral, setting, holder)
-        figures["details"] = setting.book.details()
+        figures["details"] = setting.book.details() | _layers(neutral, setup)
         figures["static"] = static_prices(neutral)
         found += [doubt for contract in study.contract for doubt in contract.term_warnings(figures["terms"])]
         figures["warnings"] = [*doubts(neutral, setup), *found]
     for doubt in figures["warnings"]:
         warnings.warn(doubt, BacktestWarning, stacklevel=2)
     return figures
+
+
+def _layers(study: Study, setup: Setup) -> dict[str, dict[str, float | None]]:
+    """Return the terms of each cat bond and each treaty, and what the pricing model says of them."""
+    covers = [strategy for strategy in study.strategy if isinstance(strategy, LayerTerms)]
+    found = {}
+    for account in one_path(replace(setup, strategies=covers)).accounts if covers else ():
+        for hedge in account.hedges:
+            if isinstance(claim := hedge.claim, LayerClaim):
+                terms = {key: getattr(claim.layer, key) for key in ("attachment", "exhaustion")}
+                found[f"{claim.layer.label}: {account.strategy.name}"] = terms | claim.figures()
+    return found
 
 
 def _marks(setting: Setting, valuation: Valuation, holder: float) -> tuple[float, float | list[float] | None]:

@@ -25,8 +25,10 @@ from backtest.study.cluster import connected
 from backtest.study.execution import available_cores
 from backtest.study.files import blaming, load_study
 from backtest.study.findings import Findings
+from backtest.study.limits import Pass, check_size
 from backtest.study.plan import one_path, plan
 from backtest.study.provenance import identity, provenance
+from backtest.study.reruns.checks import reruns
 from backtest.study.simulation import Outcome, Runner
 from backtest.study.study import Study
 
@@ -75,7 +77,7 @@ def run(
 
 def _run_and_save(study: Study, runner: Runner, out: Path, overwrite: bool, resume: bool, as_read: bool) -> Result:
     with storage.staged(out, overwrite) as stage:
-        setup = _plan(study)
+        setup = _plan(study, stage)
         checkpoint = runner.checkpoint = Checkpoint(out, stage)
         checkpoint.begin(identity(study, setup), resume, overwrite)
         try:
@@ -92,9 +94,11 @@ def _run_and_save(study: Study, runner: Runner, out: Path, overwrite: bool, resu
     return result
 
 
-def _plan(study: Study) -> Setup:
+def _plan(study: Study, stage: Path | None = None) -> Setup:
     with blaming(study._source):
-        return plan(study)
+        setup = plan(study)
+        check_size(base := Pass.of(setup), reruns(study, base), stage)
+    return setup
 
 
 def _run(study: Study, setup: Setup, runner: Runner, table: PathTable | None, as_read: bool) -> Result:

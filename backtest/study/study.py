@@ -19,6 +19,7 @@ from backtest.market import MARKETS
 from backtest.market.base import Market, Model
 from backtest.market.parties import PROVIDER, Counterparty, Provider
 from backtest.spec import Spec, suggest
+from backtest.spec.base import MAX_TABLES
 from backtest.spec.units import Count, Whole
 from backtest.study.plugins import ORIGINS, strategies
 from backtest.study.reruns.requests import Grid, ReverseStress, Solve, Tune, read_grid
@@ -26,7 +27,6 @@ from backtest.study.reruns.stress import Stress, spelled_out
 from backtest.study.rider import Rider
 
 MAX_PATHS = 2_000_000_000
-MAX_TABLES = 200
 
 
 def one_or_more(parse: Callable[[Any], Any]) -> PlainValidator:

@@ -77,3 +77,10 @@ def test_danish_fires_have_their_well_known_tail(vendor_data):
 def test_replayed_events_keep_their_dates(events):
     listed = run(events, POLICY, NONE, steps=None).details("worst_events", "none")
     assert [str(day.date()) for day in listed.query("event == 'jump'")["date"]] == ["2003-12-31"]
+
+
+def test_a_replayed_year_is_explained_by_its_name(events):
+    result = run(events, POLICY, NONE, steps=None)
+    assert bt.explain(result, "2003").path == 2
+    with pytest.raises(bt.InputError, match="year from 2001 to 2004"):
+        bt.explain(result, "1999")

@@ -93,3 +93,38 @@ def test_damaged_or_newer_results_are_refused(tmp_path, file, content, message):
     (tmp_path / file).write_text(content)
     with pytest.raises(bt.InputError, match=message):
         bt.load_result(tmp_path)
+
+
+@pytest.mark.parametrize("moved", [0, 1, 3])
+def test_a_run_cut_short_while_it_replaces_results_leaves_none_and_can_be_run_again(tmp_path, monkeypatch, moved):
+    bt.run(STUDY, out=tmp_path)
+    (tmp_path / "notes.txt").write_text("mine")
+    replace, done = Path.replace, []
+
+    def cut(file, target):
+        if Path(target).parent == tmp_path and not Path(target).name.startswith("."):
+            if len(done) == moved:
+                raise KeyboardInterrupt
+            done.append(target)
+        return replace(file, target)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Path, "replace", cut)
+        bt.run(STUDY | {"seed": 2}, out=tmp_path, overwrite=True)
+    with pytest.raises(bt.InputError):
+        bt.load_result(tmp_path)
+    bt.run(STUDY | {"seed": 3}, out=tmp_path, overwrite=True)
+    assert bt.load_result(tmp_path).summary["seed"] == 3
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_a_users_file_with_the_name_of_a_new_table_is_kept(tmp_path):
+    first = bt.run(STUDY, out=tmp_path)
+    (tmp_path / "exposure.parquet").write_text("mine")
+    dealer = {"dealer": {"default": "hazard", "intensity": 0.1, "recovery": 0.4}}
+    risky = STUDY | {"counterparty": dealer, "strategy": {"kind": "static", "counterparty": "dealer"}}
+    with pytest.raises(bt.InputError, match=r"exposure\.parquet is not part"):
+        bt.run(risky, out=tmp_path, overwrite=True)
+    assert (tmp_path / "exposure.parquet").read_text() == "mine"
+    assert bt.load_result(tmp_path).summary == first.summary

@@ -47,7 +47,7 @@ def test_times_between_steps_and_past_the_horizon_are_said():
     late = {"name": "late", "jump": -0.1, "at": 0.99, "then": [{"after": "1m", "jump": -0.5}]}
     summary = run(paths=200, stress=[late, {"name": "on a step", "jump": -0.1, "at": "11m"}]).summary
     assert summary["stress"]["late"]["strategies"] == summary["stress"]["on a step"]["strategies"]
-    assert any("follows the trading at 0.9167" in each for each in summary["warnings"])
+    assert any("moved back to the step at 0.9167" in each for each in summary["warnings"])
     assert any("is left out" in each for each in summary["warnings"])
 
 

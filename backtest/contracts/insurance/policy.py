@@ -13,6 +13,7 @@ from backtest.contracts.desk import Desk
 from backtest.contracts.insurance.capital import Capital, capitalise, compared, quoted_tilt
 from backtest.contracts.insurance.marking import LossClaim, exchange_at, loss_model
 from backtest.errors import InputError
+from backtest.market.base import Model
 from backtest.market.insurance.asset_loss import AssetLoss
 from backtest.market.insurance.catastrophe import Catastrophe
 from backtest.market.insurance.factors import EXPECTED_LOSS, LOSS
@@ -71,6 +72,11 @@ class Insurance(Contract):
         equity = f", with equity of {self.equity:,.10g}" if self.equity else ""
         friction = f", at a frictional cost of {percent(self.frictional_cost)}" if self.frictional_cost else ""
         return f"insurance of the losses of {years(self.maturity)}{equity}{friction}"
+
+    def assumes(self, pricing: Model) -> str:
+        if isinstance(pricing, AssetLoss):
+            return "liability is limited, so it pays no more than the equity and the fair premium have grown to"
+        return "every loss is paid in full, even beyond the equity and the premium"
 
 
 class _FullCover(LossClaim):

@@ -116,6 +116,9 @@ class MeanReverting(Model):
             problem = f"= {self.jump_risk_price:g} changes the number of spikes more than a hundredfold."
             raise InputError(f"{problem} It multiplies a spike's size, so use a smaller one.", "jump_risk_price")
 
+    def fitted(self) -> dict[str, Any]:
+        return Calibration.complete(self.word, {"fit": self.fit}) if self.fit else {}
+
     @abstractmethod
     def scaled(self, price: Level) -> Any:
         """Return a price on the scale on which it reverts."""

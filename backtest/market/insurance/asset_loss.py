@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -106,8 +107,8 @@ class AssetLoss(Model):
         usual = {key: type(self).model_fields[key].default for preset in RISK_CLASSES.values() for key in preset}
         return {key for key, level in (usual | RISK_CLASSES[self.risk_class]).items() if getattr(self, key) == level}
 
-    def replace(self, **changes: Any) -> Self:
-        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set - self._implied()} | changes)
+    def kept_keys(self, changing: Collection[str]) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in self.model_fields_set - self._implied()}
 
     def to_table(self) -> dict[str, Any]:
         implied = self._implied()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, Literal
@@ -96,10 +97,10 @@ class Catastrophe(Model):
     first_year: Count | None = Field(default=None, le=9_999, description="The default is the first event's year.")
     last_year: Count | None = Field(default=None, le=9_999, description="The default is the last event's year.")
 
-    def __init__(self, /, **keys: Any) -> None:
-        if keys.get("use") == "replay":
-            keys.setdefault("steps_per_year", _REPLAY_STEPS)
-        super().__init__(**keys)
+    @classmethod
+    def implied_keys(cls, keys: Mapping[str, Any]) -> dict[str, Any]:
+        usual = cls.model_fields["steps_per_year"].default
+        return {"steps_per_year": _REPLAY_STEPS if keys.get("use") == "replay" else usual}
 
     def model_post_init(self, context: Any) -> None:
         fields = type(self).model_fields

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -14,13 +13,11 @@ from backtest.reporting.content import Cell, Chart, Section, Style, Table
 from backtest.reporting.wording import money, part_names, path_noun, tail_measure
 from backtest.results.result import Result
 from backtest.results.words import MEASURE_NAMES
-from backtest.results.words import figure as spelled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BASE = "(no stress)"
-_ROUNDED = "is between steps"
 
 
 def build(result: Result) -> Section | None:
@@ -53,22 +50,12 @@ def _meanings(stresses: dict[str, Any]) -> Table:
     rows: list[list[Cell]] = []
     note = "Each shock falls just after that date's trading. Later ones are timed from the first."
     for name, own in stresses.items():
-        story = " ".join([f"{own['title'].rstrip('.')}."] * bool(own["title"]) + list(map(_in_days, own["shocks"])))
-        asides = " ".join(aside for aside in own["notes"] if _ROUNDED not in aside)
+        story = " ".join([f"{own['title'].rstrip('.')}."] * bool(own["title"]) + own["shocks"])
+        asides = " ".join(own["notes"])
         rows.append([name, f"{story}\n{asides}" if asides else story])
-    if any(_ROUNDED in aside for own in stresses.values() for aside in own["notes"]):
+    if any(own["moves"] for own in stresses.values()):
         note += " Times that fall between this study's steps are moved to a step, and are shown as they ran."
     return Table("What each stress is", ["Stress", "What happens"], rows, note)
-
-
-def _in_days(shock: str) -> str:
-    """Spell a stretch of under a year in calendar days."""
-
-    def days(found: re.Match[str]) -> str:
-        count = spelled(365 * float(found[2]), 1)
-        return f"{found[1]} about {count} day{'s' * (count != '1')}"
-
-    return re.sub(r"\b(After|for) (0\.\d+) years", days, shock)
 
 
 def _facts(stresses: dict[str, Any]) -> list[Table]:

@@ -8,12 +8,14 @@ from typing import Any
 
 from backtest.errors import InputError
 from backtest.spec import suggest
+from backtest.study.limits import Pass
 from backtest.study.plan import setup_of
 from backtest.study.reruns.keys import value_at
 from backtest.study.reruns.requests import Solve, Tune, points
 from backtest.study.reruns.reverse import ladders
 from backtest.study.reruns.script import fit_all
-from backtest.study.reruns.variants import is_whole, varied
+from backtest.study.reruns.search import MOST_RUNS
+from backtest.study.reruns.variants import is_whole, spelled, varied
 from backtest.study.study import Study
 
 
@@ -41,6 +43,23 @@ def check(study: Study) -> None:
         if study.reverse_stress:
             with under("reverse_stress"):
                 ladders(study.reverse_stress, setup)
+
+
+def reruns(study: Study, base: Pass) -> list[Pass]:
+    """Return about the passes that a study makes after its base run."""
+    found = [base] * len(study.stress)
+    for values in points(study.sweep):
+        variant = varied(study, values)
+        try:
+            found.append(base.varied(variant, study))
+        except InputError as error:
+            raise InputError(f": with {spelled(values)}, {error}", "sweep") from None
+    found += [base._replace(strategies=1)] * MOST_RUNS * (len(study.tune) + len(study.solve))
+    if study.reverse_stress:
+        found += [base._replace(paths=min(base.paths, study.reverse_stress.paths))] * MOST_RUNS
+    if study.rider:
+        found.append(base._replace(paths=study.rider.paths or base.paths) if base.paths == study.paths else base)
+    return found
 
 
 def _check_search(study: Study, request: Tune | Solve) -> None:

@@ -79,6 +79,7 @@ def changed(node: Any, values: Mapping[str, Any]) -> Any:
     if isinstance(node, Mapping):
         return {**node, **new}
     if node.tag and node.tag[0] in new:
-        # Another class is wanted, and the table's owner knows where to find it.
-        return {key: getattr(node, key) for key in node.model_fields_set} | new
+        # Another class is wanted, and the table's owner knows where to find it. A saved study spells out the defaults
+        # of this one, which that may not take.
+        return {key: value for key, value in node.kept_keys(new).items() if not node.is_default(key)} | new
     return node.replace(**new)

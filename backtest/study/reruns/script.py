@@ -34,6 +34,8 @@ class Fitted:
         self.shocks: list[str] = []
         #: Where it differs from what was asked for.
         self.notes: list[str] = []
+        #: Where a time was moved onto a step.
+        self.moves: list[str] = []
         #: The times of the shocks that fall too late to matter.
         self._too_late: list[float] = []
         #: The keys that were left out, and why.
@@ -94,9 +96,7 @@ class Fitted:
             return
         start = float(grid.times[tick])
         if time - start > INSTANT:
-            self.notes.append(
-                f"{time:.4g} years is between steps, so that shock follows the trading at {start:.4g} years."
-            )
+            self.moves.append(f"The shock due at {time:.4g} years is moved back to the step at {start:.4g} years.")
         said: list[str] = []
         if shock.jump is not None:
             with self._trying("jump"):
@@ -198,7 +198,7 @@ class Fitted:
         if not said:
             return []
         if until is not None and grid.times[end] - until > INSTANT:
-            self.notes.append(f"{until:.4g} years is between steps, so those changes last to {grid.times[end]:.4g}.")
+            self.moves.append(f"The changes due to end at {until:.4g} years last to the step at {grid.times[end]:.4g}.")
         span = f"for {years(grid.times[end] - grid.times[tick])}" if end < grid.last else "from then on"
         return [f"{span}, {', '.join(said)}"]
 
@@ -234,7 +234,7 @@ class Fitted:
     def describe(self) -> dict[str, Any]:
         words = {key: getattr(self._stress, key) for key in ("title", "facts", "source")}
         notes = [*dict.fromkeys(self.notes), *(f"Left out: {reason}" for reason in self.left_out.values())]
-        return words | {"at": self.time, "shocks": self.shocks, "notes": notes, "data": self.data}
+        return words | {"at": self.time, "shocks": self.shocks, "notes": notes, "moves": self.moves, "data": self.data}
 
 
 def _change(key: str, size: float | Relative, start: int, end: int) -> Change:

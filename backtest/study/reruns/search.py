@@ -8,7 +8,7 @@ from typing import NamedTuple
 from backtest.errors import InputError
 from backtest.results.statistics import Sample
 
-_MOST_RUNS = 25
+MOST_RUNS = 25
 
 
 class Reading(NamedTuple):
@@ -39,7 +39,7 @@ def crossing(curve: Callable[[float], Reading], level: float, low: float, high: 
         seen.add(point)
         return curve(point).value - level
 
-    root = float(brentq(excess, low, high, xtol=precision * (high - low), maxiter=_MOST_RUNS, disp=False))
+    root = float(brentq(excess, low, high, xtol=precision * (high - low), maxiter=MOST_RUNS, disp=False))
     error = curve(root).error
     if not error:
         return Reading(root, error)
