@@ -1,8 +1,10 @@
 """The command, as a user runs it."""
 
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -111,3 +113,16 @@ def test_ctrl_c_during_the_report_says_how_to_finish_it(backtest, monkeypatch, t
     monkeypatch.setattr("backtest.cli.studies.render", interrupt)
     assert "backtest report out" in backtest("run", "call.toml", "--out", "out", code=130)
     assert (tmp_path / "out/summary.json").exists()
+
+
+def test_json_holds_the_keys_that_the_manual_promises(backtest):
+    backtest("run", "call.toml", "--out", "out", "--no-report")
+    manual = (Path(__file__).parents[1] / "docs" / "promises.md").read_text(encoding="utf-8")
+    for command, *arguments in (
+        ["price", "call.toml"],
+        ["inspect", "sample:sp500"],
+        ["calibrate", "sample:sp500", "--model", "gbm"],
+        ["explain", "out"],
+    ):
+        promised = set(re.findall(r"`(\w+)", re.search(rf"^\| `{command}` \|(.*)", manual, re.MULTILINE)[1]))
+        assert promised <= backtest(command, *arguments, "--json").keys()

@@ -153,7 +153,8 @@ class View:
         return _frozen(self._marks(valuation).value)
 
     def gamma_under(self, valuation: Valuation) -> Array:
-        step = _BUMP * np.maximum(np.abs(self._state.price), 1e-9)
+        # A price that can pass through zero gives no scale there.
+        step = _BUMP * np.maximum(np.abs(self._state.price), 1e-3 if self._state.log_price is None else 0.0)
         up, down = (self.at_price(self._state.price + move).ratio(valuation) for move in (step, -step))
         return (up - down) / (2 * step)
 

@@ -9,7 +9,7 @@ from backtest.errors import InputError
 from backtest.market.jump_diffusion import MAX_INTENSITY, JumpDiffusion
 from backtest.numerics.compiled import Array
 from backtest.pricing.levy import DoubleExponentialJumps
-from backtest.spec.units import NonNegative, Positive, Probability
+from backtest.spec.units import NonNegative, Number, Positive, Probability
 
 
 class Kou(JumpDiffusion):
@@ -19,7 +19,7 @@ class Kou(JumpDiffusion):
 
     jump_intensity: NonNegative = Field(le=MAX_INTENSITY, description="Expected jumps a year.")
     up_probability: Probability = Field(description="The share of jumps that are up.")
-    up_rate: Positive = Field(gt=1, description="One over the mean log size of an up jump. LRM needs more than 2.")
+    up_rate: Number = Field(gt=1, description="One over the mean log size of an up jump. LRM needs more than 2.")
     down_rate: Positive = Field(description="One over the mean log size of a down jump.")
 
     def jumps(self) -> DoubleExponentialJumps | None:

@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import cache
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationError
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationError, WrapValidator
 
 MAX_YEARS = 100
 #: About three seconds. The clock cannot tell much closer times apart.
@@ -127,15 +127,16 @@ def _day(value: Any) -> datetime.date:
 
 
 def _bounded(read: Callable[[Any], float], low: float = -math.inf, high: float = math.inf) -> Any:
-    def check(value: Any) -> float:
+    def check(value: Any, field_bounds: Callable[[float], Any]) -> float:
         size = read(value)
         if size < low:
             raise ValueError(f"must be at least {low:g}.")
         if size > high:
             raise ValueError(f"must be at most {high:g}.")
+        field_bounds(size)  # what that returns would no longer be `Deliberate`
         return size
 
-    return PlainValidator(check)
+    return WrapValidator(check)
 
 
 Number = Annotated[float, BeforeValidator(number)]

@@ -2,14 +2,18 @@
 
 import datetime
 import tomllib
+from contextlib import suppress
+from typing import Annotated
 
 import pytest
 import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pydantic import TypeAdapter
 from studies import BUFFER, CALL, DELTA, GBM, KOU, MERTON, STATIC, study
 
 import backtest as bt
+from backtest.spec import Spec
 from backtest.study.plan import plan, rehearse
 
 TEXT = """title = "Café"
@@ -182,3 +186,25 @@ def test_any_value_in_any_place_is_used_or_refused_by_name(place, value):
         assert len(str(error)) > 10
     else:
         assert block.premium[0] == block.premium[0]
+
+
+def declared_bounds(table=Spec):
+    for key, field in table.model_fields.items():
+        for rule in field.metadata:
+            for word, beyond in {"gt": 0, "ge": -1e-3, "lt": 0, "le": 1e-3}.items():
+                if type(rule).__name__.lower() == word:
+                    yield f"{table.__name__}.{key}", field, getattr(rule, word) + beyond
+    for inner in table.__subclasses__():
+        yield from declared_bounds(inner)
+
+
+def test_every_declared_bound_holds_whatever_the_type_of_its_key():
+    for each in bt.list_scenarios():
+        bt.load_study(each["name"])
+    bounds, passed = list(declared_bounds()), []
+    for name, field, value in bounds:
+        with suppress(ValueError):
+            TypeAdapter(Annotated[field.annotation, *field.metadata]).validate_python(value)
+            passed.append(name)
+    assert len(bounds) > 100
+    assert passed == []
