@@ -26,8 +26,9 @@ class Dynamic(Strategy):
 
     def interval(self, now: View) -> Array | float:
         """Return the years between scheduled trades."""
-        step = 1 / now.setting.grid.steps_per_year
-        return np.maximum(now.time_left, step) if isinstance(self.every, str) else self.every * step
+        grid = now.setting.grid
+        step = min(1 / grid.steps_per_year, grid.horizon)
+        return np.maximum(now.time_left, step) if isinstance(self.every, str) else min(self.every * step, grid.horizon)
 
     def scaled(self, phrase: str) -> str:
         phrase += f', with the model "{self.belief.word}"' if self.belief else ""

@@ -47,3 +47,8 @@ def test_lelands_premium_pays_for_the_rebalancing():
 def test_a_volatility_and_a_belief_together_are_refused():
     with pytest.raises(InputError, match="Keep one"):
         Leland(volatility=0.2, belief=GBM)
+
+
+def test_a_schedule_longer_than_the_contract_counts_as_one_trade():
+    once, rarely = (run(GBM, CALL, Leland(every=every), paths=20, costs={"spread": 0.01}) for every in ("never", 50))
+    np.testing.assert_allclose(rarely.paths("leland")["pnl"], once.paths("leland")["pnl"])
