@@ -23,9 +23,12 @@ _SHARES = {
 }  # fmt: skip
 
 
-def _parameters(spec: Spec, skip: tuple[str, ...] = ()) -> str:
-    """List the plain parameters that matter: all but the zeros and words left at their defaults."""
-    phrases = []
+def _parameters(spec: Spec, skip: tuple[str, ...] = (), positive: bool = True) -> str:
+    """List the plain parameters that matter: all but the zeros and words left at their defaults.
+
+    Where a price need not be `positive`, its volatility is in its own units, and so are its further assets'.
+    """
+    phrases, positive = [], getattr(spec, "positive", positive)
     for key, field in type(spec).model_fields.items():
         value = getattr(spec, key)
         if key in skip or key in ("fit", "file") or value is None or np.ndim(getattr(value, "values", 0)):
@@ -34,13 +37,14 @@ def _parameters(spec: Spec, skip: tuple[str, ...] = ()) -> str:
             continue
         if isinstance(value, Spec | Mapping):
             tables = value if isinstance(value, Mapping) else {key: value}
-            phrases += [f"{name} ({_parameters(table)})" for name, table in tables.items() if isinstance(table, Spec)]
+            inner = {name: table for name, table in tables.items() if isinstance(table, Spec)}
+            phrases += [f"{name} ({_parameters(table, positive=positive)})" for name, table in inner.items()]
             continue
         if isinstance(value, tuple) and value and all(isinstance(each, float) for each in value):
             phrases.append(f"{key.replace('_', ' ')} {value[0]:,.6g}" + f" to {value[-1]:,.6g}" * (len(value) > 1))
         if not isinstance(value, int | float | str):
             continue
-        is_share = key in _SHARES or (key == "volatility" and getattr(spec, "positive", True))
+        is_share = key in _SHARES or (key == "volatility" and positive)
         text = str(value) if isinstance(value, str | bool) else f"{100 * value:.4g}%" if is_share else f"{value:,.6g}"
         phrases.append(f"{key.replace('_', ' ')} {text}")
     return ", ".join(phrases)

@@ -92,3 +92,8 @@ def test_the_terminal_tables_fit_80_columns(insurer):
         print_table(console, table)
     assert max(map(len, console.file.getvalue().splitlines())) <= 80
     assert "…" not in console.file.getvalue()
+
+
+def test_a_volatility_in_units_of_the_price_is_not_shown_as_a_percentage():
+    said = bt.run("energy-quanto", paths=10).summary["assumptions"]["Market"]
+    assert "volatility 25," in said and "volatility 6," in said

@@ -37,4 +37,4 @@ class Swap(Forward):
 
     def describe(self) -> str:
         what = describe_delivery(self.delivery, self.asset)
-        return f"swap on {what}{self.describe_size()} every {years(self.period)}"
+        return f"swap on {what}{self.describe_size()} every {years(self.period).removeprefix('1 ')}"

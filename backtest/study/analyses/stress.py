@@ -6,7 +6,7 @@ from collections import defaultdict
 from typing import Any
 
 from backtest.results.comparison import COMPARED, difference
-from backtest.results.words import figure, quoted
+from backtest.results.words import figure, listed, quoted
 from backtest.study.findings import Findings
 from backtest.study.reruns.script import Fitted, fit_all
 from backtest.study.simulation import Outcome
@@ -49,10 +49,10 @@ def _warn(findings: Findings, fitted: dict[str, Fitted]) -> None:
         notes = [*own.moves, *own.notes] if stress.library is None else own.cut_short
         findings.warnings += [f"In the stress {quoted(stress.name)}: {note}" for note in notes]
     for reason, names in reasons.items():
-        if whole := ", ".join(name for name in names if name in dropped):
-            findings.warnings.append(f"The library's {whole} did not run: {reason}")
-        if partly := ", ".join(name for name in names if name not in dropped):
-            findings.warnings.append(f"The library's {partly} ran with a part left out: {reason}")
+        if whole := [name for name in names if name in dropped]:
+            findings.warnings.append(f"The library's {listed(whole)} did not run: {reason}")
+        if partly := [name for name in names if name not in dropped]:
+            findings.warnings.append(f"The library's {listed(partly)} ran with a part left out: {reason}")
 
 
 def _conclusion(found: dict[str, Any], dust: float) -> str:
@@ -73,4 +73,5 @@ def _conclusion(found: dict[str, Any], dust: float) -> str:
     scope = f"In its worst of {len(found)} stresses" if len(found) > 1 else f"Under the stress {quoted(*found)}"
     if len(ranked) == 1:
         return f"{scope}, {outcome(ranked[0])}."
-    return f"{scope}, {outcome(ranked[0])} and no strategy does better; {outcome(ranked[-1])}."
+    rest = "no other strategy's worst is milder" if len(found) > 1 else "no strategy does better"
+    return f"{scope}, {outcome(ranked[0])}, and {rest}; {outcome(ranked[-1])}."
