@@ -7,6 +7,8 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 import backtest as bt
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -47,3 +49,14 @@ def test_the_wheel_holds_every_file_under_one_name_and_runs_beside_a_users_strat
     value, file = done.stdout.splitlines()
     assert round(float(value)) == 18_458
     assert Path(file).is_relative_to(installed)
+
+
+def test_kernels_compile_where_they_cannot_be_saved():
+    from backtest.numerics import compiled
+
+    # Numba has nowhere to keep a function that has no file, just as in a read-only install with no home folder.
+    made = {"__name__": __name__}
+    exec("def double(x):\n    return 2 * x", made)
+    compiled._warn_of_no_cache.cache_clear()
+    with pytest.warns(bt.BacktestWarning, match="NUMBA_CACHE_DIR"):
+        assert compiled.kernel(made["double"])(1.5) == 3

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,6 +14,7 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
+from backtest.errors import BacktestWarning
 from backtest.numerics.brackets import Bracketed
 
 Array = NDArray[np.float64]
@@ -25,7 +28,7 @@ Rows = Index | None
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken with IEEE arithmetic, so NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "cache": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
 def _edition() -> str:
@@ -41,7 +44,18 @@ _EDITION = _edition()
 def _compile(function: F, **options: Any) -> F:
     # Numba's cache notices a change to a kernel's own file only. It files a kernel under this name.
     function.__qualname__ += f"_{_EDITION}"
-    return numba.njit(nogil=True, pipeline_class=Bracketed, **_OPTIONS | options)(function)
+    options = _OPTIONS | {"nogil": True, "pipeline_class": Bracketed} | options
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Numba has found no folder that it may write to
+        _warn_of_no_cache()
+        return numba.njit(**options)(function)
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    problem = "Compiled code cannot be saved, so each run compiles it again. Set NUMBA_CACHE_DIR to a writable folder."
+    warnings.warn(problem, BacktestWarning, stacklevel=1)
 
 
 def kernel(function: F) -> F:
@@ -56,7 +70,7 @@ def summing_kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """Compile a function of scalars into the kernels that call it, so that their loops still vectorise."""
-    return numba.njit(forceinline=True, **_OPTIONS | {"cache": False})(function)
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
 
 
 def at(level: Any, i: int) -> float:

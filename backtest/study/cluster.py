@@ -82,7 +82,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('A scheduler needs Dask. Install it with: pip install "hedging-backtest[dask]"') from None
+        raise InputError('A scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

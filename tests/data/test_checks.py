@@ -71,7 +71,7 @@ def test_what_is_no_dated_series_is_refused(series):
      ("h", 8760), ("15min", 35_040), ("bh", 8 * 252)],
 )  # fmt: skip
 def test_observations_a_year_follow_the_calendar(step, per_year):
-    index = pd.date_range("1990-01-01", periods=200 if step == "YE" else 900, freq=step)
+    index = pd.date_range("1990-01-01", periods=200 if step in ("YE", "6MS") else 900, freq=step)
     assert observations_per_year(index) == per_year
     assert observations_per_year(index[::-1].tz_localize("UTC")) == per_year
 

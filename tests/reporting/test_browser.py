@@ -55,7 +55,7 @@ def shrunk(study):
         market["stride"] = 63
     else:
         table["paths"] = 200
-        market["steps_per_year"] = min(market["steps_per_year"], 24)
+        market["steps_per_year"] = min(study.market.steps_per_year, 24)
     if table.get("rider"):
         table["rider"] |= {"years": 2, "caps": table["rider"]["caps"][:2], "paths": 200}
         table["contract"][0]["maturity"] = 2

@@ -167,17 +167,17 @@ def test_spliced_prices_alone_set_the_minimum():
     assert (stressed["final_price"] == 100).all()
 
 
-def times_to(last):
+def zero_to(last):
     return st.just(0) | st.floats(1e-6, last)
 
 
 @settings(derandomize=True, max_examples=12, deadline=None)
 @given(
-    times_to(0.9),
+    zero_to(0.9),
     st.floats(-0.8, 1),
-    st.floats(0, 3),
+    zero_to(3),
     st.floats(-0.05, 0.05),
-    times_to(0.3),
+    zero_to(0.3),
 )
 def test_any_mix_keeps_the_split_whole_and_a_safe_static_hedge_exact(at, jump, times, shift, halt):
     shock = {"at": at, "jump": jump, "volatility": {"times": times}, "rate": {"shift": shift}, "halt": halt}

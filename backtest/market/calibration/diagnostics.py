@@ -100,7 +100,6 @@ def misfits(estimate: Estimate, found: dict[str, Any]) -> Iterator[str]:
     counts = found["poisson"]
     if has_jumps and counts["p_value"] is not None and counts["p_value"] < SIGNIFICANCE:
         yield (
-            f"Jumps cluster: the yearly counts have mean {counts['mean']:.3g} and variance {counts['variance']:.0f}, "
-            f"and fail the Poisson test ({_chance(counts['p_value'])}). A bad year has more jumps than the model "
-            "allows. Stress jump_intensity, or replay history."
+            f"Jumps cluster: the yearly counts vary too much for the Poisson test ({_chance(counts['p_value'])}). A "
+            "bad year has more jumps than the model allows. Stress jump_intensity, or replay history."
         )
