@@ -126,3 +126,14 @@ def test_json_holds_the_keys_that_the_manual_promises(backtest):
     ):
         promised = set(re.findall(r"`(\w+)", re.search(rf"^\| `{command}` \|(.*)", manual, re.MULTILINE)[1]))
         assert promised <= backtest(command, *arguments, "--json").keys()
+
+
+def test_a_guessed_encoding_is_said_and_each_warning_only_once(tmp_path, monkeypatch, capsys):
+    text = 'title = "Résumé"\n' + STUDY.replace('{kind = "static"}', '{kind = "static", band = 0.1}')
+    (tmp_path / "old.toml").write_bytes(text.encode("cp1252"))
+    monkeypatch.setattr(sys, "argv", ["backtest", "run", str(tmp_path / "old.toml"), "--no-report"])
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit):
+        main()
+    said = capsys.readouterr().err
+    assert said.count("guessed to be cp1252") == said.count("`band` has no effect") == 1

@@ -70,13 +70,25 @@ def print_document(content: Document, stderr: bool = False) -> None:
 
 
 @contextmanager
+def _warning_afterwards() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("always", BacktestWarning)
+            yield
+    finally:
+        warn(dict.fromkeys(str(each.message) for each in raised if each.category is BacktestWarning))
+        for each in raised:
+            if each.category is not BacktestWarning:
+                warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+
+
+@contextmanager
 def working() -> Iterator[Callable[[str, float], None] | None]:
     """Yield a progress callback, if there is a terminal to show it on.
 
-    Meanwhile, what a user's strategy prints goes to standard error, and warnings wait for the command to print them.
+    Meanwhile, what a user's strategy prints goes to standard error, and warnings wait until the work is done.
     """
-    with redirect_stdout(sys.stderr), warnings.catch_warnings():
-        warnings.simplefilter("ignore", BacktestWarning)
+    with redirect_stdout(sys.stderr), _warning_afterwards():
         if not sys.stderr.isatty():
             yield None
             return

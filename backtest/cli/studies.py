@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from backtest.cli.output import Json, print_document, print_json, print_tables, say, warn, working
+from backtest.cli.output import Json, print_document, print_json, print_tables, say, working
 from backtest.cli.results import render
 from backtest.errors import InputError
 
@@ -53,7 +53,6 @@ def run(
             advice = "Nothing was saved."
         say(f"Stopped. {advice}", stderr=True)
         raise typer.Exit(130) from None
-    warn(result.summary["warnings"])
     if content is None or as_json:
         print_json(result.summary)
     else:
@@ -68,7 +67,6 @@ def price(study: StudyName, paths: Paths = None, as_json: Json = False) -> None:
 
     with working():
         figures = price_study(study, paths=paths)
-    warn(figures["warnings"])
     if as_json:
         print_json(figures)
     else:
