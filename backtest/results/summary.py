@@ -24,10 +24,7 @@ def summarise_strategy(paths: PathTable, name: str, design: Design) -> Figures:
 
     parts = {part: mean(part) for part in PARTS}
     residual = Sample(paths.column(column_name(name, "residual_loss")), design)
-    residual_figures: Figures = {}
-    for measure in ("mean", "sd"):
-        value, influence = residual.estimate(measure)
-        residual_figures |= with_error(measure, (value, design.error(influence)))
+    residual_figures = residual.figure("mean") | residual.figure("sd")
     del residual
     return {
         "pnl": Sample(paths.column(column_name(name, "pnl")), design).describe(),

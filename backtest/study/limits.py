@@ -18,7 +18,7 @@ from backtest.study.study import Study
 MAX_JUMPS = 1_000_000
 MAX_UPDATES = 10**13
 # These are the least that a run takes, so that nothing which would fit is refused.
-_STATISTICS_BYTES = 60
+_STATISTICS_BYTES = 40
 _FIGURES_OF_A_STRATEGY = 10
 _COST_PROCESS_BYTES = 80
 
