@@ -135,27 +135,23 @@ def main() -> int:
         "NumPy normals alone": lambda: peers.normals(PATHS, STEPS),
         "NumPy normals, half on each core": lambda: peers.normals_on_two_cores(PATHS, STEPS),
     }
-    seconds, answers = race(jobs, 12)
+    rivals = {"pfhedge": "yardstick", "pfhedge, Merton": "yardstick, Merton"}
+    if importlib.util.find_spec("pfhedge"):
+        jobs["pfhedge"] = lambda: peers.pfhedge(PATHS, STEPS)
+        jobs["pfhedge, Merton"] = lambda: peers.pfhedge(PATHS, STEPS, True)
+    else:
+        print("  pfhedge is not installed, so its two ratios are not measured.")
+        rivals = {}
+    seconds, answers = race(jobs, 10)
     scaling = seconds["NumPy normals alone"] / seconds["NumPy normals, half on each core"]
     print(f"  This machine's two cores draw normals {scaling:.2f} times as fast as one.")
-    pairs = {"NumPy loop": "yardstick"}
-    ratios = [
+    pairs = rivals | {"NumPy loop": "yardstick"}
+    ratios: list[tuple[str, float, str, float]] = [
+        *((f"{rival} / {own}", seconds[rival] / seconds[own], ">=", 15) for rival, own in rivals.items()),
         ("NumPy loop / yardstick", seconds["NumPy loop"] / seconds["yardstick"], ">=", 4),
         ("one core / two", seconds["yardstick, one core"] / seconds["yardstick"], ">=", 1.7),
         ("plain NumPy strategy / built-in", seconds["strategy in plain NumPy"] / seconds["yardstick"], "<=", 2),
     ]
-    if importlib.util.find_spec("pfhedge"):
-        rivals = {
-            "pfhedge": lambda: peers.pfhedge(PATHS, STEPS),
-            "pfhedge, Merton": lambda: peers.pfhedge(PATHS, STEPS, True),
-        }
-        theirs, more = race(rivals, 3)
-        answers |= more
-        for rival, own in (("pfhedge", "yardstick"), ("pfhedge, Merton", "yardstick, Merton")):
-            pairs[rival] = own
-            ratios.append((f"{rival} / {own}", theirs[rival] / seconds[own], ">=", 15))
-    else:
-        print("  pfhedge is not installed, so its two ratios are not measured.")
     if not quick:
         ratios += large_runs()
     print("\nAnswers")
