@@ -1,5 +1,7 @@
 """The `backtest` command. Commands import the library as they start, so that `--help` is quick."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -49,6 +51,9 @@ def main() -> None:
 
     # Blocks are what runs in parallel. BLAS's own threads would only spin beside them, and on the small fits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A full collection walks all that Numba and pandas have imported, and Python's exit makes several.
+    gc.set_threshold(*gc.get_threshold()[:2], 100)
+    atexit.register(gc.freeze)
     tolerant_streams()
     try:
         app()
