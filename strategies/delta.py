@@ -31,7 +31,7 @@ class Delta(Dynamic):
         if self.belief and self.volatility is not None:
             raise InputError("cannot be given together with `belief`. Keep one.", "volatility")
         for key, estimate in (("window", "trailing"), ("decay", "ewma")):
-            if getattr(self, key) != type(self).model_fields[key].default and self.volatility != estimate:
+            if not self.is_default(key) and self.volatility != estimate:
                 raise InputError(f'applies only with volatility = "{estimate}".', key)
 
     def indicators(self) -> Sequence[Indicator]:

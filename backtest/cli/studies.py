@@ -31,7 +31,7 @@ def run(
 
     default = Path("reports") / Path(study).stem
     folder = out or (default if overwrite else default_folder(default, resume))
-    result = None
+    result, saved = None, f"The results are saved. For their report, run: backtest report {folder}"
     try:
         with working() as progress:
             where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
@@ -43,10 +43,10 @@ def run(
     except InputError as error:
         if result is None:
             raise
-        raise InputError(f"{error} The results are saved. For their report, run: backtest report {folder}") from None
+        raise InputError(f"{error} {saved}") from None
     except KeyboardInterrupt:  # caught out here, once the progress bar has left the line
         if result is not None:
-            advice = f"The results are saved. For their report, run: backtest report {folder}"
+            advice = saved
         elif checkpoint_folder(folder).exists():
             advice = "To go on, run the same command with --resume."
         else:

@@ -162,3 +162,7 @@ def years(length: float) -> str:
         days = f"{252 * length:.2g}" if 252 * length < 10 else f"{252 * length:.0f}"
         return f"about {days} trading day{'s' * (days != '1')}"
     return f"{length:.4g} years"
+
+
+def every(length: float) -> str:
+    return f"every {years(length).removeprefix('1 ')}"

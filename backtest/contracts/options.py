@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from backtest.contracts.base import Claim, Contract, Flow, years
+from backtest.contracts.base import Claim, Contract, Flow, every, years
 from backtest.contracts.defaultable import ClaimDefault, PathClaim
 from backtest.contracts.desk import Desk
 from backtest.contracts.quotes import Quotes
@@ -98,7 +98,7 @@ class ReturnContract(OptionContract):
         return Struck([Leg(sign, price * (1 + level), share * size) for sign, level, share in legs], size, terms)
 
     def describe_term(self) -> str:
-        resets = f", reset every {years(float(self.reset)).removeprefix('1 ')}" if len(self.dates()) > 1 else ""
+        resets = f", reset {every(float(self.reset))}" if len(self.dates()) > 1 else ""
         return f"on {self.notional:,.10g} for {years(self.maturity)}{resets}"
 
 

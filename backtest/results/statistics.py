@@ -144,14 +144,14 @@ class Sample:
             value, influence = 0.0 - edge, sparsity * ((pnl < edge) - share)
         return Estimate(value, influence if expected >= _FEWEST_IN_TAIL else None)
 
-    def figure(self, measure: str) -> dict[str, float | None]:
+    def measured(self, measure: str) -> tuple[float | None, float | None]:
         """Return a measure and its error. The influence, as large as the sample, is let go before the next is made."""
         value, influence = self.estimate(measure)
-        return {measure: value, f"{measure}_se": self.design.error(influence)}
+        return value, self.design.error(influence)
 
     def describe(self) -> dict[str, float | None]:
         """Return every measure with its error, and the extremes."""
         figures: dict[str, float | None] = {}
         for measure in MEASURES:
-            figures |= self.figure(measure)
+            figures[measure], figures[f"{measure}_se"] = self.measured(measure)
         return figures | {"min": float(self.pnl.min()), "max": float(self.pnl.max())}

@@ -24,7 +24,7 @@ def summarise_strategy(paths: PathTable, name: str, design: Design) -> Figures:
 
     parts = {part: mean(part) for part in PARTS}
     residual = Sample(paths.column(column_name(name, "residual_loss")), design)
-    residual_figures = residual.figure("mean") | residual.figure("sd")
+    residual_figures = with_error("mean", residual.measured("mean")) | with_error("sd", residual.measured("sd"))
     del residual
     return {
         "pnl": Sample(paths.column(column_name(name, "pnl")), design).describe(),

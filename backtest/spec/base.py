@@ -29,10 +29,14 @@ def refuse_unknown(keys: Iterable[str], known: Collection[str]) -> None:
             raise InputError(f"is not a known key. {suggest(key, known)}", key)
 
 
-def _refuse_many_tables(key: str, value: Any) -> None:
+def refuse_many(tables: Collection[Any], *key: str) -> None:
+    if len(tables) > MAX_TABLES:
+        raise InputError(f"has {len(tables):,} tables, and the limit is {MAX_TABLES}.", *key)
+
+
+def _holds_tables(value: Any) -> bool:
     items = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
-    if len(items) > MAX_TABLES and any(isinstance(item, Mapping | Spec) for item in items):
-        raise InputError(f"has {len(items):,} tables, and the limit is {MAX_TABLES}.", key)
+    return any(isinstance(item, Mapping | Spec) for item in items)
 
 
 def show(value: Any) -> str:
@@ -63,7 +67,8 @@ class Spec(BaseModel):
     def __init__(self, /, **keys: Any) -> None:
         refuse_unknown(keys, type(self).model_fields)
         for key, value in keys.items():
-            _refuse_many_tables(key, value)
+            if _holds_tables(value):
+                refuse_many(value, key)
         try:
             super().__init__(**self.implied_keys(keys) | keys)
         except ValidationError as error:

@@ -32,8 +32,8 @@ Figures = dict[str, Any]
 def percentile(sample: Sample, level: int) -> tuple[float | None, float | None]:
     """Return a percentile and its error: minus a value at risk, taken from the nearer tail."""
     sign = 1.0 if level <= 50 else -1.0
-    value, influence = Sample(sign * sample.pnl, sample.design).estimate(f"var_{max(level, 100 - level)}")
-    return None if value is None else 0.0 - sign * value, sample.design.error(influence)
+    value, error = Sample(sign * sample.pnl, sample.design).measured(f"var_{max(level, 100 - level)}")
+    return None if value is None else 0.0 - sign * value, error
 
 
 class Trials:
@@ -64,8 +64,7 @@ class Trials:
     def _describe(self, sample: Sample) -> Figures:
         figures: Figures = {}
         for key, measure in (("mean", "mean"), ("sd", "sd"), ("shortfall", self._rider.shortfall)):
-            value, influence = sample.estimate(measure)
-            figures |= with_error(key, (value, sample.design.error(influence)))
+            figures |= with_error(key, sample.measured(measure))
         for level in QUANTILES:
             figures |= with_error(f"q{level:02}", percentile(sample, level))
         return figures

@@ -19,7 +19,7 @@ from backtest.market import MARKETS
 from backtest.market.base import Market, Model
 from backtest.market.parties import PROVIDER, Counterparty, Provider
 from backtest.spec import Spec, suggest
-from backtest.spec.base import MAX_TABLES
+from backtest.spec.base import refuse_many
 from backtest.spec.units import Count, Whole
 from backtest.study.plugins import ORIGINS, strategies
 from backtest.study.reruns.requests import Grid, ReverseStress, Solve, Tune, read_grid
@@ -35,8 +35,7 @@ def one_or_more(parse: Callable[[Any], Any]) -> PlainValidator:
     def read(value: Any) -> tuple[Any, ...]:
         if not isinstance(value, list | tuple):
             return (parse(value),)
-        if len(value) > MAX_TABLES:
-            raise InputError(f"has {len(value):,} tables, and the limit is {MAX_TABLES}.")
+        refuse_many(value)
         parsed = []
         for number, table in enumerate(value):
             try:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from pydantic import Field
 
-from backtest.contracts.base import years
+from backtest.contracts.base import every
 from backtest.contracts.energy.forward import Forward
 from backtest.contracts.energy.period import describe_delivery
 from backtest.errors import InputError
@@ -37,4 +37,4 @@ class Swap(Forward):
 
     def describe(self) -> str:
         what = describe_delivery(self.delivery, self.asset)
-        return f"swap on {what}{self.describe_size()} every {years(self.period).removeprefix('1 ')}"
+        return f"swap on {what}{self.describe_size()} {every(self.period)}"

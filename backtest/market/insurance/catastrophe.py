@@ -104,7 +104,7 @@ class Catastrophe(Model):
 
     def model_post_init(self, context: Any) -> None:
         fields = type(self).model_fields
-        given = {key for key in fields if getattr(self, key) != fields[key].default}
+        given = {key for key in fields if not self.is_default(key)}
         needed = () if self.file else ("jump_intensity", *_PARAMETERS[self.severity])
         for law, keys in _PARAMETERS.items():
             for key in given.intersection(keys).difference(needed):

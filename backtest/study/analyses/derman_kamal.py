@@ -44,11 +44,9 @@ def add(findings: Findings) -> None:
             continue
         if (trades := int(np.count_nonzero((steps >= 0) & (steps % strategy.every == 0)))) >= _FEWEST_TRADES:
             # The formula knows no frictions, so it is set against the P&L before them.
-            sd, influence = Sample(base.paths.column(column_name(strategy.name, "diffusion")), base.design).estimate(
-                "sd"
-            )
+            sample = Sample(base.paths.column(column_name(strategy.name, "diffusion")), base.design)
             found[strategy.name] = {"dates": trades, "estimate": math.sqrt(math.pi / (4 * trades)) * scale}
-            found[strategy.name] |= with_error("simulated", (sd, base.design.error(influence)))
+            found[strategy.name] |= with_error("simulated", sample.measured("sd"))
     if found:
         findings.summary["derman_kamal"] = found
         name, first = next(iter(found.items()))

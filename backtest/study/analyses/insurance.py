@@ -58,8 +58,7 @@ def _level(values: Array, design: Design, chance: float) -> tuple[float | None, 
     """Return the level that the values exceed with a given chance, and its error."""
     if chance * len(values) < _FEWEST_BEYOND:
         return None, None
-    value, influence = Sample(-values, design).estimate(f"var_{f'{1 - chance:.9f}'[2:]}")
-    return value, design.error(influence)
+    return Sample(-values, design).measured(f"var_{f'{1 - chance:.9f}'[2:]}")
 
 
 def _layers(findings: Findings, account: Account) -> list[dict[str, Any]]:
@@ -93,14 +92,13 @@ def _layers(findings: Findings, account: Account) -> list[dict[str, Any]]:
 
 def _basis_risk(payout: Array, due: Array, design: Design) -> dict[str, Any]:
     """Compare an index trigger's payout with that of the same layer on our own loss."""
-    sd, influence = Sample(payout - due, design).estimate("sd")
     hit, missed = (due > 0).astype(float), ((due > 0) & (payout == 0)).astype(float)
     miss: tuple[float | None, float | None] = None, None
     if chance := design.average(hit):
         share = design.average(missed) / chance
         miss = share, design.error((missed - share * hit) / chance)
     return {
-        **with_error("sd", (sd, design.error(influence))),
+        **with_error("sd", Sample(payout - due, design).measured("sd")),
         **with_error("shortfall", design.mean(np.maximum(due - payout, 0.0))),
         **with_error("windfall", design.mean(np.maximum(payout - due, 0.0))),
         **with_error("miss_probability", miss),

@@ -8,12 +8,11 @@ from typing import Any
 
 from backtest.contracts.book import as_quoted
 from backtest.engine.strategy import Strategy
-from backtest.errors import InputError
 from backtest.results.words import figure, quoted
 from backtest.study.assumptions import doubts
 from backtest.study.findings import Findings
 from backtest.study.reruns.requests import points
-from backtest.study.reruns.variants import differences, only, setup_like, spelled, strategies_at, varied
+from backtest.study.reruns.variants import differences, only, setup_like, spelled, strategies_at, trying, varied
 from backtest.study.study import Study, plain_types
 
 Figures = dict[str, Any]
@@ -62,11 +61,9 @@ def _run(
 
     def run_point(number: int) -> tuple[list[Figures], float, list[str]]:
         variant = variants[number]
-        try:
+        with trying(asked[number], "sweep"):
             setup = setup_like(only(variant, [each.name for each in missing[number]]), study, findings.setup)
             outcome = findings.runner.simulate(setup, f"Sweep: {number + 1} of {len(asked)}")
-        except InputError as error:
-            raise InputError(f": with {spelled(asked[number])}, {error}", "sweep") from error
         received = outcome.design.average(outcome.paths.column("premium"))
         return list(outcome.strategies().values()), as_quoted(variant.contract, received), doubts(variant, setup)
 

@@ -15,7 +15,7 @@ from backtest.study.reruns.requests import Solve, Tune, points
 from backtest.study.reruns.reverse import ladders
 from backtest.study.reruns.script import fit_all
 from backtest.study.reruns.search import MOST_RUNS
-from backtest.study.reruns.variants import is_whole, spelled, varied
+from backtest.study.reruns.variants import is_whole, trying, varied
 from backtest.study.study import Study
 
 
@@ -50,10 +50,8 @@ def reruns(study: Study, base: Pass) -> list[Pass]:
     found = [base] * len(study.stress)
     for values in points(study.sweep):
         variant = varied(study, values)
-        try:
+        with trying(values, "sweep"):
             found.append(base.varied(variant, study))
-        except InputError as error:
-            raise InputError(f": with {spelled(values)}, {error}", "sweep") from None
     found += [base._replace(strategies=1)] * MOST_RUNS * (len(study.tune) + len(study.solve))
     if study.reverse_stress:
         found += [base._replace(paths=min(base.paths, study.reverse_stress.paths))] * MOST_RUNS

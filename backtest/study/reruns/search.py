@@ -18,12 +18,12 @@ class Reading(NamedTuple):
 
 def read(sample: Sample, measure: str, *key: str | int) -> Reading:
     """`key` is where the study asks for the measure."""
-    value, influence = sample.estimate(measure)
+    value, error = sample.measured(measure)
     if value is None:
         raise InputError(
             f'= "{measure}" needs more than {len(sample.pnl):,} paths. Use more, or another measure.', *key
         )
-    return Reading(value, sample.design.error(influence))
+    return Reading(value, error)
 
 
 def crossing(curve: Callable[[float], Reading], level: float, low: float, high: float, precision: float) -> Reading:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -23,6 +24,15 @@ def spelled(values: Mapping[str, Any], whole: bool = False) -> str:
     return ", ".join(f"{key} = {repr(value) if whole else show(value)}" for key, value in values.items())
 
 
+@contextmanager
+def trying(values: Mapping[str, Any], *place: str) -> Iterator[None]:
+    """Say in any refusal which values were being tried."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f": with {spelled(values)}, {error}", *place) from error
+
+
 def strategies_at(study: Study, key: str) -> list[str | int]:
     """Return the places of the strategies that a key under `strategy` sets."""
     return [step for step, _ in steps(study.strategy, key.removeprefix("strategy."))]
@@ -30,15 +40,13 @@ def strategies_at(study: Study, key: str) -> list[str | int]:
 
 def varied(study: Study, values: Mapping[str, Any]) -> Study:
     """Return a study with some dotted keys set, and checked as a file's would be."""
-    try:
+    with trying(values):
         for key in values:
             if key == "strategy" or key.endswith((".", ".name")):
                 raise InputError('name a parameter, as in "strategy.NAME.every".')
             if key.partition(".")[0] in type(study).model_fields.keys() - _VARIED:
                 raise InputError(f"only keys under {', '.join(_VARIED)} can be varied.")
         return changed(study, values)
-    except InputError as error:
-        raise InputError(f": with {spelled(values)}, {error}") from None
 
 
 def is_whole(study: Study, key: str) -> bool:
