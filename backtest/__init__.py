@@ -7,19 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from backtest.api.calibrate import calibrate
+    from backtest.api.explain import explain
+    from backtest.api.load import load_study
+    from backtest.api.price import price
+    from backtest.api.run import run
     from backtest.contracts.bond import Bond
     from backtest.contracts.collar import Collar
-    from backtest.contracts.energy.forward import Forward
-    from backtest.contracts.energy.quanto import Quanto
-    from backtest.contracts.energy.swap import Swap
     from backtest.contracts.hedge_option import HedgeOption
-    from backtest.contracts.insurance.exchange import Exchange
-    from backtest.contracts.insurance.policy import Insurance
     from backtest.contracts.lookback import Lookback
     from backtest.contracts.options import OptionContract, Struck
     from backtest.contracts.protection_swap import ProtectionSwap
     from backtest.contracts.quotes import Quotes
     from backtest.contracts.vanilla import Call, Put
+    from backtest.credit.parties import Counterparty, Provider
     from backtest.data import read_prices
     from backtest.engine.costs import Costs
     from backtest.engine.indicators import EwmaVolatility, Indicator, TrailingVolatility
@@ -27,44 +28,44 @@ if TYPE_CHECKING:
     from backtest.engine.strategy import Instrument, Strategy
     from backtest.engine.view import View
     from backtest.errors import BacktestWarning, InputError
-    from backtest.market.bates import Bates
-    from backtest.market.bootstrap import Bootstrap
-    from backtest.market.energy.arithmetic import OU
-    from backtest.market.energy.geometric import GeometricOU
-    from backtest.market.gbm import GBM
-    from backtest.market.given_paths import GivenPaths
-    from backtest.market.heston import Heston
-    from backtest.market.history import History
-    from backtest.market.insurance.asset_loss import AssetLoss
-    from backtest.market.insurance.catastrophe import Catastrophe
-    from backtest.market.jump_diffusion import JumpDiffusion
-    from backtest.market.kou import Kou
-    from backtest.market.merton import Merton
-    from backtest.market.ndejd import NDEJD
-    from backtest.market.options import Leg
-    from backtest.market.parties import Counterparty, Provider
-    from backtest.market.sndejd import SNDEJD
-    from backtest.market.valuation import Valuation
-    from backtest.market.walk_forward import WalkForward
+    from backtest.history.bootstrap import Bootstrap
+    from backtest.history.given_paths import GivenPaths
+    from backtest.history.walk_forward import WalkForward
+    from backtest.history.windows import History
+    from backtest.models.gbm import GBM
+    from backtest.models.heston.bates import Bates
+    from backtest.models.heston.model import Heston
+    from backtest.models.jump_diffusion import JumpDiffusion
+    from backtest.models.kou import Kou
+    from backtest.models.merton import Merton
+    from backtest.models.option_pricers import Leg
+    from backtest.models.valuation import Valuation
     from backtest.numerics.compiled import Array
     from backtest.pricing.levy import DoubleExponentialJumps, NormalJumps
+    from backtest.products.energy.contracts.forward import Forward
+    from backtest.products.energy.contracts.quanto import Quanto
+    from backtest.products.energy.contracts.swap import Swap
+    from backtest.products.energy.models.arithmetic import OU
+    from backtest.products.energy.models.geometric import GeometricOU
+    from backtest.products.insurance.contracts.exchange import Exchange
+    from backtest.products.insurance.contracts.policy import Insurance
+    from backtest.products.insurance.models.asset_loss import AssetLoss
+    from backtest.products.insurance.models.catastrophe import Catastrophe
+    from backtest.products.rider.models.ndejd import NDEJD
+    from backtest.products.rider.models.sndejd import SNDEJD
     from backtest.reporting.html import write_report
     from backtest.reporting.sheets import write_csv, write_workbook
     from backtest.results.result import Result, load_result
-    from backtest.study.calibrate import calibrate
-    from backtest.study.explain import explain
-    from backtest.study.files import copy_scenario, list_scenarios, load_study
-    from backtest.study.price import price
-    from backtest.study.reruns.stress import list_stresses
-    from backtest.study.run import run
+    from backtest.study.files import copy_scenario, list_scenarios
+    from backtest.study.requests.stress import list_stresses
     from backtest.study.study import Study
 
     # isort: split
     # The energy and insurance strategies use these, which are not promised.
-    from backtest.contracts.energy.forward import TradedForward as TradedForward
-    from backtest.contracts.insurance.layer import Layer as Layer
-    from backtest.contracts.insurance.layer import LayerTerms as LayerTerms
-    from backtest.market.energy.shocks import energy_shocks as energy_shocks
+    from backtest.products.energy.contracts.forward import TradedForward as TradedForward
+    from backtest.products.energy.models.shocks import energy_shocks as energy_shocks
+    from backtest.products.insurance.contracts.layer import Layer as Layer
+    from backtest.products.insurance.contracts.layer import LayerTerms as LayerTerms
 
 __all__ = [
     "GBM",
@@ -135,13 +136,13 @@ __all__ = [
 _HOMES = {
     "contracts.bond": "Bond",
     "contracts.collar": "Collar",
-    "contracts.energy.forward": "Forward TradedForward",
-    "contracts.energy.quanto": "Quanto",
-    "contracts.energy.swap": "Swap",
+    "products.energy.contracts.forward": "Forward TradedForward",
+    "products.energy.contracts.quanto": "Quanto",
+    "products.energy.contracts.swap": "Swap",
     "contracts.hedge_option": "HedgeOption",
-    "contracts.insurance.exchange": "Exchange",
-    "contracts.insurance.layer": "Layer LayerTerms",
-    "contracts.insurance.policy": "Insurance",
+    "products.insurance.contracts.exchange": "Exchange",
+    "products.insurance.contracts.layer": "Layer LayerTerms",
+    "products.insurance.contracts.policy": "Insurance",
     "contracts.lookback": "Lookback",
     "contracts.options": "OptionContract Struck",
     "contracts.protection_swap": "ProtectionSwap",
@@ -154,37 +155,38 @@ _HOMES = {
     "engine.strategy": "Instrument Strategy",
     "engine.view": "View",
     "errors": "BacktestWarning InputError",
-    "market.bates": "Bates",
-    "market.bootstrap": "Bootstrap",
-    "market.energy.arithmetic": "OU",
-    "market.energy.geometric": "GeometricOU",
-    "market.energy.shocks": "energy_shocks",
-    "market.gbm": "GBM",
-    "market.given_paths": "GivenPaths",
-    "market.heston": "Heston",
-    "market.history": "History",
-    "market.insurance.asset_loss": "AssetLoss",
-    "market.insurance.catastrophe": "Catastrophe",
-    "market.jump_diffusion": "JumpDiffusion",
-    "market.kou": "Kou",
-    "market.merton": "Merton",
-    "market.ndejd": "NDEJD",
-    "market.options": "Leg",
-    "market.parties": "Counterparty Provider",
-    "market.sndejd": "SNDEJD",
-    "market.valuation": "Valuation",
-    "market.walk_forward": "WalkForward",
+    "models.heston.bates": "Bates",
+    "history.bootstrap": "Bootstrap",
+    "products.energy.models.arithmetic": "OU",
+    "products.energy.models.geometric": "GeometricOU",
+    "products.energy.models.shocks": "energy_shocks",
+    "models.gbm": "GBM",
+    "history.given_paths": "GivenPaths",
+    "models.heston.model": "Heston",
+    "history.windows": "History",
+    "products.insurance.models.asset_loss": "AssetLoss",
+    "products.insurance.models.catastrophe": "Catastrophe",
+    "models.jump_diffusion": "JumpDiffusion",
+    "models.kou": "Kou",
+    "models.merton": "Merton",
+    "products.rider.models.ndejd": "NDEJD",
+    "models.option_pricers": "Leg",
+    "credit.parties": "Counterparty Provider",
+    "products.rider.models.sndejd": "SNDEJD",
+    "models.valuation": "Valuation",
+    "history.walk_forward": "WalkForward",
     "numerics.compiled": "Array",
     "pricing.levy": "DoubleExponentialJumps NormalJumps",
     "reporting.html": "write_report",
     "reporting.sheets": "write_csv write_workbook",
     "results.result": "Result load_result",
-    "study.calibrate": "calibrate",
-    "study.explain": "explain",
-    "study.files": "copy_scenario list_scenarios load_study",
-    "study.price": "price",
-    "study.reruns.stress": "list_stresses",
-    "study.run": "run",
+    "api.calibrate": "calibrate",
+    "api.explain": "explain",
+    "study.files": "copy_scenario list_scenarios",
+    "api.load": "load_study",
+    "api.price": "price",
+    "study.requests.stress": "list_stresses",
+    "api.run": "run",
     "study.study": "Study",
 }
 

@@ -1,6 +1,6 @@
 """Types for the parameters of a user's own strategy, model or contract. They read "6bp", "20%" and "6m"."""
 
-from backtest.market import ModelTable
+from backtest.models import ModelTable
 from backtest.spec.units import (
     Correlation,
     Count,

@@ -17,7 +17,7 @@ from typing import Any
 import peers
 import speed
 
-from backtest.study import execution
+from backtest.runner import threads
 
 CASES = {
     "yardstick": speed.study(),
@@ -42,7 +42,7 @@ def time_kernels() -> None:
         for name, value in list(vars(module).items()):
             if getattr(value, "targetoptions", {}).get("nogil") and value.signatures:
                 setattr(module, name, timed(name.strip("_"), value))
-    execution.run_task = timed("blocks", execution.run_task)
+    threads.run_task = timed("blocks", threads.run_task)
 
 
 def split(table: Any) -> Counter[str]:

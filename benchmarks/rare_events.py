@@ -38,13 +38,13 @@ STUDIES: dict[str, tuple[dict[str, Any], list[dict[str, Any]]]] = {
 
 def estimates(study: dict[str, Any], sampling: dict[str, Any]) -> Any:
     """Return the shortfall and its reported error, for each seed."""
-    from backtest.study.plan import plan
-    from backtest.study.simulation import Runner
+    from backtest.runner.plan import plan_run
+    from backtest.runner.simulation import Runner
 
     found = []
     for seed in range(SEEDS):
         table = study | {"market": MARKET, "paths": PATHS, "seed": seed, "sampling": sampling}
-        outcome = Runner().simulate(plan(bt.load_study(table)))
+        outcome = Runner().simulate(plan_run(bt.load_study(table)))
         value, influence = outcome.sample(study["strategy"]["kind"]).estimate("es_999")
         found.append((value, outcome.design.error(influence)))
     return np.array(found).T

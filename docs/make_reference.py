@@ -14,12 +14,12 @@ import backtest.strategies
 
 from backtest.contracts import CONTRACTS
 from backtest.contracts.base import Contract
+from backtest.credit.rules import RULES
+from backtest.credit.rules.base import DefaultRule
 from backtest.engine.strategy import Strategy
-from backtest.market import MARKETS
-from backtest.market.base import Market, Model
-from backtest.market.defaults import RULES
-from backtest.market.defaults.base import DefaultRule
 from backtest.market.series import FileOptions
+from backtest.models import MARKETS
+from backtest.models.base import Market, Model
 from backtest.spec import Registry, Spec
 from backtest.study.plugins import strategies
 from backtest.study.study import Study

@@ -63,9 +63,9 @@ def calibrate(
     as_json: Json = False,
 ) -> None:
     """Fit a model to a price file, and print a [market] table to paste into a study."""
+    from backtest.api.calibrate import calibrate as fit_model
     from backtest.reporting.calibration import calibration_document, market_table
     from backtest.reporting.html import write_html
-    from backtest.study.calibrate import calibrate as fit_model
 
     if report and report.exists():
         raise InputError(f"--report {report} already exists. Name a new file.")

@@ -60,13 +60,13 @@ def explain(
     """Replay one path: its jumps, defaults, trades and cash, and its P&L by day and month."""
     from dataclasses import replace
 
+    from backtest.api.explain import explain as explain_path
     from backtest.reporting import path_tables, sheets
     from backtest.reporting.content import Document, Section
     from backtest.reporting.html import write_html
     from backtest.reporting.wording import money, path_noun, words
     from backtest.results.result import load_result
     from backtest.results.words import quoted
-    from backtest.study.explain import explain as explain_path
 
     if out and (out.suffix not in (".xlsx", ".html", ".csv") or out.exists()):
         raise InputError(f"--out {out} must be a new file whose name ends in .xlsx, .html or .csv.")

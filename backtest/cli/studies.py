@@ -25,9 +25,9 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a study, print the comparison, and save the results and a report."""
+    from backtest.api.run import run as run_study
     from backtest.reporting.document import document
     from backtest.results.storage import checkpoint_folder, default_folder
-    from backtest.study.run import run as run_study
 
     default = Path("reports") / Path(study).stem
     folder = out or (default if overwrite else default_folder(default, resume))
@@ -62,8 +62,8 @@ def run(
 
 def price(study: StudyName, paths: Paths = None, as_json: Json = False) -> None:
     """Value a study's contract, and its static hedges."""
+    from backtest.api.price import price as price_study
     from backtest.reporting.prices import price_tables
-    from backtest.study.price import price as price_study
 
     with working():
         figures = price_study(study, paths=paths)
@@ -78,7 +78,7 @@ def scenarios(as_json: Json = False) -> None:
     """List the bundled studies, and the library of stresses."""
     from backtest.reporting.content import Table
     from backtest.study.files import list_scenarios
-    from backtest.study.reruns.stress import list_stresses
+    from backtest.study.requests.stress import list_stresses
 
     found = {"scenarios": list_scenarios(), "stresses": list_stresses()}
     if as_json:

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
-from backtest.market.defaults.base import DefaultRule
+from backtest.credit.rules.base import DefaultRule
 from backtest.market.state import Marks, State
-from backtest.market.valuation import Valuation
+from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Level
 from backtest.spec import Spec
 from backtest.spec.units import Number
 
 if TYPE_CHECKING:
     from backtest.contracts.desk import Desk
-    from backtest.market.base import Model
+    from backtest.models.base import Model
 
 
 class Flow(NamedTuple):

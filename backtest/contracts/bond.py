@@ -10,12 +10,12 @@ from pydantic import Field, PlainValidator
 
 from backtest.contracts.base import Claim, Contract, Flow, percent, years
 from backtest.contracts.desk import Desk
+from backtest.credit.rules import parse_rule
+from backtest.credit.rules.base import DefaultRule
+from backtest.credit.rules.firm_value import Firm, FirmValue
 from backtest.errors import InputError
-from backtest.market.defaults import parse_rule
-from backtest.market.defaults.base import DefaultRule
-from backtest.market.defaults.firm_value import Firm, FirmValue
 from backtest.market.state import Marks, State
-from backtest.market.valuation import Valuation
+from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, pick
 from backtest.spec.units import Positive, Probability, Term
 

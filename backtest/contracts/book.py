@@ -14,7 +14,7 @@ from backtest.contracts.desk import Desk
 from backtest.contracts.vulnerable import with_credit
 from backtest.errors import InputError
 from backtest.market.state import Marks, State
-from backtest.market.valuation import Valuation
+from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Level, Mask, pick
 
 T = TypeVar("T")

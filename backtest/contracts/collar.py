@@ -10,7 +10,7 @@ from backtest.contracts.base import percent
 from backtest.contracts.options import ReturnContract, Struck
 from backtest.contracts.quotes import Quotes
 from backtest.errors import InputError
-from backtest.market.options import CALL, PUT, Leg
+from backtest.models.option_pricers import CALL, PUT, Leg
 from backtest.numerics.compiled import Array, Level
 from backtest.spec.units import Return, Term, or_word
 

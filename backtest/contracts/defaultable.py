@@ -11,14 +11,14 @@ from pydantic import Field, PlainValidator
 
 from backtest.contracts.base import Claim, Contract, Flow
 from backtest.contracts.desk import Desk
+from backtest.credit.rules import parse_rule
+from backtest.credit.rules.barrier import Barrier
+from backtest.credit.rules.base import DefaultRule, Killing
+from backtest.credit.rules.earliest import Earliest
+from backtest.credit.rules.hazard import Hazard
 from backtest.errors import InputError
-from backtest.market.defaults import parse_rule
-from backtest.market.defaults.barrier import Barrier
-from backtest.market.defaults.base import DefaultRule, Killing
-from backtest.market.defaults.earliest import Earliest
-from backtest.market.defaults.hazard import Hazard
 from backtest.market.state import MINIMUM, Marks, State
-from backtest.market.valuation import Valuation
+from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Level, pick
 from backtest.spec import Spec
 from backtest.spec.base import refuse_unknown

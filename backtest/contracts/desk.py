@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from backtest.contracts.base import Claim, Contract, Flow
+from backtest.credit.parties import Counterparty
+from backtest.credit.rules.base import Watch
 from backtest.errors import InputError
-from backtest.market.defaults.base import Watch
-from backtest.market.grid import Grid
-from backtest.market.parties import Counterparty
+from backtest.market.grid import TimeGrid
 from backtest.market.state import State
-from backtest.market.valuation import Valuation
+from backtest.models.valuation import Valuation
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Desk:
 
     #: The whole block at time zero.
     opening: State
-    grid: Grid
+    grid: TimeGrid
     pricing: Valuation
     #: Half of the bid-ask width of options, as a share of the mid price.
     option_half_spread: float

@@ -12,8 +12,8 @@ from backtest.contracts.base import Contract, percent, years
 from backtest.contracts.options import MAX_PERIODS, LegOf, OptionContract, Struck
 from backtest.contracts.quotes import Quotes
 from backtest.errors import InputError
-from backtest.market.grid import INSTANT, Grid
-from backtest.market.options import CALL, PUT, Leg
+from backtest.market.grid import INSTANT, TimeGrid
+from backtest.models.option_pricers import CALL, PUT, Leg
 from backtest.spec import Spec
 from backtest.spec.units import Positive, Term
 
@@ -37,7 +37,7 @@ class HedgeOption(Spec):
             problem = f'= {self.moneyness:g} is a strike of {self.moneyness:g} times the price. For 90%, write "90%".'
             raise InputError(problem, "moneyness")
 
-    def contract(self, grid: Grid, payments: Sequence[float]) -> Contract:
+    def contract(self, grid: TimeGrid, payments: Sequence[float]) -> Contract:
         """Return it as something to trade. A life that ends before the horizon is rounded to whole steps."""
         if self.maturity is None:
             expiries = [grid.snap(date) for date in payments]

@@ -11,8 +11,8 @@ from pydantic import Field
 from backtest.contracts.base import Claim, Contract, years
 from backtest.contracts.defaultable import ClaimDefault, PathClaim
 from backtest.contracts.desk import Desk
+from backtest.credit.rules.base import DefaultRule
 from backtest.errors import InputError
-from backtest.market.defaults.base import DefaultRule
 from backtest.market.state import MINIMUM
 from backtest.numerics.compiled import Array
 from backtest.spec.units import Positive, Term

@@ -15,11 +15,11 @@ from backtest.contracts.base import Claim, Contract, Flow, every, years
 from backtest.contracts.defaultable import ClaimDefault, PathClaim
 from backtest.contracts.desk import Desk
 from backtest.contracts.quotes import Quotes
+from backtest.credit.rules.base import DefaultRule
 from backtest.errors import InputError
-from backtest.market.defaults.base import DefaultRule
-from backtest.market.options import CALL, Leg
 from backtest.market.state import Marks, State
-from backtest.market.valuation import Valuation
+from backtest.models.option_pricers import CALL, Leg
+from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Level, pick
 from backtest.spec.units import Positive, Term, or_word
 

@@ -12,7 +12,7 @@ from backtest.contracts.base import percent
 from backtest.contracts.options import ReturnContract, Struck
 from backtest.contracts.quotes import Quotes
 from backtest.errors import InputError
-from backtest.market.options import CALL, PUT, Leg
+from backtest.models.option_pricers import CALL, PUT, Leg
 from backtest.spec import Spec
 from backtest.spec.units import Number, Return
 

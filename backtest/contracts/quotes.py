@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from backtest.market.options import CALL, Leg, distinct
 from backtest.market.state import Marks, State
-from backtest.market.valuation import Valuation
+from backtest.models.option_pricers import CALL, Leg, distinct
+from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Level
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from backtest.contracts.base import Claim, Contract
 from backtest.errors import InputError
 from backtest.market.state import Marks, State
-from backtest.market.valuation import Valuation
+from backtest.models.valuation import Valuation
 
 if TYPE_CHECKING:
     from backtest.contracts.desk import Desk

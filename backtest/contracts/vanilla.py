@@ -9,12 +9,12 @@ from pydantic import Field
 
 from backtest.contracts.base import Claim, years
 from backtest.contracts.desk import Desk
-from backtest.contracts.energy.period import Delivery, dates_of, describe_delivery
 from backtest.contracts.options import OptionContract, Struck
 from backtest.contracts.quotes import Quotes
 from backtest.errors import InputError
-from backtest.market.options import CALL, PUT, Leg
 from backtest.market.state import INTEGRAL
+from backtest.models.option_pricers import CALL, PUT, Leg
+from backtest.products.energy.contracts.period import Delivery, dates_of, describe_delivery
 from backtest.spec.units import Number, Positive, Term
 
 
@@ -50,7 +50,7 @@ class Vanilla(OptionContract):
     def open(self, desk: Desk) -> Claim:
         if desk.pricing.model.storable and self.delivery is None and self.asset is None:
             return super().open(desk)
-        from backtest.contracts.energy.option import EnergyOption
+        from backtest.products.energy.contracts.option import EnergyOption
 
         if self.default:
             raise InputError("cannot be used for an option on energy. Give it a `counterparty` instead.", "default")

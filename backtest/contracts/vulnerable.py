@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 from backtest.contracts.base import Claim, Contract
 from backtest.contracts.desk import Desk
-from backtest.market.defaults.firm_value import Firm, FirmValue
-from backtest.market.energy.shocks import Shock
+from backtest.credit.parties import Counterparty
+from backtest.credit.rules.firm_value import Firm, FirmValue
 from backtest.market.grid import INSTANT
-from backtest.market.options import CALL
-from backtest.market.parties import Counterparty
 from backtest.market.state import Marks, State
-from backtest.market.valuation import Valuation
+from backtest.models.option_pricers import CALL
+from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array
+from backtest.products.energy.models.shocks import Shock
 
 
 class Failure(NamedTuple):

@@ -5,33 +5,28 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from backtest.data.text import read_text
+from backtest.data.tables.text import read_text
 
 if TYPE_CHECKING:
     from backtest.data.checks import check_prices
-    from backtest.data.frequency import daily_means, observations_per_year
-    from backtest.data.losses import LossFile, read_losses
+    from backtest.data.dates.frequency import daily_means, observations_per_year
     from backtest.data.prices import PriceFile, read_prices
 
 __all__ = [
-    "LossFile",
     "PriceFile",
     "check_prices",
     "daily_means",
     "observations_per_year",
-    "read_losses",
     "read_prices",
     "read_text",
 ]
 
 # These modules import pandas, which a study with no data file should not wait for.
 _MODULES = {
-    "LossFile": "losses",
     "PriceFile": "prices",
     "check_prices": "checks",
-    "daily_means": "frequency",
-    "observations_per_year": "frequency",
-    "read_losses": "losses",
+    "daily_means": "dates.frequency",
+    "observations_per_year": "dates.frequency",
     "read_prices": "prices",
 }
 

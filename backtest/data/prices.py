@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from backtest.data import words
 from backtest.data.checks import check_prices, clock_change_repeats, stamp
-from backtest.data.columns import price_column
-from backtest.data.date_columns import choose_dates, date_candidates, read_stamps, with_companions
-from backtest.data.dates import DAY, HOUR, Stamps
-from backtest.data.frequency import frequency
-from backtest.data.layout import Layout, row_kinds
-from backtest.data.messages import Notes, Skipped, counted, listed, option, quoted
+from backtest.data.dates.columns import choose_dates, date_candidates, read_stamps, with_companions
+from backtest.data.dates.frequency import frequency
+from backtest.data.dates.text import DAY, HOUR, Stamps
 from backtest.data.reading import check_options, open_layout, read_values
-from backtest.data.rows import data_rows
+from backtest.data.tables import words
+from backtest.data.tables.columns import price_column
+from backtest.data.tables.layout import Layout, row_kinds
+from backtest.data.tables.messages import Notes, Skipped, counted, listed, option, quoted
+from backtest.data.tables.rows import data_rows
 
 
 @dataclass(frozen=True, eq=False)

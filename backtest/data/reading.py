@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from backtest.data.date_columns import date_candidates
-from backtest.data.date_shapes import ORDERS
-from backtest.data.formats import locate, open_tables
-from backtest.data.layout import Layout, find_layout, row_kinds
-from backtest.data.messages import Notes, Place, listed, option, quoted
-from backtest.data.numbers import read_numbers
-from backtest.data.text import read_bytes
+from backtest.data.dates.columns import date_candidates
+from backtest.data.dates.shapes import ORDERS
+from backtest.data.tables.formats import locate, open_tables
+from backtest.data.tables.layout import Layout, find_layout, row_kinds
+from backtest.data.tables.messages import Notes, Place, listed, option, quoted
+from backtest.data.tables.numbers import read_numbers
+from backtest.data.tables.text import read_bytes
 from backtest.errors import InputError
 
 

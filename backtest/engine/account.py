@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from backtest.contracts.base import Claim, Flow
+from backtest.credit.parties import PROVIDER
 from backtest.engine.closeout import NettingSet, at_risk, wind_up
 from backtest.engine.credit import Credit
 from backtest.engine.indicators import Indicator
 from backtest.engine.journal import Journal
 from backtest.engine.ledger import PARTS, Holding, Ledger
-from backtest.engine.setting import Setting, Setup
+from backtest.engine.setting import RunPlan, Setting
 from backtest.engine.strategy import Instrument, Strategy
 from backtest.errors import InputError
 from backtest.market.events import Jump
-from backtest.market.parties import PROVIDER
 from backtest.market.state import State
 from backtest.numerics.compiled import Array, Index, Level, Mask, pick
 from backtest.spec import suggest
@@ -42,7 +42,7 @@ class Hedge(Holding):
 class Surroundings:
     """What the accounts of a block share."""
 
-    setup: Setup
+    plan: RunPlan
     setting: Setting
     credit: Credit
     conditions: Conditions
@@ -59,7 +59,7 @@ class Account:
     def __init__(self, strategy: Strategy, around: Surroundings, journal: Journal | None) -> None:
         self.strategy, self.journal = strategy, journal
         self.setting, self.credit, self.indicators = around.setting, around.credit, around.indicators
-        self._setup, self.conditions = around.setup, around.conditions
+        self._plan, self.conditions = around.plan, around.conditions
         setting, opening = self.setting, self.setting.desk.opening
         self.marking = strategy.marking(setting)
         self.contracts = [
@@ -131,11 +131,11 @@ class Account:
 
     def _adjust_for_credit(self, hedge: Hedge, name: str, state: State, held: Array) -> None:
         """Take the expected default loss off what we buy, and our own off what we sell. Marks stay default-free."""
-        party, provider, rows = self.setting.counterparties[name], self._setup.provider, state.indices
+        party, provider, rows = self.setting.counterparties[name], self._plan.provider, state.indices
         before, after = held * hedge.booked[rows], hedge.units[rows] * hedge.booked[rows]
         rebate = np.zeros(len(state))
         if at_risk(hedge, party):
-            share: Level | None = self._setup.rebates.get((self.strategy.name, name))
+            share: Level | None = self._plan.rebates.get((self.strategy.name, name))
             share = party.loss_share(state.time, hedge.claim.expiry) if share is None else share
             assert share is not None
             rebate += share * (np.maximum(after, 0) - np.maximum(before, 0))
@@ -182,8 +182,8 @@ class Account:
             self.close_outs[name][state.indices] = self.ledger.cash[state.indices] - before
             self.default_losses[name][state.indices] = loss
             detail = f"{name}, leaving {np.ravel(loss / state.discount)[0]:,.6g} unpaid" if self.journal else name
-        if name == PROVIDER and self._setup.provider:
-            wind_up(self.ledger, state, self._setup.provider, self.setting.counterparties, self.setting.pricing)
+        if name == PROVIDER and self._plan.provider:
+            wind_up(self.ledger, state, self._plan.provider, self.setting.counterparties, self.setting.pricing)
             self._stop(state, np.ones(len(state), dtype=bool))
         elif self.setting.book.exposed_to(name):
             self._stop(state, self.setting.book.finished(state))

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from backtest.credit.parties import PROVIDER
+from backtest.credit.rules.base import DefaultRule, WatchContext
 from backtest.engine.account import Account, Conditions, Surroundings
 from backtest.engine.clock import Clock, Phase, Process
 from backtest.engine.credit import Credit, Default
 from backtest.engine.journal import Journal
-from backtest.engine.recorder import Record, Recorder, Thinning
-from backtest.engine.setting import Setting, Setup
+from backtest.engine.recorder import ProcessRecord, Recorder, Thinning
+from backtest.engine.setting import RunPlan, Setting
 from backtest.engine.strategy import Strategy
 from backtest.engine.trader import Trader
 from backtest.errors import InputError
-from backtest.market.base import Model
-from backtest.market.defaults.base import DefaultRule, Outlook
 from backtest.market.events import Jump, Move
-from backtest.market.parties import PROVIDER
+from backtest.models.base import Model
 from backtest.numerics.compiled import Array, Index
 
 
@@ -30,50 +30,50 @@ class BlockResult:
     paths: dict[str, Any]
     #: By strategy, a column for each figure.
     outcomes: dict[str, dict[str, Array]]
-    records: dict[str, Record]
+    records: dict[str, ProcessRecord]
 
 
 class Block:
     """`paths` are consecutive. With `journal` there must be just one, and each account keeps its full record."""
 
-    def __init__(self, setup: Setup, pricing: Model, paths: Index, journal: bool = False) -> None:
-        self.setup, self.paths, self.grid = setup, paths, setup.paths.grid
+    def __init__(self, plan: RunPlan, pricing: Model, paths: Index, journal: bool = False) -> None:
+        self.plan, self.paths, self.grid = plan, paths, plan.paths.grid
         self.clock = Clock()
-        self._numbers = setup.sampling.numbers(paths)
-        self.source = setup.sampling.drawn(setup.paths).source(self._numbers, setup.factors())
+        self._numbers = plan.sampling.numbers(paths)
+        self.source = plan.sampling.drawn(plan.paths).source(self._numbers, plan.factors())
         self.state = self.source.state.changed(exact=True)
-        self.setting = Setting(setup, pricing, self.state)
+        self.setting = Setting(plan, pricing, self.state)
         self.credit = Credit(self._default_rules(), len(paths))
         self.setting.desk.watches = self.credit.watches
-        self.conditions = Conditions(setup.costs.spread, setup.costs.option_spread)
-        wanted = dict.fromkeys(indicator for strategy in setup.strategies for indicator in strategy.indicators())
+        self.conditions = Conditions(plan.costs.spread, plan.costs.option_spread)
+        wanted = dict.fromkeys(indicator for strategy in plan.strategies for indicator in strategy.indicators())
         self._trackers = {each: each.track(self.source, pricing, self.grid.steps_per_year) for each in wanted}
         self._indicators = {each: next(tracker) for each, tracker in self._trackers.items()}
         self.premium = self.setting.book.premium()
-        around = Surroundings(setup, self.setting, self.credit, self.conditions, self._indicators, self.premium)
-        self.accounts = [_open(strategy, around, journal) for strategy in setup.strategies]
+        around = Surroundings(plan, self.setting, self.credit, self.conditions, self._indicators, self.premium)
+        self.accounts = [_open(strategy, around, journal) for strategy in plan.strategies]
         self._traders = {account: Trader(account) for account in self.accounts if account.hedges}
         self._jumps = np.zeros(len(paths), dtype=np.int32)
         self._log_jumps = np.zeros(len(paths))
         #: By tick, a stress's stand-in for the market's own step.
         self.steps: dict[int, Callable[[int], Iterator[Move | Jump]]] = {}
 
-    def _default_rules(self) -> dict[str, tuple[DefaultRule, Outlook]]:
-        setup, horizon, boost = self.setup, self.grid.horizon, self.setup.sampling.default_boost
-        rules = {name: (party.default, horizon) for name, party in setup.counterparties.items()}
-        if setup.provider:
-            rules[PROVIDER] = setup.provider.default, horizon
+    def _default_rules(self) -> dict[str, tuple[DefaultRule, WatchContext]]:
+        plan, horizon, boost = self.plan, self.grid.horizon, self.plan.sampling.default_boost
+        rules = {name: (party.default, horizon) for name, party in plan.counterparties.items()}
+        if plan.provider:
+            rules[PROVIDER] = plan.provider.default, horizon
         for entry in self.setting.book.entries:
             if rule := entry.contract.own_default():
                 rules[entry.name] = rule, self.grid.snap(entry.contract.dates()[-1])
         return {
-            name: (rule, Outlook(self.source, self.grid, self._numbers, setup.seed, name, until, boost))
+            name: (rule, WatchContext(self.source, self.grid, self._numbers, plan.seed, name, until, boost))
             for name, (rule, until) in rules.items()
         }
 
     def run(self, on_tick: Callable[[], None] = lambda: None) -> BlockResult:
         """Run to the end. `on_tick` is called once a tick, and may raise to abandon the run."""
-        thinning = Thinning.of(self.grid, self.setup.paths.size)
+        thinning = Thinning.of(self.grid, self.plan.paths.size)
         recorders = {account: Recorder(account, self.paths, thinning) for account in self.accounts}
         terms = self.setting.book.terms()
         for account, recorder in recorders.items():
@@ -86,12 +86,12 @@ class Block:
             *map(self._trading, self._traders),
             self._marking(recorders, on_tick),
         ]
-        for process in [*processes, *(intervene(self) for intervene in self.setup.interventions)]:
+        for process in [*processes, *(intervene(self) for intervene in self.plan.interventions)]:
             self.clock.process(process)
         self.clock.run()
         facts = {
             "path": self.paths,
-            **self.setup.paths.labels(self.paths),
+            **self.plan.paths.labels(self.paths),
             "start_price": self.setting.desk.opening.price,
             "final_price": self.state.price,
             "jump_count": self._jumps,
@@ -100,8 +100,8 @@ class Block:
             **{name: np.full(len(self.paths), level) for name, level in self.setting.book.outcomes().items()},
             **{f"default_time:{name}": times for name, times in self.credit.times.items()},
         }
-        if self.setup.sampling.weighted:
-            log_weight = self.setup.sampling.log_weight(self.setup.paths, self._jumps.astype(float), self._log_jumps)
+        if self.plan.sampling.weighted:
+            log_weight = self.plan.sampling.log_weight(self.plan.paths, self._jumps.astype(float), self._log_jumps)
             facts["weight"] = np.exp(sum((watch.log_weight() for watch in self.credit.watches.values()), log_weight))
         outcomes = {account.strategy.name: account.outcomes(self.paths) for account in self.accounts}
         return BlockResult(facts, outcomes, {each.strategy.name: recorders[each].record for each in self.accounts})
@@ -130,7 +130,7 @@ class Block:
     def on_market(self, event: Move | Jump) -> None:
         if isinstance(event, Jump):
             self._jumps[event.after.indices] += 1
-            if self.setup.sampling.jump_tilt:
+            if self.plan.sampling.jump_tilt:
                 self._log_jumps[event.after.indices] += np.log(event.after.price / event.before.price)
             for account in self.accounts:
                 account.on_jump(event)

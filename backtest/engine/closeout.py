@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from backtest.contracts.vulnerable import Exposed
+from backtest.credit.parties import Counterparty, Party, Provider
 from backtest.engine.ledger import Holding, Ledger
 from backtest.market.grid import INSTANT
-from backtest.market.options import CALL
-from backtest.market.parties import Counterparty, Party, Provider
 from backtest.market.state import State
-from backtest.market.valuation import Valuation
+from backtest.models.option_pricers import CALL
+from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, pick
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from backtest.market.defaults.base import DefaultRule, Outlook
+from backtest.credit.rules.base import DefaultRule, WatchContext
 from backtest.market.events import Jump, Move
 from backtest.market.state import State
 from backtest.numerics.compiled import pick
@@ -24,9 +24,9 @@ class Default:
 
 
 class Credit:
-    def __init__(self, rules: Mapping[str, tuple[DefaultRule, Outlook]], size: int) -> None:
-        self.watches = {name: rule.watch(outlook) for name, (rule, outlook) in rules.items()}
-        self._horizons = {name: outlook.horizon for name, (_, outlook) in rules.items()}
+    def __init__(self, rules: Mapping[str, tuple[DefaultRule, WatchContext]], size: int) -> None:
+        self.watches = {name: rule.watch(context) for name, (rule, context) in rules.items()}
+        self._horizons = {name: context.horizon for name, (_, context) in rules.items()}
         self.alive = {name: np.ones(size, dtype=bool) for name in rules}
         #: When each party defaulted on each path. NaN where it has not.
         self.times = {name: np.full(size, np.nan) for name in rules}

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from backtest.errors import InputError
-from backtest.market.base import Model
 from backtest.market.source import Source
 from backtest.market.state import State
+from backtest.models.base import Model
 from backtest.numerics.compiled import Array
 
 #: Yields its current value, and is sent each new state of the whole block.

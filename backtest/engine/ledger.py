@@ -14,7 +14,7 @@ from backtest.contracts.base import Claim
 from backtest.engine import ledger_kernels as kernels
 from backtest.engine.costs import Costs
 from backtest.market.state import Marks, State
-from backtest.market.valuation import Valuation
+from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Index, Level, pick
 
 #: The causes of P&L after the start, in the order of the rows of `Ledger.parts`.

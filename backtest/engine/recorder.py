@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from backtest.engine.account import Account
-from backtest.market.grid import Grid
+from backtest.market.grid import TimeGrid
 from backtest.market.state import State
 from backtest.numerics.compiled import Array, Index
 
@@ -17,7 +17,7 @@ _EXPOSURE_DATES = 60
 _NO_SAMPLE = np.empty(0)
 
 
-def _thinned(grid: Grid, most: int) -> Index:
+def _thinned(grid: TimeGrid, most: int) -> Index:
     return np.unique(np.append(np.arange(0, grid.last, -(-grid.last // most)), grid.last))
 
 
@@ -30,7 +30,7 @@ class Thinning:
     exposure_ticks: Index
 
     @classmethod
-    def of(cls, grid: Grid, paths: int) -> Thinning:
+    def of(cls, grid: TimeGrid, paths: int) -> Thinning:
         # The last exposure is taken a step before the end, when nothing has been settled yet.
         exposure_ticks = np.unique(np.minimum(_thinned(grid, _EXPOSURE_DATES), grid.last - 1))
         return cls(-(-paths // SAMPLE_PATHS), _thinned(grid, _SAMPLE_DATES), exposure_ticks)
@@ -47,7 +47,7 @@ class Exposure:
 
 
 @dataclass
-class Record:
+class ProcessRecord:
     #: The cost process at every tick: its mean, and the sum of squared distances from that.
     mean: Array
     squares: Array
@@ -66,7 +66,9 @@ class Recorder:
         exposures = {
             name: Exposure(np.zeros(dates), np.zeros(dates), np.empty((dates, count))) for name in account.netting_sets
         }
-        self.record = Record(np.empty(ticks), np.empty(ticks), np.empty((len(self._cost_rows), count)), exposures)
+        self.record = ProcessRecord(
+            np.empty(ticks), np.empty(ticks), np.empty((len(self._cost_rows), count)), exposures
+        )
 
     def note_cost(self, tick: int) -> None:
         record = self.record

@@ -9,12 +9,12 @@ from functools import cache, lru_cache
 import numpy as np
 
 from backtest.errors import InputError
-from backtest.market.base import Model
-from backtest.market.heston import VARIANCE, Heston
-from backtest.market.implied import IMPLIED, ImpliedVolatility
-from backtest.market.jump_diffusion import JumpDiffusion
 from backtest.market.state import State
-from backtest.market.valuation import Valuation
+from backtest.models.base import Model
+from backtest.models.heston.model import VARIANCE, Heston
+from backtest.models.implied import IMPLIED, ImpliedVolatility
+from backtest.models.jump_diffusion import JumpDiffusion
+from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Level
 from backtest.pricing.levy import DoubleExponentialJumps, Jumps, NormalJumps
 from backtest.spec.units import Deliberate

@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from backtest.errors import InputError
-from backtest.market.base import Simulation
-from backtest.market.jump_diffusion import JumpDiffusion
 from backtest.market.source import PathSet
+from backtest.models.base import Simulation
+from backtest.models.jump_diffusion import JumpDiffusion
 from backtest.numerics.compiled import Array, Index
 from backtest.numerics.streams import paired
 from backtest.spec import Spec

@@ -1,4 +1,4 @@
-"""What a run is made of: the `Setup` that all blocks share, and the `Setting` that a strategy sees of one."""
+"""What a run is made of: the `RunPlan` that all blocks share, and the `Setting` that a strategy sees of one."""
 
 from __future__ import annotations
 
@@ -10,17 +10,17 @@ from backtest.contracts.base import Contract
 from backtest.contracts.book import Book
 from backtest.contracts.desk import Desk
 from backtest.contracts.hedge_option import HedgeOption
+from backtest.credit.parties import Counterparty, Provider
 from backtest.engine.clock import Process
 from backtest.engine.costs import Costs
 from backtest.engine.sampling import Sampling
 from backtest.engine.strategy import Strategy
 from backtest.errors import InputError
-from backtest.market.base import Model
-from backtest.market.heston import Heston
-from backtest.market.parties import Counterparty, Provider
 from backtest.market.source import PathSet
 from backtest.market.state import State
-from backtest.market.valuation import Valuation
+from backtest.models.base import Model
+from backtest.models.heston.model import Heston
+from backtest.models.valuation import Valuation
 
 if TYPE_CHECKING:
     from backtest.engine.block import Block
@@ -34,7 +34,7 @@ class Valuations(dict[tuple[Model, bool], Valuation]):
 
 
 @dataclass(frozen=True)
-class Setup:
+class RunPlan:
     paths: PathSet
     contracts: Sequence[Contract]
     strategies: Sequence[Strategy]
@@ -63,17 +63,17 @@ def _require_factors(model: Model, opening: State) -> None:
 class Setting:
     """The study as a strategy may know it before any price moves."""
 
-    def __init__(self, setup: Setup, pricing: Model, opening: State) -> None:
+    def __init__(self, plan: RunPlan, pricing: Model, opening: State) -> None:
         _require_factors(pricing, opening)
-        self._setup = setup
-        self.costs = setup.costs
-        self.counterparties = setup.counterparties
-        self.grid = setup.paths.grid
+        self._plan = plan
+        self.costs = plan.costs
+        self.counterparties = plan.counterparties
+        self.grid = plan.paths.grid
         #: The valuation that quotes options and, unless a strategy says otherwise, marks the contract.
-        self.pricing = setup.valuations[pricing, False]
-        half_spread = setup.costs.option_spread / 2
-        self.desk = Desk(opening, self.grid, self.pricing, half_spread, setup.paths.spots, setup.counterparties)
-        self.book = Book(setup.contracts, self.desk)
+        self.pricing = plan.valuations[pricing, False]
+        half_spread = plan.costs.option_spread / 2
+        self.desk = Desk(opening, self.grid, self.pricing, half_spread, plan.paths.spots, plan.counterparties)
+        self.book = Book(plan.contracts, self.desk)
         #: The value at the start of the underlying that the contracts are written on, for each path.
         self.notional = self.book.size() * abs(opening.price)
         self._beliefs: dict[tuple[Model | None, bool, float | None], Valuation] = {}
@@ -89,7 +89,7 @@ class Setting:
 
     def option(self, terms: HedgeOption) -> Contract:
         """Return an option for an `Instrument`, struck relative to each path's price and renewed when it expires."""
-        payments = (contract.dates() for contract in self._setup.contracts)
+        payments = (contract.dates() for contract in self._plan.contracts)
         return terms.contract(self.grid, max(payments, key=lambda dates: (dates[-1], -len(dates))))
 
     @property
@@ -116,5 +116,5 @@ class Setting:
             if model is not None or excess_return != pricing.excess_return:
                 carry = {"spot": pricing.spot, "rate": pricing.rate, "dividend": pricing.dividend}
                 believed = believed.model_copy(update=carry | {"drift": pricing.rate + excess_return})
-            self._beliefs[key] = self._setup.valuations[believed, lrm]
+            self._beliefs[key] = self._plan.valuations[believed, lrm]
         return self._beliefs[key]

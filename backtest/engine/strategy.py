@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from backtest.engine.indicators import Indicator
     from backtest.engine.setting import Setting
     from backtest.engine.view import View
-    from backtest.market.valuation import Valuation
+    from backtest.models.valuation import Valuation
 
 
 @dataclass(frozen=True)

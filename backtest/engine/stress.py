@@ -12,8 +12,8 @@ import numpy as np
 from backtest.engine.block import Block
 from backtest.engine.clock import Phase, Process
 from backtest.engine.credit import Default
+from backtest.history.replay import usual_threshold
 from backtest.market.events import Jump, Move
-from backtest.market.replay import usual_threshold
 from backtest.market.source import Source
 from backtest.numerics.compiled import Array
 
@@ -104,7 +104,7 @@ class Script:
             yield block.clock.at(tick, Phase.SHOCK)
             block.conditions.halted = any(start <= tick < end for start, end in self.halts)
             for key in SPREADS:
-                setattr(block.conditions, key, self._spread(key, getattr(block.setup.costs, key), tick))
+                setattr(block.conditions, key, self._spread(key, getattr(block.plan.costs, key), tick))
             for hedge, usual in own.items():
                 hedge.spread = self._spread(SPREADS[hedge.is_option], usual, tick)
             if changer.on_tick(tick):

@@ -14,11 +14,11 @@ from backtest.engine import risks
 from backtest.engine.indicators import Indicator
 from backtest.engine.setting import Setting
 from backtest.errors import InputError
-from backtest.market.base import Model
-from backtest.market.gbm import GBM
-from backtest.market.implied import IMPLIED, ImpliedVolatility
 from backtest.market.state import MINIMUM, Marks, State
-from backtest.market.valuation import Valuation
+from backtest.models.base import Model
+from backtest.models.gbm import GBM
+from backtest.models.implied import IMPLIED, ImpliedVolatility
+from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Level, Mask, pick
 from backtest.spec import suggest
 from backtest.spec.units import Deliberate

@@ -17,7 +17,7 @@ INSTANT = 1e-9
 
 
 @dataclass(frozen=True)
-class Grid:
+class TimeGrid:
     """Regular steps from time zero, and every contract date that falls between them. A tick indexes `times`."""
 
     times: Array
@@ -26,7 +26,7 @@ class Grid:
     regular: Index
 
     @classmethod
-    def through(cls, dates: Iterable[float], steps_per_year: float) -> Grid:
+    def through(cls, dates: Iterable[float], steps_per_year: float) -> TimeGrid:
         wanted = sorted(set(dates))
         steps = math.floor((wanted[-1] + INSTANT) * steps_per_year)
         if steps > MAX_STEPS:

@@ -13,13 +13,13 @@ import numpy as np
 
 from backtest.errors import InputError
 from backtest.market.events import Jump, Move
-from backtest.market.grid import Grid
+from backtest.market.grid import TimeGrid
 from backtest.market.state import BROWNIAN, INTEGRAL, MINIMUM, State
 from backtest.numerics.compiled import Array, Index
 from backtest.spec.units import Deliberate
 
 if TYPE_CHECKING:
-    from backtest.market.base import Model
+    from backtest.models.base import Model
 
 
 def opening(model: Model, size: int, factors: frozenset[str]) -> State:
@@ -137,7 +137,7 @@ class Cohort:
 class PathSet(ABC):
     """All the paths of a study. Any of them can be unrolled, in any company, with the same result."""
 
-    grid: Grid
+    grid: TimeGrid
     cohorts: list[Cohort]
     #: The lowest and highest starting price.
     spots: tuple[float, float]

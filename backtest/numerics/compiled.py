@@ -34,7 +34,8 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 def _edition() -> str:
     """Sum up the packages whose functions and constants are compiled into other files' kernels."""
     package = Path(__file__).parent.parent
-    files = sorted(file for name in ("numerics", "pricing") for file in (package / name).rglob("*.py"))
+    folders = [package / "numerics", package / "pricing", *package.glob("products/*/pricing")]
+    files = sorted(file for folder in folders for file in folder.rglob("*.py"))
     return f"{zlib.crc32(b''.join(file.read_bytes() for file in files)):08x}"
 
 

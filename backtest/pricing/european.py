@@ -10,7 +10,7 @@ from backtest.errors import InputError
 from backtest.pricing.fourier import Line, kou_contour
 from backtest.pricing.levy import DoubleExponentialJumps, Levy, NormalJumps
 from backtest.pricing.merton import Series
-from backtest.pricing.wings import Marks, Method, Option
+from backtest.pricing.wings import Method, Option, OptionValues
 
 _MOST_NODES = 2_000_000
 _MOST_CANCELLATION = 8.0  # rounding grows by e^8, to about 1e-12
@@ -24,7 +24,7 @@ def european(
     time_left: ArrayLike,
     rate: ArrayLike = 0.0,
     dividend: ArrayLike = 0.0,
-) -> Marks:
+) -> OptionValues:
     """Return the value, hedge ratio and jump drift of a call (`sign` +1) or a put (-1). Arguments broadcast.
 
     >>> process = Levy(0.2, NormalJumps(0.5, -0.2, 0.1), excess_return=0.06)

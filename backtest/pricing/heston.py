@@ -28,7 +28,7 @@ _HEIGHTS = 2.0 ** np.arange(-2, 50, 0.25)
 
 
 @dataclass(frozen=True)
-class Heston:
+class HestonLaw:
     """The law of the variance, whose shocks have `correlation` with the price's, and any jumps of the price."""
 
     reversion: float
@@ -82,7 +82,7 @@ class HestonMarks(NamedTuple):
 
 
 def heston(
-    model: Heston,
+    model: HestonLaw,
     sign: float,
     spot: ArrayLike,
     variance: ArrayLike,
@@ -93,7 +93,7 @@ def heston(
 ) -> HestonMarks:
     """Value a call (`sign` +1) or a put (-1). Arguments broadcast.
 
-    >>> round(float(heston(Heston(4, 0.25, 1, -0.5), +1, 100, 0.04, 100, 1, 0.01, 0.02).value), 8)
+    >>> round(float(heston(HestonLaw(4, 0.25, 1, -0.5), +1, 100, 0.04, 100, 1, 0.01, 0.02).value), 8)
     16.07015492
     """
     spot, variance = np.broadcast_arrays(spot, np.asarray(variance, dtype=float))
@@ -107,7 +107,7 @@ def heston(
     return HestonMarks(marks.value, marks.ratio, option.paid * in_variance, marks.jump_drift)
 
 
-def _wings(model: Heston, x: Array, variance: Array, time_left: Array) -> Array:
+def _wings(model: HestonLaw, x: Array, variance: Array, time_left: Array) -> Array:
     x = np.clip(x, -FARTHEST, FARTHEST)
     ends, tops = octave_ends(time_left), octave_ends(np.maximum(variance, 2.0**-30))
     z = x - model.slope(ends) * time_left
@@ -137,7 +137,7 @@ class Contour:
     `factors` are the weights of the value, of the forward times delta, and of the jump drift.
     """
 
-    def __init__(self, model: Heston, end: float, low: float, high: float, left: bool) -> None:
+    def __init__(self, model: HestonLaw, end: float, low: float, high: float, left: bool) -> None:
         self._model, self.slope = model, float(model.slope(end))
         self._drag = model.jump_growth - self.slope
         angle, way = 0.35, 1 if left else -1

@@ -37,7 +37,7 @@ class Method(Protocol):
 Planner = Callable[[Levy, float], Method]
 
 
-class Marks(NamedTuple):
+class OptionValues(NamedTuple):
     """A value, the units of the asset that hedge it, and the integral of [V(S e^z) - V(S)] nu*(dz), a year."""
 
     value: Array
@@ -133,16 +133,16 @@ class Option:
         self.log_moneyness = moneyness + (self.rate - self.dividend) * t
         self.kept, self.paid = np.exp(-self.dividend * t), self.strike * np.exp(-self.rate * t)
 
-    def in_money(self, value: Array, ratio: Array, drift: Array, jump_growth: float) -> Marks:
+    def in_money(self, value: Array, ratio: Array, drift: Array, jump_growth: float) -> OptionValues:
         """Turn the rows of wings into the marks of these options."""
         forwards = np.where((self.log_moneyness < 0) == (self.sign > 0), 0.0, self.sign)
-        return Marks(
+        return OptionValues(
             value=self.paid * value + forwards * (self.kept * self.spot - self.paid),
             ratio=self.kept * (ratio + forwards),
             jump_drift=self.paid * drift + forwards * self.kept * self.spot * jump_growth,
         )
 
-    def _restore(self, process: Levy, plan: Planner) -> tuple[Marks, Array]:
+    def _restore(self, process: Levy, plan: Planner) -> tuple[OptionValues, Array]:
         """Return the marks and spot x gamma."""
         x = self.log_moneyness
         value, ratio, drift, curvature = wings(process, plan, x.ravel(), self.time_left.ravel()).reshape(4, *x.shape)
@@ -150,7 +150,7 @@ class Option:
             value = np.maximum(value, 0)  # rounding can leave -1e-16
         return self.in_money(value, ratio, drift, process.jump_growth), self.kept * curvature
 
-    def marks(self, process: Levy, plan: Planner) -> Marks:
+    def marks(self, process: Levy, plan: Planner) -> OptionValues:
         return self._restore(process, plan)[0]
 
     def greeks(self, process: Levy, plan: Planner) -> Greeks:

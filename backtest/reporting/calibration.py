@@ -14,7 +14,7 @@ from backtest.reporting.content import Cell, Chart, Document, Listing, Section, 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from backtest.market.calibration import Fit
+    from backtest.calibration.fitting import Fit
 
 
 def market_table(fit: Fit) -> str:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from backtest.engine.recorder import Record, Thinning
-from backtest.market.grid import Grid
+from backtest.engine.recorder import ProcessRecord, Thinning
+from backtest.market.grid import TimeGrid
 from backtest.numerics.compiled import Array
 
 QUANTILES = (1, 5, 25, 50, 75, 95, 99)
@@ -18,7 +18,7 @@ _WHOLE_PATHS = 40
 Columns = dict[str, Any]
 
 
-class Process:
+class ProcessSummary:
     """One strategy's records so far."""
 
     def __init__(self) -> None:
@@ -28,7 +28,7 @@ class Process:
         self._samples: list[Array] = []
         self._exposures: dict[str, list[Any]] = {}
 
-    def add(self, record: Record, count: int) -> None:
+    def add(self, record: ProcessRecord, count: int) -> None:
         """Merge a block's moments by Chan's rule, which does not cancel."""
         total, gap = self._count + count, record.mean - self._mean
         self._squares = self._squares + record.squares + gap**2 * (self._count * count / total)
@@ -38,7 +38,7 @@ class Process:
             summed, standing, samples = self._exposures.get(name, (0.0, 0.0, []))
             self._exposures[name] = [summed + exposure.total, standing + exposure.standing, [*samples, exposure.sample]]
 
-    def tables(self, grid: Grid, thinning: Thinning) -> dict[str, list[Columns]]:
+    def tables(self, grid: TimeGrid, thinning: Thinning) -> dict[str, list[Columns]]:
         sample, ticks = np.hstack(self._samples), thinning.cost_ticks
         bands = np.full((len(QUANTILES), len(grid.times)), np.nan)
         ordered, spots = np.sort(sample, axis=1), np.array(QUANTILES) / 100 * (sample.shape[1] - 1)

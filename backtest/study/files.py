@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from backtest.data.text import read_text
+from backtest.data.tables.text import read_text
 from backtest.errors import InputError
-
-if TYPE_CHECKING:
-    from backtest.study.study import Study
 
 MAX_STUDY_BYTES = 10_000_000
 MAX_NESTING = 20
@@ -93,24 +90,6 @@ def _check_depth(value: Any, name: str, depth: int = 0) -> None:
         raise InputError(f"{name} nests more than {MAX_NESTING} deep, which is the limit.")
     for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
         _check_depth(item, name, depth + 1)
-
-
-def load_study(study: Study | Mapping[str, Any] | str | os.PathLike[str]) -> Study:
-    """Read a study from a file, a bundled scenario's name, or a dictionary shaped like a file.
-
-    A study that names a Python file runs that file.
-    """
-    from backtest.spec.files import starting_at
-    from backtest.study.study import Study
-
-    if isinstance(study, Study | Mapping):
-        return Study.parse(study)
-    file = find_study(study)
-    table = read_table(file)
-    with starting_at(file.resolve().parent), blaming(str(study)):
-        loaded = Study.parse({"title": file.stem} | table)
-    loaded._source = str(study)
-    return loaded
 
 
 @contextmanager

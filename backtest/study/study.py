@@ -4,27 +4,27 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr
 
 from backtest.contracts import CONTRACTS
 from backtest.contracts.base import Contract
 from backtest.contracts.book import contract_name
+from backtest.credit.parties import PROVIDER, Counterparty, Provider
 from backtest.engine.costs import Costs
 from backtest.engine.sampling import Sampling
 from backtest.engine.strategy import Strategy
 from backtest.errors import InputError
-from backtest.market import MARKETS
-from backtest.market.base import Market, Model
-from backtest.market.parties import PROVIDER, Counterparty, Provider
+from backtest.models import MARKETS
+from backtest.models.base import Market, Model
+from backtest.products.rider.request import Rider
 from backtest.spec import Spec, suggest
 from backtest.spec.base import refuse_many
 from backtest.spec.units import Count, Whole
 from backtest.study.plugins import ORIGINS, strategies
-from backtest.study.reruns.requests import Grid, ReverseStress, Solve, Tune, read_grid
-from backtest.study.reruns.stress import Stress, spelled_out
-from backtest.study.rider import Rider
+from backtest.study.requests.searches import ReverseStress, Solve, SweepGrid, Tune, read_grid
+from backtest.study.requests.stress import Stress, spelled_out
 
 MAX_PATHS = 2_000_000_000
 
@@ -74,7 +74,7 @@ class Study(Spec):
         default=(), description='Each a [[stress]] table or a name from the library, or "all" for the whole library.'
     )
     reverse_stress: ReverseStress | None = Field(default=None, description="The smallest shocks that break a limit.")
-    sweep: Annotated[tuple[Grid, ...], one_or_more(read_grid)] = Field(
+    sweep: Annotated[tuple[SweepGrid, ...], one_or_more(read_grid)] = Field(
         default=(), description="Dotted keys and their values, run as a grid. Several [[sweep]] run one after another."
     )
     tune: Annotated[tuple[Tune, ...], one_or_more(Tune.parse)] = Field(
@@ -112,15 +112,6 @@ class Study(Spec):
                     raise InputError(
                         "is a name that results keep for another use. Rename it.", "counterparty", reserved
                     )
-
-    @classmethod
-    def parse(cls, table: Any) -> Self:
-        """Also refuse the stresses, sweeps and searches that cannot work. The variants that they make skip this."""
-        from backtest.study.reruns.checks import check
-
-        study = super().parse(table)
-        check(study)
-        return study
 
     def replace(self, **changes: Any) -> Study:
         changed = super().replace(**changes)

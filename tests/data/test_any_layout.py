@@ -10,8 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from backtest.data import read_losses, read_prices
+from backtest.data import read_prices
 from backtest.errors import InputError
+from backtest.products.insurance.loss_file import read_losses
 
 DATES = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m/%d/%y", "%d-%b-%y", "%b %d, %Y", "%Y%m%d", "%d %B %Y",
          "%Y-%m-%dT00:00:00+09:00", "serial", "epoch"]  # fmt: skip

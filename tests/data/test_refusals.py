@@ -7,7 +7,8 @@ import sys
 import pandas as pd
 import pytest
 
-from backtest.data import read_prices, read_text, text
+from backtest.data import read_prices, read_text
+from backtest.data.tables import text
 from backtest.errors import BacktestWarning, InputError
 
 ROWS = "".join(f"{day:%F},{100 + row}.5\n" for row, day in enumerate(pd.bdate_range("2024-01-01", periods=10)))

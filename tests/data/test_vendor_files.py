@@ -4,7 +4,8 @@ import csv
 
 import pytest
 
-from backtest.data import read_losses, read_prices
+from backtest.data import read_prices
+from backtest.products.insurance.loss_file import read_losses
 
 
 def test_real_exports_give_their_listed_answers(vendor_data):

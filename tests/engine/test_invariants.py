@@ -8,7 +8,7 @@ from studies import BUFFER, CALL, DELTA, GBM, KOU, LRM, MERTON, NONE, STATIC, ru
 
 import backtest as bt
 from backtest.engine.ledger import PARTS
-from backtest.study import execution
+from backtest.runner import threads
 
 quick = settings(max_examples=25, deadline=None, derandomize=True, database=None)
 
@@ -96,7 +96,7 @@ def test_results_do_not_depend_on_the_workers():
 def test_a_path_is_the_same_in_any_block(monkeypatch):
     table = study(KOU, strategy=DELTA | {"after_jump": True}, paths=5_000)
     usual = bt.run(table)
-    monkeypatch.setattr(execution, "BLOCK_PATHS", 700)
+    monkeypatch.setattr(threads, "BLOCK_PATHS", 700)
     split = bt.run(table)
     np.testing.assert_allclose(split.paths(), usual.paths(), atol=1e-11)
     np.testing.assert_allclose(split.cost_process("delta"), usual.cost_process("delta"), atol=1e-9)

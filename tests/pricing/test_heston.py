@@ -11,13 +11,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from backtest.errors import InputError
 from backtest.numerics.compiled import pick
 from backtest.pricing.european import european
-from backtest.pricing.heston import Heston, heston
-from backtest.pricing.heston_table import HestonTable
+from backtest.pricing.heston import HestonLaw, heston
 from backtest.pricing.levy import DoubleExponentialJumps, Levy, NormalJumps
+from backtest.pricing.tables.heston_table import HestonTable
 
-PLAIN = Heston(2, 0.04, 0.5, -0.7)
-BATES = Heston(2, 0.04, 0.5, -0.7, NormalJumps(0.5, -0.2, 0.1))
-BUSY = Heston(5, 0.03, 0.4, -0.7, NormalJumps(50, -0.005, 0.02))
+PLAIN = HestonLaw(2, 0.04, 0.5, -0.7)
+BATES = HestonLaw(2, 0.04, 0.5, -0.7, NormalJumps(0.5, -0.2, 0.1))
+BUSY = HestonLaw(5, 0.03, 0.4, -0.7, NormalJumps(50, -0.005, 0.02))
 SPOTS = np.array([40, 85, 100, 108, 250.0])
 table_for = cache(HestonTable)
 
@@ -38,13 +38,13 @@ def quantlib(model, sign, spot, variance, days):
 
 
 def test_quantlib_published_call():
-    value = heston(Heston(4, 0.25, 1, -0.5), 1, 100, 0.04, 100, 1, 0.01, 0.02).value
+    value = heston(HestonLaw(4, 0.25, 1, -0.5), 1, 100, 0.04, 100, 1, 0.01, 0.02).value
     assert value == pytest.approx(16.070154917029, abs=1e-10)
 
 
 JUMPS = st.builds(NormalJumps, st.floats(0.05, 30), st.floats(-0.2, 0.1), st.floats(0.005, 0.2))
 MODELS = st.builds(
-    Heston, st.floats(0.1, 8), st.floats(0.005, 0.3), st.floats(0.05, 2), st.floats(-0.95, 0.9), st.none() | JUMPS
+    HestonLaw, st.floats(0.1, 8), st.floats(0.005, 0.3), st.floats(0.05, 2), st.floats(-0.95, 0.9), st.none() | JUMPS
 )
 
 
@@ -61,7 +61,7 @@ def test_values_match_quantlib(model, sign, spot, variance, days):
 @pytest.mark.parametrize("vol_of_vol", [0, 1e-12])
 def test_a_still_variance_is_a_jump_diffusion(jumps, vol_of_vol):
     times = np.array([[0], [1e-4], [0.5], [20]])
-    marks = heston(Heston(2, 0.04, vol_of_vol, -0.7, jumps), -1, SPOTS, 0.04, 100, times, 0.03, 0.01)
+    marks = heston(HestonLaw(2, 0.04, vol_of_vol, -0.7, jumps), -1, SPOTS, 0.04, 100, times, 0.03, 0.01)
     expected = european(Levy(0.2, jumps), -1, SPOTS, 100, times, 0.03, 0.01)
     assert_allclose([marks.value, marks.delta, marks.jump_drift], expected, atol=1e-8)
 
@@ -87,7 +87,7 @@ def test_jump_drift_is_the_mean_move_at_a_jump_times_the_intensity():
 
 def test_impossible_parameters_are_named():
     with pytest.raises(InputError, match="correlation = -1"):
-        Heston(2, 0.04, 0.5, -1)
+        HestonLaw(2, 0.04, 0.5, -1)
     for variance in (-0.01, math.nan):
         with pytest.raises(InputError, match="variance"):
             heston(PLAIN, 1, 100, [0.04, variance], 100, 1)

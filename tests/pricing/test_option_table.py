@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from backtest.errors import InputError
 from backtest.numerics.compiled import pick
-from backtest.pricing import option_table
 from backtest.pricing.european import european
 from backtest.pricing.levy import DoubleExponentialJumps, Levy, NormalJumps
-from backtest.pricing.option_table import OptionTable
+from backtest.pricing.tables import option_table
+from backtest.pricing.tables.option_table import OptionTable
 
 CRASHES = Levy(0.2, NormalJumps(0.5, -0.2, 0.1), 0.06)
 DAILY = Levy(0.12, DoubleExponentialJumps(130, 0.45, 90, 78), 0.2)

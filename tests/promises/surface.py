@@ -14,8 +14,8 @@ import backtest
 import backtest.fields
 from backtest.cli import app
 from backtest.contracts import CONTRACTS
-from backtest.market import MARKETS
-from backtest.market.defaults import RULES
+from backtest.credit.rules import RULES
+from backtest.models import MARKETS
 from backtest.spec import Spec
 from backtest.study.plugins import strategies
 

@@ -28,7 +28,7 @@ def test_saved_results_load_as_they_were(tmp_path):
 
 
 def test_a_run_kept_on_disk_alone_gives_the_same_figures(tmp_path, monkeypatch):
-    monkeypatch.setattr("backtest.study.run._IN_MEMORY_PATHS", 0)
+    monkeypatch.setattr("backtest.api.run._IN_MEMORY_PATHS", 0)
     assert (
         bt.run(STUDY, out=tmp_path, paths=5_000).summary["strategies"]
         == bt.run(STUDY, paths=5_000).summary["strategies"]

@@ -11,7 +11,7 @@ from scipy.stats import norm
 from studies import CALL, KOU, LRM, MERTON, run
 
 from backtest import InputError
-from backtest.market import MARKETS
+from backtest.models import MARKETS
 from backtest.pricing.european import european
 
 SIZES = np.arange(-2.5, 1.5, 0.002) + 0.001

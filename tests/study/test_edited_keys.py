@@ -7,7 +7,7 @@ import tomli_w
 from studies import CALL, DELTA, GBM, MERTON, NONE, STATIC, run, study
 
 import backtest as bt
-from backtest.study.reruns.variants import varied
+from backtest.analyses.search.variants import varied
 
 DEALER = {"default": "hazard", "credit_spread": 0.02, "recovery": 0.4}
 POLICY = {"kind": "insurance", "maturity": 1, "equity": 100}

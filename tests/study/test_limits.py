@@ -6,14 +6,14 @@ import pytest
 from studies import CALL, DELTA, GBM, MERTON, study
 
 import backtest as bt
-from backtest.study import limits
+from backtest.study.checks import limits
 
 MANY = [DELTA | {"name": str(number)} for number in range(201)]
 
 
 @pytest.fixture(autouse=True)
 def no_path_is_drawn(monkeypatch):
-    monkeypatch.setattr("backtest.study.simulation.Runner.simulate", lambda *_, **__: pytest.fail("It ran."))
+    monkeypatch.setattr("backtest.runner.simulation.Runner.simulate", lambda *_, **__: pytest.fail("It ran."))
 
 
 @pytest.mark.parametrize(

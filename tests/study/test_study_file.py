@@ -13,8 +13,8 @@ from pydantic import TypeAdapter
 from studies import BUFFER, CALL, DELTA, GBM, KOU, MERTON, STATIC, study
 
 import backtest as bt
+from backtest.runner.plan import plan_run, rehearse
 from backtest.spec import Spec
-from backtest.study.plan import plan, rehearse
 
 TEXT = """title = "Café"
 [market]
@@ -181,7 +181,7 @@ ODD = [
 @given(st.sampled_from(list(places(WHOLE))), st.sampled_from([*ODD, datetime.date(2020, 1, 1)]))
 def test_any_value_in_any_place_is_used_or_refused_by_name(place, value):
     try:
-        block = rehearse(plan(bt.load_study(with_value(WHOLE, place, value))))
+        block = rehearse(plan_run(bt.load_study(with_value(WHOLE, place, value))))
     except bt.InputError as error:
         assert len(str(error)) > 10
     else:

@@ -15,7 +15,7 @@ from backtest.numerics.compiled import Array, kernel
 from backtest.numerics.elementary import ROOT_TWO_PI, bell, log, normal_cdf
 from backtest.pricing.levy import Levy
 from backtest.pricing.pide.claim import DefaultableClaim
-from backtest.pricing.pide.grid import Grid
+from backtest.pricing.pide.grid import PriceGrid
 from backtest.pricing.pide.surface import Surface
 
 
@@ -27,11 +27,11 @@ def slope_in_minimum(claim: DefaultableClaim, minimum: Array) -> Array:
     return np.where(np.abs(first) < np.abs(second), first, second) / bump
 
 
-def reads_minimum(claim: DefaultableClaim, grid: Grid) -> bool:
+def reads_minimum(claim: DefaultableClaim, grid: PriceGrid) -> bool:
     return grid.minima > 1 and bool(slope_in_minimum(claim, grid.prices[1 : grid.minima]).any())
 
 
-def unresolved(grid: Grid, volatility: float, lowest: float) -> Grid:
+def unresolved(grid: PriceGrid, volatility: float, lowest: float) -> PriceGrid:
     """Return the grid up to the date at which diffusion spans four of the widest cells above the price `lowest`."""
     minima = grid.prices[max(min(int(np.searchsorted(grid.prices, lowest)), grid.minima - 2), 1) : grid.minima]
     horizon = (4 * np.diff(np.log(minima)).max() / volatility) ** 2

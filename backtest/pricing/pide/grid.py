@@ -37,7 +37,7 @@ class Resolution:
 
 
 @dataclass(frozen=True)
-class Grid:
+class PriceGrid:
     """Nodes in price, of which the first `minima` serve for the minimum too, and dates by their time left."""
 
     prices: Array
@@ -45,11 +45,11 @@ class Grid:
     kinks: Index  # the nodes on the claim's levels
     dates: list[Array]  # one rising array for each term of the hazard
 
-    def halved(self) -> Grid:
+    def halved(self) -> PriceGrid:
         prices = np.empty(2 * self.prices.size - 1)
         prices[::2] = self.prices
         prices[1::2] = (self.prices[:-1] + self.prices[1:]) / 2
-        return Grid(prices, 2 * self.minima - 1, 2 * self.kinks, self.dates)
+        return PriceGrid(prices, 2 * self.minima - 1, 2 * self.kinks, self.dates)
 
     def states(self) -> tuple[Array, Array]:
         """Return the price and minimum at each node. A price under a slice's minimum is its own minimum."""
@@ -64,7 +64,7 @@ def lay_out(
     spots: tuple[float, float],
     terms: list[Term],
     mesh: Resolution,
-) -> Grid:
+) -> PriceGrid:
     """Build the grid for a claim on a price that grows at `carry`."""
     maturity = claim.maturity
     jump_mean, jump_variance = process.jumps.cumulants if process.jumps else (0.0, 0.0)
@@ -108,7 +108,7 @@ def lay_out(
         return mesh.dates / (2 * np.sqrt(soon * maturity)) + mesh.dates_per_approach / soon
 
     highest = max(int(np.searchsorted(prices, spots[1])), 1)
-    return Grid(
+    return PriceGrid(
         prices,
         minima=highest + 3 if claim.uses_minimum else 1,
         kinks=np.searchsorted(prices, sorted(levels)),

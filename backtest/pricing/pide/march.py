@@ -16,14 +16,14 @@ from backtest.numerics.compiled import Array, Index, kernel
 from backtest.pricing.levy import Levy
 from backtest.pricing.pide.banded import Banded
 from backtest.pricing.pide.claim import DefaultableClaim
-from backtest.pricing.pide.grid import Grid
+from backtest.pricing.pide.grid import PriceGrid
 from backtest.pricing.pide.jumps import landing_weights
 from backtest.pricing.pide.stencils import first_differences, second_differences
 from backtest.pricing.pide.terms import Term
 
 
 def march(
-    claim: DefaultableClaim, process: Levy, carry: float, grid: Grid, terms: list[Term], steps: list[Index]
+    claim: DefaultableClaim, process: Levy, carry: float, grid: PriceGrid, terms: list[Term], steps: list[Index]
 ) -> Iterator[Array]:
     """Yield u at each of the grid's dates, taking `steps` between them. The array is overwritten afterwards."""
     price, minimum = grid.states()
@@ -80,7 +80,7 @@ def _transport(prices: Array, volatility: float, drift: float) -> Array:
     return bands
 
 
-def _mean_hazard(claim: DefaultableClaim, grid: Grid, time: float, samples: int) -> Array:
+def _mean_hazard(claim: DefaultableClaim, grid: PriceGrid, time: float, samples: int) -> Array:
     """Return the hazard averaged over the prices nearest each node, so that a step in it need not fall on one."""
     if samples == 1:
         return claim.intensity(time, *grid.states())
@@ -92,7 +92,7 @@ def _mean_hazard(claim: DefaultableClaim, grid: Grid, time: float, samples: int)
     return claim.intensity(time, price, minimum).mean(axis=0)
 
 
-def _at_maturity(claim: DefaultableClaim, grid: Grid) -> Array:
+def _at_maturity(claim: DefaultableClaim, grid: PriceGrid) -> Array:
     """Return u at maturity. A node on a step takes a share of each side, which keeps the scheme second order."""
     price, minimum = grid.states()
     share = np.full_like(price, 0.5)

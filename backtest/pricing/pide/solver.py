@@ -12,7 +12,7 @@ from backtest.numerics.compiled import Array, Index
 from backtest.pricing.levy import Levy
 from backtest.pricing.pide.claim import DefaultableClaim
 from backtest.pricing.pide.diagonal import DiagonalCorrection, reads_minimum, unresolved
-from backtest.pricing.pide.grid import Grid, Resolution, lay_out
+from backtest.pricing.pide.grid import PriceGrid, Resolution, lay_out
 from backtest.pricing.pide.march import march
 from backtest.pricing.pide.surface import Correction, Surface
 from backtest.pricing.pide.table import Tabulator
@@ -33,9 +33,9 @@ _TOLERANCE = 1e-3  # of the value, for the finer grid before extrapolation
 class _Plan:
     """A grid, the steps between its dates, and the part of it that needs the diagonal correction."""
 
-    grid: Grid
+    grid: PriceGrid
     steps: list[Index]
-    control: Grid | None
+    control: PriceGrid | None
 
     def fits(self, most_updates: float) -> bool:
         prices, minima = self.grid.prices.size, self.grid.minima
@@ -99,7 +99,7 @@ def solve(claim: DefaultableClaim, process: Levy, rate: float, dividend: float, 
     return Surface(claim, rate, plan.grid, table, error, _correction(claim, process, plan, terms))
 
 
-def count_steps(process: Levy, grid: Grid) -> list[Index]:
+def count_steps(process: Levy, grid: PriceGrid) -> list[Index]:
     """Return the steps between neighbouring dates. Extrapolated jumps are stable up to 2/3 of a jump a step."""
     intensity = 0.0
     if process.jumps is not None:
@@ -113,7 +113,7 @@ def tabulate(
     process: Levy,
     rate: float,
     dividend: float,
-    grid: Grid,
+    grid: PriceGrid,
     terms: list[Term],
     steps: list[Index],
 ) -> tuple[Array, Array]:
@@ -132,7 +132,7 @@ def tabulate(
     return table, math.exp(-rate * claim.maturity) * misses
 
 
-def _opening_error(grid: Grid, table: Array, misses: Array, spots: tuple[float, float]) -> tuple[float, float]:
+def _opening_error(grid: PriceGrid, table: Array, misses: Array, spots: tuple[float, float]) -> tuple[float, float]:
     """Return the error at the spots, and the size of value against which to judge it."""
 
     def opening(rows: Index) -> tuple[Index, Index]:

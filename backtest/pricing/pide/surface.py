@@ -9,7 +9,7 @@ import numpy as np
 from backtest.errors import InputError
 from backtest.numerics.compiled import Array, Level
 from backtest.pricing.pide.claim import DefaultableClaim
-from backtest.pricing.pide.grid import Grid
+from backtest.pricing.pide.grid import PriceGrid
 from backtest.pricing.pide.lookup import directory, interpolate
 from backtest.pricing.pide.stencils import cubics
 
@@ -28,7 +28,7 @@ class Surface:
         self,
         claim: DefaultableClaim,
         rate: float,
-        grid: Grid,
+        grid: PriceGrid,
         table: Array,
         error: float,
         correction: tuple[float, Correction] | None = None,

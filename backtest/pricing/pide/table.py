@@ -10,7 +10,7 @@ from backtest.numerics.compiled import Array
 from backtest.pricing.levy import Levy
 from backtest.pricing.pide.banded import Banded
 from backtest.pricing.pide.claim import DefaultableClaim
-from backtest.pricing.pide.grid import Grid
+from backtest.pricing.pide.grid import PriceGrid
 from backtest.pricing.pide.jumps import landing_weights
 from backtest.pricing.pide.march import jump_generator
 from backtest.pricing.pide.stencils import polynomial_weights, slope_matrix
@@ -19,7 +19,7 @@ from backtest.pricing.pide.stencils import polynomial_weights, slope_matrix
 class Tabulator:
     """Turns u into the value, the hedge ratio and the event drift at every node."""
 
-    def __init__(self, claim: DefaultableClaim, process: Levy, rate: float, grid: Grid) -> None:
+    def __init__(self, claim: DefaultableClaim, process: Levy, rate: float, grid: PriceGrid) -> None:
         self.claim, self.rate = claim, rate
         self.price, self.minimum = grid.states()
         prices = grid.prices

@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 
+from backtest.products.energy import report as energy
+from backtest.products.insurance import report as insurance
+from backtest.products.rider import report as rider
 from backtest.reporting.content import Section
 from backtest.reporting.sections import (
     assumptions,
@@ -10,12 +13,9 @@ from backtest.reporting.sections import (
     defaults,
     derman_kamal,
     distribution,
-    energy,
     history,
-    insurance,
     residual,
     reverse_stress,
-    rider,
     solve,
     split,
     stress,

@@ -1,0 +1,76 @@
+"""Refuses the reruns that cannot work, before any time is spent on the base run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from backtest.analyses.search.root import MOST_RUNS
+from backtest.analyses.search.variants import is_whole, trying, varied
+from backtest.analyses.stress.ladders import ladders
+from backtest.analyses.stress.script import schedule_all
+from backtest.errors import InputError
+from backtest.runner.plan import draft_plan
+from backtest.spec import suggest
+from backtest.study.checks.limits import Pass
+from backtest.study.requests.keys import value_at
+from backtest.study.requests.searches import Solve, Tune, points
+from backtest.study.study import Study
+
+
+@contextmanager
+def under(table: str, number: int = 0, count: int = 1) -> Iterator[None]:
+    """Place any refusal in a study's table, or in one of several of that name."""
+    try:
+        yield
+    except InputError as error:
+        raise error.under(table, *[number] * (count > 1)) from None
+
+
+def check_reruns(study: Study) -> None:
+    for values in points(study.sweep):
+        with under("sweep"):
+            varied(study, values)
+    tables: list[tuple[str, Any]] = [("tune", study.tune), ("solve", study.solve)]
+    for table, requests in tables:
+        for number, request in enumerate(requests):
+            with under(table, number, len(requests)):
+                _check_search(study, request)
+    if study.stress or study.reverse_stress:
+        plan = draft_plan(study)
+        schedule_all(study.stress, plan)
+        if study.reverse_stress:
+            with under("reverse_stress"):
+                ladders(study.reverse_stress, plan)
+
+
+def reruns(study: Study, base: Pass) -> list[Pass]:
+    """Return about the passes that a study makes after its base run."""
+    found = [base] * len(study.stress)
+    for values in points(study.sweep):
+        variant = varied(study, values)
+        with trying(values, "sweep"):
+            found.append(base.varied(variant, study))
+    found += [base._replace(strategies=1)] * MOST_RUNS * (len(study.tune) + len(study.solve))
+    if study.reverse_stress:
+        found += [base._replace(paths=min(base.paths, study.reverse_stress.paths))] * MOST_RUNS
+    if study.rider:
+        found.append(base._replace(paths=study.rider.paths or base.paths) if base.paths == study.paths else base)
+    return found
+
+
+def _check_search(study: Study, request: Tune | Solve) -> None:
+    if request.strategy not in (names := [each.name for each in study.strategy]):
+        problem = f'= "{request.strategy}" is not one of the study\'s. {suggest(request.strategy, names)}'
+        raise InputError(problem, "strategy")
+    place = "parameter" if isinstance(request, Tune) else "key"
+    try:
+        own = value_at(study, request.key)
+    except InputError as error:
+        raise InputError(f": {error}", place) from None
+    values = getattr(request, "values", None)
+    if not (values or own is None or isinstance(own, int | float | str)):
+        raise InputError(f'= "{getattr(request, place)}" is not a number that can be searched for.', place)
+    for value in values or [round(end) if is_whole(study, request.key) else end for end in request.between or ()]:
+        varied(study, {request.key: value})

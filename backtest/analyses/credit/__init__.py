@@ -1,0 +1,1 @@
+"""What defaults did in a run: their frequency, losses and exposure."""

@@ -1,0 +1,63 @@
+"""Derman and Kamal's estimate of the error of hedging at N dates, sqrt(pi / 4N) x volatility x vega.
+
+It is for one call or put near the money, hedged at the right volatility in a Black-Scholes market ("When You Cannot
+Hedge Continuously: The Corrections to Black-Scholes").
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from backtest.analyses.findings import Findings
+from backtest.contracts.vanilla import Vanilla
+from backtest.engine.strategy import Strategy
+from backtest.models.gbm import GBM
+from backtest.pricing.black_scholes import black_scholes
+from backtest.results.path_table import column_name
+from backtest.results.statistics import Sample
+from backtest.results.summary import with_error
+from backtest.results.words import figure, quoted
+
+#: How far the strike may lie from the forward, in standard deviations.
+_NEAR_THE_MONEY = 0.5
+_FEWEST_TRADES = 4
+
+
+def add(findings: Findings) -> None:
+    study, base, grid = findings.study, findings.base, findings.plan.paths.grid
+    market, pricing, option = study.market, findings.plan.paths.cohorts[0].pricing, study.contract[0]
+    if not (isinstance(market, GBM) and isinstance(pricing, GBM) and pricing.volatility == market.volatility > 0):
+        return
+    if len(study.contract) > 1 or not isinstance(option, Vanilla) or option.maturity is None:
+        return
+    moneyness = math.log(market.spot / option.strike) + (market.rate - market.dividend) * option.maturity
+    near = abs(moneyness) <= _NEAR_THE_MONEY * market.volatility * math.sqrt(option.maturity)
+    if not near or option.default or option.counterparty or study.provider or findings.plan.paths.size < 2:
+        return
+    terms = market.spot, option.strike, option.maturity, market.volatility, market.rate, market.dividend
+    scale = option.quantity * market.volatility * float(black_scholes(option.sign, *terms).vega)
+    found, steps = {}, grid.regular[:-1]
+    for strategy in study.strategy:
+        if not _is_plain_delta(strategy, market.volatility) or isinstance(strategy.every, str):
+            continue
+        if (trades := int(np.count_nonzero((steps >= 0) & (steps % strategy.every == 0)))) >= _FEWEST_TRADES:
+            # The formula knows no frictions, so it is set against the P&L before them.
+            sample = Sample(base.paths.column(column_name(strategy.name, "diffusion")), base.design)
+            found[strategy.name] = {"dates": trades, "estimate": math.sqrt(math.pi / (4 * trades)) * scale}
+            found[strategy.name] |= with_error("simulated", sample.measured("sd"))
+    if found:
+        findings.summary["derman_kamal"] = found
+        name, first = next(iter(found.items()))
+        findings.conclude(
+            f"Trading on only {first['dates']:,} dates leaves {quoted(name)} a standard deviation of"
+            f" {figure(first['simulated'])} before costs; Derman and Kamal's rule gives {figure(first['estimate'])}."
+        )
+
+
+def _is_plain_delta(strategy: Strategy, volatility: float) -> bool:
+    if strategy.tag != ("kind", "delta") or getattr(strategy, "volatility", None) not in (None, volatility):
+        return False
+    plain = type(strategy)(name=strategy.name, every=strategy.every)
+    return strategy.replace(volatility=None, after_jump=False, band_to="target") == plain

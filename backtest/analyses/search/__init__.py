@@ -1,0 +1,1 @@
+"""Sweeps, tuning and solving: reruns of a study with some keys changed."""

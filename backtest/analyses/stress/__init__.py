@@ -1,0 +1,1 @@
+"""Stress tests and reverse stress tests."""

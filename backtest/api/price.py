@@ -1,0 +1,78 @@
+"""Values a study's contracts today."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from backtest.api.load import load_study
+from backtest.contracts.book import all_bought
+from backtest.engine.setting import RunPlan, Setting
+from backtest.errors import BacktestWarning, InputError
+from backtest.models.valuation import Valuation
+from backtest.products.insurance.contracts.layer import LayerClaim, LayerTerms
+from backtest.runner.credit.prices import contract_credit, risk_neutral, static_prices
+from backtest.runner.plan import draft_plan, one_path
+from backtest.study.checks.assumptions import doubts
+from backtest.study.files import blaming
+from backtest.study.study import Study
+
+
+def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: int | None = None) -> dict[str, Any]:
+    """Return the value, the hedge ratios, the solved terms and what each static hedge costs, all as present values.
+
+    `value` and the ratios are the holder's; for a book with both sides, they are of what we owe. On history, "today" is
+    the last date. A figure that needs simulation comes with its `_se`, from `paths` paths.
+    """
+    study = load_study(study)
+    study = study if paths is None else study.replace(paths=paths)
+    with blaming(study._source):
+        model = study.market.present(study.pricing)
+        neutral = risk_neutral(study)
+        plan = draft_plan(neutral.replace(strategy=()))
+        setting = one_path(plan).setting
+        holder = -1.0 if all_bought(study.contract) else 1.0
+        value, delta = _marks(setting, setting.pricing, holder)
+        figures: dict[str, Any] = {"title": study.title, "spot": float(setting.desk.opening.price[0])}
+        figures |= {"value": value, "delta": delta, "lrm_value": None, "lrm_ratio": None}
+        found = []
+        try:
+            if model.has_lrm:
+                lrm = setting.valuation(lrm=True, excess_return=model.excess_return)
+                figures["lrm_value"], figures["lrm_ratio"] = _marks(setting, lrm, holder)
+        except InputError as error:
+            plan.valuations.pop((lrm.model, True))
+            found.append(f"There is no LRM value. {error}")
+        figures["terms"] = {name: float(np.ravel(level)[0]) for name, level in setting.book.terms().items()}
+        figures |= contract_credit(neutral, setting, holder)
+        figures["details"] = setting.book.details() | _layers(neutral, plan)
+        figures["static"] = static_prices(neutral)
+        found += [doubt for contract in study.contract for doubt in contract.term_warnings(figures["terms"])]
+        figures["warnings"] = [*doubts(neutral, plan), *found]
+    for doubt in figures["warnings"]:
+        warnings.warn(doubt, BacktestWarning, stacklevel=2)
+    return figures
+
+
+def _layers(study: Study, plan: RunPlan) -> dict[str, dict[str, float | None]]:
+    """Return the terms of each cat bond and each treaty, and what the pricing model says of them."""
+    covers = [strategy for strategy in study.strategy if isinstance(strategy, LayerTerms)]
+    found = {}
+    for account in one_path(replace(plan, strategies=covers)).accounts if covers else ():
+        for hedge in account.hedges:
+            if isinstance(claim := hedge.claim, LayerClaim):
+                terms = {key: getattr(claim.layer, key) for key in ("attachment", "exhaustion")}
+                found[f"{claim.layer.label}: {account.strategy.name}"] = terms | claim.figures()
+    return found
+
+
+def _marks(setting: Setting, valuation: Valuation, holder: float) -> tuple[float, float | list[float] | None]:
+    """Return the value, and the ratio: one number, or a list where there are several hedges."""
+    marks = setting.book.marks(setting.desk.opening, valuation)
+    ratios = [holder * float(np.ravel(ratio)[0]) + 0.0 for ratio in marks.ratios]
+    return holder * float(marks.value[0]) + 0.0, ratios[0] if len(ratios) == 1 else ratios or None

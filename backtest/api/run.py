@@ -1,0 +1,153 @@
+"""Runs a study."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from backtest.analyses import ANALYSES
+from backtest.analyses.checks import reruns
+from backtest.analyses.findings import Findings
+from backtest.api.load import load_study
+from backtest.api.provenance import identity, provenance
+from backtest.contracts.book import all_bought, as_quoted
+from backtest.engine.account import Account
+from backtest.engine.setting import RunPlan
+from backtest.errors import BacktestWarning, InputError
+from backtest.results import storage
+from backtest.results.comparison import compare
+from backtest.results.path_table import PathTable, to_arrow
+from backtest.results.result import Result, saved_in, write_rest
+from backtest.results.summary import sampling_warnings
+from backtest.runner.checkpoint import Checkpoint
+from backtest.runner.cluster import connected
+from backtest.runner.plan import one_path, plan_run
+from backtest.runner.simulation import Outcome, Runner
+from backtest.runner.threads import available_cores
+from backtest.study.checks.assumptions import assumptions, doubts, hedge_doubts
+from backtest.study.checks.limits import Pass, check_size
+from backtest.study.files import blaming
+from backtest.study.study import Study
+
+MAX_WORKERS = 1_024
+#: Above this many paths, a run that is being saved keeps them on disk alone.
+_IN_MEMORY_PATHS = 250_000
+
+
+def run(
+    study: Study | Mapping[str, Any] | str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    paths: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    progress: Callable[[str, float], None] | None = None,
+) -> Result:
+    """Run a study, a study file or a bundled scenario, and with `out` save the results in that folder.
+
+    `workers` is the number of threads. `scheduler` is a Dask scheduler's address or a client, to use in their place.
+    Neither changes any result. `resume` finishes a run to the same `out` that was cut short. `progress` is called with
+    what is running and the share of it that is done. Doubts are raised as `BacktestWarning`, and kept in the summary.
+    """
+    as_read = not isinstance(study, Study | Mapping)
+    study = load_study(study)
+    if workers is not None and not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"= {workers} must be from 1 to {MAX_WORKERS}.", "workers")
+    study = study if paths is None else study.replace(paths=paths)
+    if resume and out is None:
+        raise InputError("needs `out`, the folder that the unfinished run was to be saved in.", "resume")
+    if not study.strategy:
+        problem = 'is missing. Add a [[strategy]] table, such as one with kind = "delta".'
+        raise InputError(problem, "strategy", source=Path(study._source).name)
+    with connected(scheduler) as client:
+        runner = Runner(workers or available_cores(), progress, client)
+        if out is None:
+            result = _run(study, _plan(study), runner, None, as_read)
+        else:
+            result = _run_and_save(study, runner, Path(out), overwrite, resume, as_read)
+    for doubt in result.summary["warnings"]:
+        warnings.warn(doubt, BacktestWarning, stacklevel=2)
+    return result
+
+
+def _run_and_save(study: Study, runner: Runner, out: Path, overwrite: bool, resume: bool, as_read: bool) -> Result:
+    with storage.staged(out, overwrite) as stage:
+        plan = _plan(study, stage)
+        checkpoint = runner.checkpoint = Checkpoint(out, stage)
+        checkpoint.begin(identity(study, plan), resume, overwrite)
+        try:
+            with closing(PathTable(stage / storage.PATHS, plan.paths.size <= _IN_MEMORY_PATHS)) as table:
+                result = _run(study, plan, runner, table, as_read)
+        except InputError as error:
+            # A study that is refused has to change, and then its blocks are of no use. A full disk can be mended.
+            if not isinstance(error.__cause__, OSError):
+                checkpoint.discard()
+            raise
+        write_rest(result, stage)
+    checkpoint.discard()
+    saved_in(result, out)
+    return result
+
+
+def _plan(study: Study, stage: Path | None = None) -> RunPlan:
+    with blaming(study._source):
+        plan = plan_run(study)
+        check_size(base := Pass.of(plan), reruns(study, base), stage)
+    return plan
+
+
+def _run(study: Study, plan: RunPlan, runner: Runner, table: PathTable | None, as_read: bool) -> Result:
+    with blaming(study._source):
+        base, accounts = runner.simulate(plan, table=table), one_path(plan).accounts
+        findings = Findings(
+            study, base, runner, _headline(study, base, accounts), warnings=hedge_doubts(study, accounts)
+        )
+        for analysis in ANALYSES:
+            analysis(findings)
+    found = [*doubts(study, plan, base.paths), *sampling_warnings(plan.paths.size, base.design), *findings.warnings]
+    summary = findings.summary | {"warnings": list(dict.fromkeys(found))} | provenance(study, plan, as_read)
+    return Result(summary, base.paths, {name: to_arrow(columns) for name, columns in findings.tables.items()})
+
+
+def _headline(study: Study, base: Outcome, accounts: Sequence[Account]) -> dict[str, Any]:
+    plan, design, figures = base.plan, base.design, base.strategies()
+    received = design.average(base.paths.column("premium"))
+    terms = [name for name in base.paths.names if name.startswith("term:") and "@" not in name]
+    return {
+        "format_version": storage.FORMAT_VERSION,
+        "title": study.title,
+        "description": study.description,
+        "paths": plan.paths.size,
+        "seed": study.seed,
+        "horizon": plan.paths.grid.horizon,
+        "steps": plan.paths.grid.last,
+        "side": "bought" if all_bought(study.contract) else "sold",
+        "premium": as_quoted(study.contract, received),
+        "terms": {name.removeprefix("term:"): design.average(base.paths.column(name)) for name in terms},
+        "strategies": {
+            (strategy := account.strategy).name: {
+                "holds": strategy.describe(),
+                "schedule": strategy.describe_schedule() if account.hedges else "",
+                "marked_by": "lrm" if account.marking.lrm else "pricing",
+            }
+            | figures[strategy.name]
+            for account in accounts
+        },
+        "comparison": compare(list(figures), base.pnl, design),
+        "sampling": {
+            "dated": "start_date" in base.paths.names,
+            "overlap": design.overlap,
+            "group": design.group,
+            "weighted": design.weights is not None,
+            "dust": design.dust,
+        },
+        "findings": [],
+        "assumptions": assumptions(study, plan),
+        "words": study.market.words | plan.paths.cohorts[0].pricing.words,
+    }

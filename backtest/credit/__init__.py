@@ -1,0 +1,1 @@
+"""The parties that can default, and the rules by which they do."""

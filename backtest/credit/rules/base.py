@@ -1,0 +1,115 @@
+"""A default rule, and the watch that applies it to a block of paths."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from backtest.errors import InputError
+from backtest.market.events import Jump, Move
+from backtest.market.grid import TimeGrid
+from backtest.market.source import Source
+from backtest.market.state import State
+from backtest.numerics.compiled import Array, Index, Level, Mask, pick
+from backtest.numerics.streams import Stream
+from backtest.spec import Spec
+
+HazardFunction = Callable[[Level, Array, Array], Array]
+
+
+@dataclass(frozen=True)
+class WatchContext:
+    """What a rule may use to start watching a block."""
+
+    source: Source
+    grid: TimeGrid
+    paths: Index
+    seed: int
+    #: Whose default this is. It names the random numbers, so that no two parties share them.
+    name: str
+    #: When the watch ends.
+    horizon: float
+    #: Under importance sampling, how many times its true intensity a hazard is drawn at.
+    boost: float = 1.0
+
+    def stream(self, use: str) -> Stream:
+        return Stream(self.seed, f"default/{self.name}/{use}")
+
+    def part(self, number: int) -> WatchContext:
+        return replace(self, name=f"{self.name}/{number}")
+
+
+class Watch:
+    """Sees every event of a block. `alive` flags the event's paths that have not yet defaulted."""
+
+    def during(self, move: Move, alive: Mask) -> Sequence[State]:
+        """Return states at which paths default within a stretch. Where a path is in several, the earliest counts."""
+        return ()
+
+    def at(self, jump: Jump, alive: Mask) -> Mask | None:
+        """Flag the paths that default at a jump."""
+        return None
+
+    def log_weight(self) -> Level:
+        """Return, at the end, the log likelihood ratio that undoes the outlook's `boost`."""
+        return 0.0
+
+
+@dataclass
+class Killing:
+    """Default rules in the terms of the PIDE that values a claim."""
+
+    barrier: float | None = None
+    hazards: list[HazardFunction] = field(default_factory=list)
+    crash: tuple[float, float] | None = None
+    final_level: float | None = None
+
+
+class DefaultRule(Spec):
+    """A new rule gives `watch` and `describe`. The rest lets formulas stand in for simulation."""
+
+    @abstractmethod
+    def watch(self, context: WatchContext) -> Watch: ...
+
+    @abstractmethod
+    def describe(self) -> str:
+        """Finish the sentence "It defaults ..."."""
+
+    def factors(self) -> frozenset[str]:
+        """Name the optional factors that the rule reads."""
+        return frozenset()
+
+    def survival(self, time: Level) -> Level | None:
+        """Return the chance of no default up to a time, or None if default depends on prices."""
+        return None
+
+    def intensity_at(self, time: Level) -> Level:
+        """Return the hazard rate of a rule that has a `survival`."""
+        return np.zeros_like(time) if np.ndim(time) else 0.0
+
+    def add_to(self, killing: Killing) -> None:
+        raise InputError(f'The rule "{self.tag and self.tag[1]}" cannot be used for a claim\'s own default.')
+
+
+class Timer(Watch):
+    """Defaults at times that are fixed at the start."""
+
+    def __init__(self, times: Array, stream: Stream) -> None:
+        self._times = times
+        self._stream = stream
+        self._queue = np.argsort(times)
+        self._queued_times, self._done = times[self._queue], 0
+
+    def during(self, move: Move, alive: Mask) -> Sequence[State]:
+        rows = move.end.rows
+        if rows is None and isinstance(move.end.time, float):
+            first, self._done = self._done, int(self._queued_times.searchsorted(move.end.time, "right"))
+            due = np.sort(self._queue[first : self._done])
+            where = rows_due = due[alive[due]]
+        else:
+            where = np.flatnonzero((pick(self._times, rows) <= move.end.time) & alive)
+            rows_due = move.end.indices[where]
+        return [move.between(where, self._times[rows_due], self._stream)] if len(where) else ()

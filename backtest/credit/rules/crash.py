@@ -1,0 +1,49 @@
+"""Wrong-way risk: default set off by a fall of the market."""
+
+from __future__ import annotations
+
+import numpy as np
+from pydantic import Field
+
+from backtest.credit.rules.base import DefaultRule, Killing, Watch, WatchContext
+from backtest.errors import InputError
+from backtest.market.events import Jump
+from backtest.numerics.compiled import Mask
+from backtest.spec.units import Probability
+
+
+class Crash(DefaultRule):
+    """Default, with some probability, each time that the price jumps down by more than a threshold."""
+
+    tag = ("kind", "crash")
+
+    threshold: Probability = Field(description='The size of the fall, as a simple return: "15%".')
+    probability: Probability = Field(default=1.0, description="The chance of default at each such jump.")
+
+    def watch(self, context: WatchContext) -> Watch:
+        return _Shocks(self, context)
+
+    def add_to(self, killing: Killing) -> None:
+        if killing.crash:
+            raise InputError('A claim can have only one rule of the kind "crash".')
+        killing.crash = self.threshold, self.probability
+
+    def describe(self) -> str:
+        chance = f"with probability {100 * self.probability:.4g}% " if self.probability < 1 else ""
+        return f"{chance}when the price jumps down by more than {100 * self.threshold:.4g}%"
+
+
+class _Shocks(Watch):
+    def __init__(self, rule: Crash, context: WatchContext) -> None:
+        self._rule = rule
+        self._paths = context.paths
+        self._stream = context.stream("crash")
+        self._seen = np.zeros(len(context.paths), dtype=np.intp)
+
+    def at(self, jump: Jump, alive: Mask) -> Mask:
+        hit = jump.size < -self._rule.threshold
+        rows = jump.after.indices[hit]
+        if len(rows):
+            hit[hit] = self._stream.uniforms(self._paths[rows], self._seen[rows])[0] < self._rule.probability
+            self._seen[rows] += 1
+        return hit

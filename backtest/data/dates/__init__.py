@@ -1,0 +1,1 @@
+"""Reads the dates of a table, however they are spelled."""

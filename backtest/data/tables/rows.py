@@ -1,0 +1,145 @@
+"""Which rows are data. A row that may be data but cannot be read is refused, never dropped."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from backtest.data.tables import words
+from backtest.data.tables.layout import Layout, has_headings, looks_like_data, row_kinds
+from backtest.data.tables.messages import Notes, Place, counted, quoted
+from backtest.data.tables.numbers import plain_numbers
+from backtest.data.tables.table import SEPARATORS
+from backtest.errors import InputError
+
+
+def data_rows(layout: Layout, values: int, dates: int | None, notes: Notes) -> np.ndarray:
+    """Return the rows that hold an observation, even a missing one, and account for all the others."""
+    table = layout.table
+    key = values if dates is None else dates
+    cells = layout.cells(key)
+    key_kinds, value_kinds = row_kinds(cells), row_kinds(layout.cells(values))
+    place = Place(table.source, layout.names[key])
+    is_data = key_kinds == ("number" if dates is None or layout.kinds[key] == "number" else "date")
+    if not is_data.any():
+        what = "a number" if dates is None else "a date"
+        raise place.error(cells, 0, f"is not {what}, and nor is any cell below it. Check the choice of column.")
+    _check_above(layout, key, values, place, notes)
+
+    last = np.flatnonzero(is_data)[-1]
+    # With no dates to go by, only its label shows that a last row is a total.
+    if dates is None and is_data.sum() > 1 and _is_total(table.row(layout.rows[last])):
+        is_data[last] = False
+        last = np.flatnonzero(is_data)[-1]
+    blank = (key_kinds == "missing") & (value_kinds == "missing")
+    if dates is None:
+        is_data[:last] |= blank[:last]
+    header = table.row(layout.header) if layout.header is not None else None
+    reasons: dict[str, list[int]] = {}
+    for position in np.flatnonzero(~is_data & ~blank):
+        row = table.row(layout.rows[position])
+        has_value, below = value_kinds[position] == "number", position > last
+        if row == header:
+            reason = "repeated header"
+        elif row[0].startswith(("# ", "//")) or (row[0].startswith("#") and not any(row[1:])):
+            reason = "notes"
+        elif dates is None and not _is_total(row) and (not below or key > 0 or re.match(r"\W*\d\S*$", row[key])):
+            raise place.error(cells, position, "is not a number. Fix it, or leave the cell empty to skip that row.")
+        elif looks_like_data(row[key:]) or (has_value and not below and not _is_total(row)):
+            raise place.error(cells, position, "is not a date like the others. Fix it, or remove the row.")
+        elif not below and value_kinds[position] == key_kinds[position] == "text" and has_headings(row):
+            raise InputError(
+                f"a second table seems to begin here, with {quoted(row[values])}. Keep one table in a file.",
+                source=f"{table.source}, line {cells.lines[position]}",
+            )
+        else:
+            reason = "footer" if below else "totals" if has_value else "notes"
+            if has_value and not _is_total(row) and "footer with numbers" not in reasons:
+                notes.warn(f"Line {cells.lines[position]} holds a number but no date, and was left out as a footer.")
+            reason = "footer with numbers" if has_value and not _is_total(row) else reason
+        reasons.setdefault(reason, []).append(int(cells.lines[position]))
+
+    under_header = [row for row in layout.above if layout.header is None or row > layout.header]
+    cut_short = blank & (table.widths[layout.rows] <= max(key, values)) & bool(table.separator)
+    for row in [*under_header, *layout.rows[~is_data & (~blank | cut_short)][:1000]]:
+        text = " ".join(table.row(row))
+        if len(re.findall("[0-9]", text)) >= 6 and not re.search(r"[^\W\d]{4}", text) and not _is_total([text]):
+            notes.warn(f"Line {table.lines[row]} was left out, but may be a damaged row of data: {quoted(text)}.")
+            break
+
+    notes.skip("titles and further header rows", table.lines[[row for row in layout.above if row != layout.header]])
+    notes.skip("empty rows", layout.empty_lines)
+    notes.skip("nothing in the columns read", cells.lines[blank & ~is_data])
+    for reason, lines in reasons.items():
+        notes.skip(reason, lines)
+    rows = layout.rows[is_data]
+    _check_widths(layout, rows, values, notes)
+    return rows
+
+
+def _is_total(row: list[str]) -> bool:
+    return any(len(named := words.tokens(cell)) <= 3 and not words.TOTAL.isdisjoint(named) for cell in row)
+
+
+def _check_above(layout: Layout, key: int, values: int, place: Place, notes: Notes) -> None:
+    """A first row with a spoilt date must not pass for a title or a header."""
+    table = layout.table
+    for row in layout.above:
+        cells = table.row(row) + [""] * len(layout.names)
+        spoilt = looks_like_data(cells) and (layout.header is None or row > layout.header)
+        adjacent = row == layout.above[-1] and not has_headings([cells[key]]) and cells[:2] != ["0", "1"]
+        if adjacent and re.search("[0-9]", cells[values]) and (cells[key] or row != layout.header):
+            above, first = plain_numbers(table.column(values, np.array([row, layout.rows[0]])))
+            spoilt |= bool(abs(above - first) <= abs(first) / 2)
+            if not spoilt and (key == values or not np.isnan(above)):
+                notes.warn(f"Line {table.lines[row]} holds {quoted(cells[values])}, but was taken for a heading.")
+        if spoilt:
+            problem = "cannot be read, in a row that looks like data. Fix it, or remove the row."
+            raise place.error(table.column(key, np.array([row])), 0, problem)
+
+
+def _check_widths(layout: Layout, rows: np.ndarray, values: int, notes: Notes) -> None:
+    """A separator inside a number, or a lost one, moves other cells into the column."""
+    table = layout.table
+    if table.separator not in SEPARATORS:
+        return
+    widths = table.widths[rows]
+    usual = int(np.bincount(widths).argmax())
+    named = max((column + 1 for column, heading in enumerate(layout.headings) if heading), default=0)
+    if named > usual and len(layout.of_kind("number")) > 1:
+        notes.warn(
+            f"The header names {named} columns but the rows have {usual}. "
+            f"Check that {quoted(layout.names[values])} stands over the right one."
+        )
+    allowed = usual if layout.header is None else max(named, min(usual, int(table.widths[layout.header])))
+    overfull = np.zeros(len(rows), bool)
+    for column in range(allowed, int(widths.max())):
+        overfull[widths > column] |= row_kinds(table.column(column, rows[widths > column])) == "number"
+    if table.separator == "," and (wide := widths > usual).any():
+        # 1,234.5 without quotes, where the header leaves room for one cell more.
+        halves = zip((values, values + 1), (r"^\W*\d{1,3}$", r"^\d{3}\.\d+$"), strict=True)
+        split = [pc.match_substring_regex(table.column(c, rows[wide]).text, half).tolist() for c, half in halves]
+        overfull[wide] |= np.all(split, axis=0)
+    if overfull.any():
+        row = rows[np.argmax(overfull)]
+        raise InputError(
+            f"this row has {table.widths[row]} cells where {min(allowed, usual)} are expected: "
+            f"{quoted(table.separator.join(table.row(row)))}. If a number holds a "
+            f"{SEPARATORS[table.separator]}, put it in quotes; otherwise give every column a name in the header.",
+            source=f"{table.source}, line {table.lines[row]}",
+        )
+    uneven = rows[(widths != usual) & (widths > values)]
+    uneven = uneven[row_kinds(table.column(values, uneven)) == "number"]
+    if len(uneven) and table.separator in (" ", "  "):
+        raise InputError(
+            f"this row has {table.widths[uneven[0]]} cells where the others have {usual}, and spaces do not show which "
+            "is which. Separate the columns with commas, semicolons or tabs.",
+            source=f"{table.source}, line {table.lines[uneven[0]]}",
+        )
+    if len(uneven):
+        notes.warn(
+            f"Uneven rows: {counted(len(uneven), 'row')} without the usual {usual} cells, the first on line "
+            f"{table.lines[uneven[0]]}. Check that no value was cut short or moved to another column."
+        )

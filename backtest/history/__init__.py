@@ -1,0 +1,1 @@
+"""Paths that were observed, not simulated: rolling windows, the bootstrap and a user's own paths."""

@@ -1,0 +1,111 @@
+"""Paths that the user made elsewhere."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from backtest.errors import InputError
+from backtest.history.recorded import as_model
+from backtest.history.replay import Observation, ObservedMarket, ReplaySource, observation_offsets
+from backtest.market.grid import TimeGrid
+from backtest.market.source import Cohort, PathSet, Source
+from backtest.models.base import Market, Model, PathRequest
+from backtest.numerics.compiled import Array, Index
+from backtest.spec.files import FileName
+from backtest.spec.units import Positive, Rate
+
+
+class GivenPaths(ObservedMarket):
+    """An array of prices with a row for each path and a column for each date, starting at time zero."""
+
+    tag = ("model", "paths")
+
+    prices: Any = Field(default=None, description="The array: a list of lists, or from Python an ndarray or DataFrame.")
+    file: FileName | None = Field(default=None, description="In place of `prices`: a .npy file that holds the array.")
+    rate: Rate = Field(default=0.0, description="The interest rate, continuous.")
+    dividend: Rate = Field(default=0.0, description="The dividend yield, continuous.")
+    steps_per_year: Positive = Field(default=252, description="Columns a year.")
+
+    @cached_property
+    def array(self) -> Array:
+        if (self.prices is None) == (self.file is None):
+            raise InputError(": give either `prices` or `file`.", "market")
+        key = "prices" if self.file is None else "file"
+        try:
+            given = self.prices if self.file is None else np.load(self.file, allow_pickle=False)
+            array = np.array(given, dtype=float, ndmin=2)
+        except (OSError, EOFError, TypeError, ValueError) as error:
+            raise InputError(f"is not an array of numbers: {error}", "market", key) from None
+        if array.ndim != 2 or not array.size:
+            raise InputError(f"has the shape {array.shape}. It must be (paths, dates).", "market", key)
+        _refuse(array, ~np.isfinite(array), "every price must be a finite number")
+        if self.spot:
+            _refuse(array, array[:, :1] <= 0, "a path that starts there cannot be rebased to `spot`")
+            return array / array[:, :1] * self.spot
+        return array
+
+    def present(self, pricing: Market | None) -> Model:
+        if pricing is None:
+            raise InputError('is missing. Your own paths need a model to mark the contract, such as "gbm".', "pricing")
+        model = as_model(pricing)
+        if model.positive:
+            _refuse(self.array, self.array <= 0, f'the pricing model "{model.word}" needs prices above zero')
+        inherited = {key: getattr(self, key) for key in ("rate", "dividend", "steps_per_year")}
+        return model.inheriting(spot=float(self.array[0, 0]), **inherited)
+
+    def path_set(self, request: PathRequest) -> PathSet:
+        pricing, grid = self.present(request.pricing), TimeGrid.through(request.dates, self.steps_per_year)
+        offsets, warnings = observation_offsets(grid)
+        count, dates = self.array.shape
+        if offsets[-1] >= dates:
+            raise InputError(
+                f": the contract needs {offsets[-1] + 1:,} dates, and the array has {count:,} rows (paths) of"
+                f" {dates:,} columns (dates). Transpose it, shorten the maturity or change steps_per_year.",
+                "market",
+            )
+        if offsets[-1] + 1 < dates:
+            warnings.append(f"The contract ends after {offsets[-1] + 1:,} of the array's {dates:,} columns (dates).")
+        return _Rows(
+            grid=grid,
+            cohorts=[Cohort(range(count), pricing)],
+            spots=(float(self.array[:, 0].min()), float(self.array[:, 0].max())),
+            facts={"Paths": f"{count:,} given by the user"} | self.jump_fact(self.steps_per_year),
+            warnings=warnings,
+            data={"the array of paths": hashlib.sha256(self.array.tobytes()).hexdigest()},
+            market=self,
+            offsets=offsets,
+            positive=bool(self.array.min() > 0),
+        )
+
+
+def _refuse(array: Array, bad: Any, reason: str) -> None:
+    if bad.any():
+        path, date = np.argwhere(bad)[0]
+        raise InputError(f": path {path} is {array[path, date]:g} in column {date}, and {reason}.", "market")
+
+
+@dataclass(kw_only=True)
+class _Rows(PathSet):
+    market: GivenPaths
+    offsets: Index
+    positive: bool
+
+    def source(self, paths: Index, factors: frozenset[str]) -> Source:
+        return _RowSource(self, paths, factors)
+
+
+class _RowSource(ReplaySource):
+    def __init__(self, rows: _Rows, paths: Index, factors: frozenset[str]) -> None:
+        self._rows, self._paths = rows, paths
+        super().__init__(rows.grid, rows.market.threshold(rows.grid.steps_per_year), rows.positive, factors)
+
+    def observe(self, tick: int) -> Observation:
+        market = self._rows.market
+        price = market.array[self._paths, self._rows.offsets[tick]]
+        return Observation(price, float(market.rate), float(market.dividend), {})

@@ -1,0 +1,66 @@
+"""Pricing models for history that know only the past."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Literal
+
+from pydantic import Field
+
+from backtest.errors import InputError
+from backtest.models import MARKETS
+from backtest.models.base import Market, Model
+from backtest.spec.units import Deliberate, Term
+
+
+class WalkForward(Market):
+    """For `[pricing]` on history: each window uses the latest fit made on or before its first date."""
+
+    tag = ("model", "walk-forward")
+
+    fit: Literal["gbm", "merton", "kou", "ou", "geometric-ou"] = Field(
+        default="merton", description="The model to fit."
+    )
+    method: Literal["likelihood", "threshold"] = Field(default="likelihood", description="How to fit it.")
+    warm_up: Term = Field(default=3.0, description="Data for the first fit. No window starts inside it.")
+    refit: Term = Field(default=1.0, ge=1 / 52, description="The time between fits.")
+    lookback: Term | None = Field(
+        default=None, description="How far back a fit looks. The default is all earlier data."
+    )
+    fitted_drift: bool = Field(
+        default=False,
+        description="Let LRM use the fitted drift. By default it assumes none above `rate`, as it is so noisy.",
+    )
+
+    @property
+    def fitted(self) -> type[Model]:
+        kind = MARKETS.find(self.fit)
+        assert issubclass(kind, Model)
+        return kind
+
+    def refit_points(self, observations: int, steps_per_year: float) -> range:
+        """Return the positions of the observations at which a fit is made."""
+        first = math.ceil(self.warm_up * steps_per_year - 1e-9)
+        return range(first, observations, max(1, round(self.refit * steps_per_year)))
+
+    def model(self, known: Any, steps_per_year: float, carry: float) -> tuple[Model, tuple[str, ...]]:
+        """Fit to the prices `known` so far. `carry` is the rate less the dividend yield on the last of them."""
+        from backtest.calibration.fitting import fit
+
+        if self.lookback:
+            known = known.iloc[-round(self.lookback * steps_per_year) - 1 :]
+        # A replay cannot tell how much of a price is a spike, so its marks need one speed for the whole of it.
+        method: Any = "one-speed" if self.method == "likelihood" and not self.fitted.storable else self.method
+        try:
+            found = fit(known, self.fit, method=method, steps_per_year=steps_per_year, diagnose=False)
+        except InputError as error:
+            raise InputError(f": the fit on {known.index[-1]:%Y-%m-%d} failed. {error}", "pricing") from None
+        table = {key: value for key, value in found.market.items() if key not in Model.inherited}
+        drift = table.pop("drift", None)
+        if self.fitted_drift and drift is None:
+            raise InputError(f'does not apply to "{self.fit}", which has no drift.', "pricing", "fitted_drift")
+        table["volatility"] = Deliberate(table["volatility"])
+        # The model's own rate is zero, so its drift is the excess return.
+        model = MARKETS.parse(table | ({"drift": Deliberate(drift - carry)} if self.fitted_drift else {}))
+        assert isinstance(model, Model)
+        return model, found.warnings

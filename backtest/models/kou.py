@@ -1,0 +1,39 @@
+"""Kou's double exponential jump diffusion."""
+
+from __future__ import annotations
+
+import numpy as np
+from pydantic import Field
+
+from backtest.errors import InputError
+from backtest.models.jump_diffusion import MAX_INTENSITY, JumpDiffusion
+from backtest.numerics.compiled import Array
+from backtest.pricing.levy import DoubleExponentialJumps
+from backtest.spec.units import NonNegative, Number, Positive, Probability
+
+
+class Kou(JumpDiffusion):
+    """Diffusion with Poisson jumps whose log sizes are exponential, at one rate up and another down."""
+
+    tag = ("model", "kou")
+
+    jump_intensity: NonNegative = Field(le=MAX_INTENSITY, description="Expected jumps a year.")
+    up_probability: Probability = Field(description="The share of jumps that are up.")
+    up_rate: Number = Field(gt=1, description="One over the mean log size of an up jump. LRM needs more than 2.")
+    down_rate: Positive = Field(description="One over the mean log size of a down jump.")
+
+    def jumps(self) -> DoubleExponentialJumps | None:
+        if not self.jump_intensity:
+            return None
+        return DoubleExponentialJumps(self.jump_intensity, self.up_probability, self.up_rate, self.down_rate)
+
+    def jump_sizes(self, first: Array, second: Array) -> Array:
+        return np.log(first) * np.where(second < self.up_probability, -1 / self.up_rate, 1 / self.down_rate)
+
+    def tilted(self, boost: float, tilt: float) -> dict[str, float]:
+        up_rate, down_rate = self.up_rate - tilt, self.down_rate + tilt
+        if up_rate <= 1 or down_rate <= 0:
+            raise InputError(f"= {tilt:g} must be between {-self.down_rate:g} and {self.up_rate - 1:g}.", "jump_tilt")
+        up, down = self.up_probability * self.up_rate / up_rate, (1 - self.up_probability) * self.down_rate / down_rate
+        rates = {"up_rate": up_rate, "down_rate": down_rate}
+        return rates | {"jump_intensity": boost * self.jump_intensity, "up_probability": up / (up + down)}

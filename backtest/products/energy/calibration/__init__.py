@@ -1,0 +1,1 @@
+"""Fits the mean-reverting models to a price history."""

@@ -1,0 +1,40 @@
+"""A swap: a strip of forwards at one fixed price."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+from pydantic import Field
+
+from backtest.contracts.base import every
+from backtest.errors import InputError
+from backtest.products.energy.contracts.forward import Forward
+from backtest.products.energy.contracts.period import describe_delivery
+from backtest.spec.units import Term
+
+MAX_PERIODS = 120
+
+
+class Swap(Forward):
+    """Cuts `delivery` into periods, and pays quantity x (the period's average price - strike) at the end of each."""
+
+    tag = ("kind", "swap")
+
+    period: Term = Field(default=1 / 12, description="The time between payments. The last period may be shorter.")
+
+    def model_post_init(self, context: object) -> None:
+        super().model_post_init(context)
+        if not 1 <= self._count() <= MAX_PERIODS:
+            raise InputError(f"has {self._count():,} periods, and must have from 1 to {MAX_PERIODS}.", "delivery")
+
+    def _count(self) -> int:
+        return math.ceil((self.delivery[1] - self.delivery[0]) / self.period - 1e-3)
+
+    def periods(self) -> list[tuple[float, float]]:
+        start, end = self.delivery
+        return list(pairwise([*(start + number * self.period for number in range(self._count())), end]))
+
+    def describe(self) -> str:
+        what = describe_delivery(self.delivery, self.asset)
+        return f"swap on {what}{self.describe_size()} {every(self.period)}"

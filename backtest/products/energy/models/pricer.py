@@ -1,0 +1,89 @@
+"""Values options on a forward price or an average, under a mean-reverting model's pricing law."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from backtest.errors import InputError
+from backtest.market.state import State
+from backtest.models.valuation import Valuation
+from backtest.numerics.compiled import Level
+from backtest.products.energy.models.base import MeanReverting, Outstanding
+from backtest.products.energy.pricing.options import Expectation, Terminal, Weight, expect
+from backtest.products.energy.pricing.reverting import Fixing
+from backtest.products.energy.pricing.spike_table import NO_SPIKES, SpikeTable, tabulate
+
+
+def pricing_law(valuation: Valuation) -> MeanReverting:
+    """Return the valuation's model with its prices of risk worked in."""
+    model = valuation.model
+    if not isinstance(model, MeanReverting):
+        raise InputError(f'A contract on energy needs the model "ou" or "geometric-ou", not "{model.word}".')
+    if valuation.lrm:
+        raise InputError(f'The model "{model.word}" has no LRM hedge. Use kind = "minimum-variance".')
+    # In a tuple, as a valuation reads the `warnings` of whatever it has built.
+    return valuation.once("pricing law", lambda: (model.risk_neutral(),))[0]
+
+
+class Partner(NamedTuple):
+    """A second normal risk: a Brownian motion at `horizon` or, with `speed`, an average over the same period."""
+
+    correlation: float
+    horizon: float
+    speed: float | None = None
+
+
+class Pricer:
+    """Under the geometric model an average is taken as log-normal but for spikes, with its exact mean."""
+
+    def __init__(self, model: MeanReverting, fixing: Fixing, asset: str | None, partner: Partner | None) -> None:
+        self._model, self._fixing, self._partner = model, fixing, partner
+        self._own, self._spikes = model.asset(asset), model.spikes(asset)
+        self._tables: dict[bool, SpikeTable] = {}
+        # The more of the price the partner explains, the sharper the kink that the integral must follow.
+        sd, tilt = self._risks(0.0)
+        self._nodes = min(math.ceil(24 * max(abs(tilt) / max(sd, 1e-300), 1.0)), 128) if partner else 1
+        self.warnings = []
+        if model.positive and fixing.width:
+            self.warnings.append(
+                'Under "geometric-ou", options on a delivery period and default losses on one are approximate: the'
+                " average is taken as log-normal between spikes. A mean P&L away from zero shows the error."
+            )
+
+    @classmethod
+    def of(cls, valuation: Valuation, fixing: Fixing, asset: str | None, partner: Partner | None = None) -> Pricer:
+        return valuation.once((fixing, asset, partner), lambda: cls(pricing_law(valuation), fixing, asset, partner))
+
+    def _table(self, time: Level) -> SpikeTable:
+        if not self._spikes.intensity:
+            return NO_SPIKES
+        today = not np.any(time)
+        if today not in self._tables:
+            law = self._fixing, self._spikes, lambda time: self._risks(time)[0] ** 2
+            self._tables[today] = tabulate(*law, self._model.positive, today)
+        return self._tables[today]
+
+    def _risks(self, time: Level) -> tuple[Any, Any]:
+        """Return the diffusion's standard deviation apart from the partner, and its slope on the partner."""
+        fixing, partner, speed, size = self._fixing, self._partner, self._own.reversion, self._own.volatility
+        if self._model.positive:
+            size = size / np.maximum(fixing.to_come(time), 1e-12)
+        tilt = 0.0
+        if partner:
+            theirs = fixing.overlap(partner.speed, partner.speed, time) if partner.speed else partner.horizon - time
+            shared = partner.correlation * fixing.overlap(speed, partner.speed, time)
+            tilt = shared / np.sqrt(np.maximum(theirs, 1e-300))
+        return size * np.sqrt(np.maximum(fixing.overlap(speed, speed, time) - tilt**2, 0.0)), size * tilt
+
+    def expect(
+        self, state: State, rest: Outstanding, sign: float, strike: Level, weight: Weight | None = None
+    ) -> tuple[Expectation, Any]:
+        """Return an option on the outstanding part of the average, and what spikes add to it a year, if any do."""
+        intensity, left = self._spikes.intensity, np.maximum(self._fixing.expiry - state.time, 0.0)
+        means, risks = (rest.mean, rest.mean + rest.per_spike), self._risks(state.time)
+        law = Terminal(self._model.positive, *means, *risks, intensity * left, state.time, self._table(state.time))
+        found = expect(sign, strike, law, weight, self._nodes * (2 if state.exact and weight else 1))
+        return found, intensity * (found.spiked - found.value) if intensity else None

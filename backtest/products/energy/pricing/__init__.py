@@ -1,0 +1,1 @@
+"""Formulas for forwards and options under the mean-reverting models."""

@@ -1,0 +1,1 @@
+"""Insured losses: catastrophes, an insurer's capital, cat bonds and reinsurance."""

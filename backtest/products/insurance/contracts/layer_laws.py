@@ -1,0 +1,83 @@
+"""What a layer is expected to pay, under each market's model."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from backtest.market.state import State
+from backtest.numerics.compiled import Array
+from backtest.products.insurance.contracts.marking import exchange_at
+from backtest.products.insurance.models.factors import EXPECTED_LOSS, INDEX
+from backtest.products.insurance.models.loss_fit import LossModel
+from backtest.products.insurance.pricing.aggregate import LimitedSum
+from backtest.products.insurance.pricing.exchange import AssetLossLaw, shortfall_probability
+
+if TYPE_CHECKING:
+    from backtest.products.insurance.contracts.layer import Layer
+
+
+class LayerLaw(ABC):
+    @abstractmethod
+    def used(self, state: State, date: float) -> tuple[Array, Array]:
+        """Return how much of the layer is expected to be used by a date, and the drift a year of that from events."""
+
+    @abstractmethod
+    def chances(self, opening: State) -> tuple[float, float]:
+        """Return the probabilities that it pays at all, and that it pays in full."""
+
+
+class EventLayer(LayerLaw):
+    """Either way, a layer pays min(A, top) - min(A, bottom) of a running sum A: of losses, or of their parts in it."""
+
+    def __init__(self, layer: Layer, model: LossModel) -> None:
+        severity = model.index_severity if layer.measured_on == INDEX else model.severity
+        start = layer.attachment if layer.per_occurrence else 0.0
+        end = layer.exhaustion if layer.per_occurrence else math.inf
+        bottom = layer.attachment - start
+
+        def limited(size: Array) -> Array:
+            return severity.limited(np.minimum(start + size, end)) - severity.limited(np.array(start))
+
+        self._factor = layer.running_sum(layer.measured_on)
+        levels = [(1.0, bottom + layer.limit)] + [(-1.0, bottom)] * (bottom > 0)
+        self._sums = [
+            (sign, level, LimitedSum(limited, model.intensity, level, layer.maturity)) for sign, level in levels
+        ]
+        reaching = model.intensity * float(severity.survival(np.nextafter(np.array(start), np.inf)))
+        self._attach = self._sums[1][2].reach_probability if bottom else -math.expm1(-reaching * layer.maturity)
+
+    def used(self, state: State, date: float) -> tuple[Array, Array]:
+        so_far, (used, drift) = state.factors[self._factor], np.zeros((2, len(state)))
+        for sign, level, table in self._sums:
+            to_come, change = table(level - so_far, date - state.time)
+            used += sign * (np.minimum(so_far, level) + to_come)
+            drift += sign * change
+        return used, drift
+
+    def chances(self, opening: State) -> tuple[float, float]:
+        return self._attach, self._sums[0][2].reach_probability
+
+
+class FinalLossLayer(LayerLaw):
+    """A spread of two calls on the final loss. Nothing is used until that is known."""
+
+    def __init__(self, layer: Layer, law: AssetLossLaw) -> None:
+        self._law, self._maturity = law.against_cash(), layer.maturity
+        self._ends = layer.attachment, layer.exhaustion
+
+    def used(self, state: State, date: float) -> tuple[Array, Array]:
+        if date < self._maturity:
+            return np.zeros(len(state)), np.zeros(len(state))
+        growth = np.exp(state.rate * (date - state.time))
+        low, high = (exchange_at(self._law, end / growth, state, date).put for end in self._ends)
+        return growth * (low.value - high.value), growth * (low.event_drift - high.event_drift)
+
+    def chances(self, opening: State) -> tuple[float, float]:
+        discount = math.exp(-opening.rate * self._maturity)
+        loss = float(opening.factors[EXPECTED_LOSS][0])
+        low, high = (shortfall_probability(self._law, end * discount, loss, self._maturity) for end in self._ends)
+        return low, high

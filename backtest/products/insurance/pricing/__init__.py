@@ -1,0 +1,1 @@
+"""Formulas for aggregate losses, premiums and the option to exchange assets for losses."""

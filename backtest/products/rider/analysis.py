@@ -1,0 +1,88 @@
+"""The rider's cap: projected through the years, compared across hedges, and chosen."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from backtest.analyses.findings import Findings
+from backtest.contracts.base import percent
+from backtest.contracts.collar import Collar
+from backtest.errors import InputError
+from backtest.products.rider.cap_choice import Trials
+from backtest.products.rider.cap_projection import project
+from backtest.products.rider.request import Rider
+
+
+def add(findings: Findings) -> None:
+    rider = findings.study.rider
+    if rider is None:
+        return
+    collar = rider.collar(findings.study.contract)
+    summary = findings.summary["rider"] = {"floor": collar.floor, "zero_cost": isinstance(collar.cap, str)}
+    _add_projection(findings, rider, collar, summary)
+    trials = Trials(findings, rider, collar)
+    caps = sorted(set(rider.caps or _around(collar, findings.summary["terms"].get("cap", collar.cap))))
+    for cap in caps:
+        trials.run(cap, list(trials.figures))
+    rows = [{"strategy": name, "cap": cap} | own[cap] for name, own in trials.figures.items() for cap in caps]
+    findings.tables["rider_caps"] = {
+        key: np.array([row[key] for row in rows], dtype=None if key == "strategy" else float) for key in rows[0]
+    }
+    summary |= {key: getattr(rider, key) for key in ("required_return", "shortfall_limit", "shortfall")}
+    summary |= {"paths": trials.plan.paths.size, "period": trials.collar.maturity, "by_cap": rows}
+    summary["premium"] = (trials.collar.premium or 0.0) / collar.notional
+    if rider.paths and rider.paths != trials.plan.paths.size:
+        findings.warnings.append(f"rider.paths = {rider.paths:,} is ignored: this market has its own.")
+    required = rider.required_return is not None or rider.shortfall_limit is not None
+    summary["highest_cap"] = {name: trials.highest(name) for name in trials.figures} if required else {}
+    if required:
+        findings.conclude(_choice(rider, summary["highest_cap"]))
+
+
+def _around(collar: Collar, cap: float) -> list[float]:
+    width = max(cap - collar.floor, 0.02)
+    return [max(round(collar.floor + share * width, 3), collar.floor) for share in (0.8, 1.0, 1.2)]
+
+
+def _add_projection(findings: Findings, rider: Rider, collar: Collar, summary: dict[str, Any]) -> None:
+    study, collar = findings.study, collar.replace(maturity=rider.years or collar.maturity)
+    if len(collar.dates()) == 1:
+        return
+    try:
+        summary["interval"], tables = project(study, findings.plan, collar, rider.paths or study.paths)
+    except InputError as error:
+        raise InputError(f": the cap cannot be projected that far. {error}", "rider", "years") from None
+    findings.tables |= tables
+    projection = tables["rider_projection"]
+    cap, unbounded = projection["cap"], projection["period"][np.isnan(projection["cap_low"])]
+    summary["zero_cost_caps"] = cap.tolist()
+    if len(unbounded):
+        findings.warnings.append(
+            f"The cap has no interval in {len(unbounded)} of the {len(cap)} periods, first in period {unbounded[0]}:"
+            " the jump rates' own intervals are too wide to give one. Do not rely on the cap there."
+        )
+    typical = "median " * (summary["interval"] == "paths")
+    first, last = f"{cap[0]:.1%}", f"{cap[-1]:.1%}"
+    course = f"{first} throughout" if np.ptp(cap) < 5e-4 else f"{first} in the first period and {last} in the last"
+    findings.conclude(f"The {typical}zero-cost cap is {course}.")
+
+
+def _choice(rider: Rider, highest: dict[str, dict[str, Any]]) -> str:
+    wants, phrases = [], []
+    if rider.required_return is not None:
+        wants.append(f"a mean return of at least {percent(rider.required_return)}")
+    if rider.shortfall_limit is not None:
+        wants.append(f"a {rider.shortfall[3:]}% expected shortfall of at most {percent(rider.shortfall_limit)}")
+    for name, found in highest.items():
+        if found["verdict"] == "found":
+            error = f" (standard error {found['cap_se']:.1%})" if (found["cap_se"] or 0) >= 5e-4 else ""
+            answer = f"a cap of up to {found['cap']:.1%}{error}"
+        else:
+            answer = (
+                "no cap, however low" if found["verdict"] == "none" else f"every cap tried, up to {found['cap']:.0%}"
+            )
+        doubt = ", though that is within sampling error" * found["in_doubt"]
+        phrases.append(f"\N{LEFT DOUBLE QUOTATION MARK}{name}\N{RIGHT DOUBLE QUOTATION MARK} allows {answer}{doubt}")
+    return f"For {' and '.join(wants)} of the notional in one period, {'; '.join(phrases)}."

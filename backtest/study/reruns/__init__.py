@@ -1,1 +1,0 @@
-"""What a study can ask for beyond its base run: stresses, sweeps and searches."""
