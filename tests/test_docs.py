@@ -5,7 +5,6 @@ import importlib
 import re
 import runpy
 import shlex
-import sys
 import tomllib
 from pathlib import Path
 
@@ -78,10 +77,19 @@ def test_the_reference_page_is_current():
     assert not re.search(r"\|\s+\|$", page, re.MULTILINE), "a key has no description"
 
 
-def test_examples_in_docstrings_run():
-    files = [file for file in (ROOT / "backtest").rglob("*.py") if ">>>" in file.read_text("utf-8")]
-    assert files
-    for file in files:
-        name = ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-        importlib.import_module(name)
-        assert not doctest.testmod(sys.modules[name]).failed, name
+def modules_with_examples():
+    for folder, parents in (("backtest", ()), ("strategies", ("backtest",))):
+        for file in sorted((ROOT / folder).rglob("*.py")):
+            if ">>>" in file.read_text("utf-8"):
+                yield ".".join([*parents, *file.relative_to(ROOT).with_suffix("").parts]).removesuffix(".__init__")
+
+
+@pytest.mark.parametrize("name", modules_with_examples())
+def test_examples_in_docstrings_run(name, tmp_path, monkeypatch):
+    """A module's examples share one empty folder, in which they may write files."""
+    monkeypatch.chdir(tmp_path)
+    outcome = doctest.testmod(
+        importlib.import_module(name), optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    )
+    assert outcome.attempted
+    assert not outcome.failed
