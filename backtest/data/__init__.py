@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from backtest.data.tables.text import read_text
+from backtest.data.text.decoding import read_text
 
 if TYPE_CHECKING:
     from backtest.data.checks import check_prices

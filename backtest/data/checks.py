@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from backtest.data.dates.frequency import DAY, change_of_frequency, frequency, local_dates, seconds
-from backtest.data.tables.messages import counted, listed
+from backtest.data.text.messages import counted, listed
 from backtest.errors import InputError
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])

@@ -11,15 +11,15 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from backtest.data.checks import check_prices, clock_change_repeats, stamp
-from backtest.data.dates.columns import choose_dates, date_candidates, read_stamps, with_companions
 from backtest.data.dates.frequency import frequency
 from backtest.data.dates.text import DAY, HOUR, Stamps
 from backtest.data.reading import check_options, open_layout, read_values
-from backtest.data.tables import words
 from backtest.data.tables.columns import price_column
+from backtest.data.tables.date_columns import choose_dates, date_candidates, read_stamps, with_companions
 from backtest.data.tables.layout import Layout, row_kinds
-from backtest.data.tables.messages import Notes, Skipped, counted, listed, option, quoted
 from backtest.data.tables.rows import data_rows
+from backtest.data.text import words
+from backtest.data.text.messages import Notes, Skipped, counted, listed, option, quoted
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from backtest.data.dates.columns import date_candidates
 from backtest.data.dates.shapes import ORDERS
-from backtest.data.tables.formats import locate, open_tables
+from backtest.data.formats.opening import locate, open_tables
+from backtest.data.tables.date_columns import date_candidates
 from backtest.data.tables.layout import Layout, find_layout, row_kinds
-from backtest.data.tables.messages import Notes, Place, listed, option, quoted
-from backtest.data.tables.numbers import read_numbers
-from backtest.data.tables.text import read_bytes
+from backtest.data.text.cells import Place
+from backtest.data.text.decoding import read_bytes
+from backtest.data.text.messages import Notes, listed, option, quoted
+from backtest.data.text.numbers import read_numbers
 from backtest.errors import InputError
 
 

@@ -10,7 +10,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from backtest.data.tables.text import read_text
+from backtest.data.text.decoding import read_text
 from backtest.errors import InputError
 
 MAX_STUDY_BYTES = 10_000_000

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from backtest.data import read_prices, read_text
-from backtest.data.tables import text
+from backtest.data.text import decoding
 from backtest.errors import BacktestWarning, InputError
 
 ROWS = "".join(f"{day:%F},{100 + row}.5\n" for row, day in enumerate(pd.bdate_range("2024-01-01", periods=10)))
@@ -110,7 +110,7 @@ def test_what_is_no_file_is_refused(tmp_path):
 
 
 def test_a_huge_file_is_refused_before_it_is_read(tmp_path, monkeypatch, read):
-    monkeypatch.setattr(text, "MOST_BYTES", 10**6)
+    monkeypatch.setattr(decoding, "MOST_BYTES", 10**6)
     for content in (b"0" * (10**6 + 1), gzip.compress(b"0" * (10**6 + 1))):
         with pytest.raises(InputError, match="limit of 1 MB"):
             read(content)

@@ -1,1 +1,1 @@
-"""Reads the dates of a table, however they are spelled."""
+"""Reads a column of dates or times, however they are spelled."""

@@ -7,9 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from backtest.data.dates.text import DAY, SECOND, Stamps, day_numbers, read_dates
-from backtest.data.tables.cells import Cells
-from backtest.data.tables.messages import Notes, Place
-from backtest.data.tables.numbers import plain_numbers
+from backtest.data.text.cells import Cells, Place
+from backtest.data.text.messages import Notes
+from backtest.data.text.numbers import plain_numbers
 
 _SERIAL_OF_1970 = 25_569
 _SERIALS = (3_000, 80_000)  # 1908 to 2119; smaller numbers are years or row numbers

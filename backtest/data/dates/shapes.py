@@ -8,8 +8,8 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from backtest.data.tables.cells import bare
-from backtest.data.tables.words import MONTHS, WEEKDAYS, fold
+from backtest.data.text.cells import bare
+from backtest.data.text.words import MONTHS, WEEKDAYS, fold
 
 ORDERS = ("ymd", "dmy", "mdy")
 

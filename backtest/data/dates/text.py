@@ -9,8 +9,8 @@ import numpy as np
 
 from backtest.data.dates.order import by_calendar
 from backtest.data.dates.shapes import ORDERS, DateShape, TimeOfDay, date_shape
-from backtest.data.tables.cells import Cells, Group
-from backtest.data.tables.messages import Notes, Place, option, quoted
+from backtest.data.text.cells import Cells, Group, Place
+from backtest.data.text.messages import Notes, option, quoted
 
 SECOND = 10**6  # times are whole microseconds
 HOUR = 3600 * SECOND

@@ -1,1 +1,1 @@
-"""Finds the table in a file, whatever its format and layout, and reads its numbers."""
+"""Finds the header, the rows of data and the meaning of each column in a grid of cells."""

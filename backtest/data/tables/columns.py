@@ -8,10 +8,10 @@ from itertools import permutations
 
 import numpy as np
 
-from backtest.data.tables import words
 from backtest.data.tables.layout import Layout, row_kinds
-from backtest.data.tables.messages import Notes, listed, option, quoted
-from backtest.data.tables.numbers import plain_numbers
+from backtest.data.text import words
+from backtest.data.text.messages import Notes, listed, option, quoted
+from backtest.data.text.numbers import plain_numbers
 from backtest.errors import InputError
 
 _ROLES = ("an adjusted close", "the close", "the settlement price", "the last price", "the price")

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from backtest.data.tables import words
-from backtest.data.tables.cells import Cells, shape_of
-from backtest.data.tables.messages import listed, option, quoted
-from backtest.data.tables.table import Table, kind_of, shape_kind
+from backtest.data.formats.grid import Table, kind_of, shape_kind
+from backtest.data.text import words
+from backtest.data.text.cells import Cells, shape_of
+from backtest.data.text.messages import listed, option, quoted
 from backtest.errors import InputError
 
 _HEAD = 200  # rows in which a header is looked for

@@ -7,11 +7,12 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from backtest.data.tables import words
+from backtest.data.formats.grid import SEPARATORS
 from backtest.data.tables.layout import Layout, has_headings, looks_like_data, row_kinds
-from backtest.data.tables.messages import Notes, Place, counted, quoted
-from backtest.data.tables.numbers import plain_numbers
-from backtest.data.tables.table import SEPARATORS
+from backtest.data.text import words
+from backtest.data.text.cells import Place
+from backtest.data.text.messages import Notes, counted, quoted
+from backtest.data.text.numbers import plain_numbers
 from backtest.errors import InputError
 
 

@@ -9,13 +9,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from backtest.data.dates.columns import choose_dates, date_candidates, read_stamps, with_companions
 from backtest.data.reading import check_options, open_layout, read_values
-from backtest.data.tables import words
 from backtest.data.tables.columns import loss_column
+from backtest.data.tables.date_columns import choose_dates, date_candidates, read_stamps, with_companions
 from backtest.data.tables.layout import Layout
-from backtest.data.tables.messages import Notes, Skipped, option, quoted
 from backtest.data.tables.rows import data_rows
+from backtest.data.text import words
+from backtest.data.text.messages import Notes, Skipped, option, quoted
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,11 @@ import numpy as np
 from backtest.data.dates.numbers import numeric_kind, read_numeric_dates
 from backtest.data.dates.shapes import date_shape
 from backtest.data.dates.text import DAY, HOUR, SECOND, Stamps, day_numbers, read_clock, read_dates
-from backtest.data.tables import words
-from backtest.data.tables.cells import Cells
 from backtest.data.tables.layout import Layout
-from backtest.data.tables.messages import Notes, Place, quoted
-from backtest.data.tables.numbers import plain_numbers
+from backtest.data.text import words
+from backtest.data.text.cells import Cells, Place
+from backtest.data.text.messages import Notes, quoted
+from backtest.data.text.numbers import plain_numbers
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from backtest.data.tables import text
-from backtest.data.tables.cells import narrow
-from backtest.data.tables.messages import Notes, listed, option, quoted
-from backtest.data.tables.table import SEPARATORS, Table, from_cells, split_text
+from backtest.data.formats.grid import SEPARATORS, Table, from_cells, split_text
+from backtest.data.text import decoding
+from backtest.data.text.cells import narrow
+from backtest.data.text.messages import Notes, listed, option, quoted
 from backtest.errors import InputError
 
 SAMPLES = ("sp500", "nasdaq", "vix", "wti")
@@ -55,7 +55,7 @@ def open_tables(
         return {"": _parquet(data, source)}
     if data.startswith(b"%PDF"):
         raise InputError("this is a PDF. Export the data as CSV, xlsx or Parquet.", source=source)
-    content = text.decode(data, source, encoding, notes)
+    content = decoding.decode(data, source, encoding, notes)
     start = "".join(content[:1000].split()).lower()
     for kind, marks in (("a web page or XML", ("<!doctype", "<html", "<?xml", "<table")), ("JSON", ('{"', "[{", "[["))):
         if start.startswith(marks):
@@ -85,11 +85,11 @@ def _unpack(data: bytes, source: str) -> bytes:
             chunks, size = [], 0
             while chunk := stream.read(1 << 22):
                 chunks.append(chunk)
-                text.check_size(size := size + len(chunk), source)
+                decoding.check_size(size := size + len(chunk), source)
             data = b"".join(chunks)
     if data.startswith(b"PK\x03\x04"):
         with _reading("workbook or zip file", source), zipfile.ZipFile(io.BytesIO(data)) as archive:
-            text.check_size(sum(member.file_size for member in archive.infolist()), source)
+            decoding.check_size(sum(member.file_size for member in archive.infolist()), source)
             names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
             if {"[Content_Types].xml", "mimetype"}.isdisjoint(names):
                 if len(names) != 1:
@@ -168,7 +168,7 @@ def _parquet(data: bytes, source: str) -> Table:
 
     with _reading("Parquet file", source):
         file = pq.ParquetFile(pa.BufferReader(data))
-        text.check_size(8 * file.metadata.num_rows * file.metadata.num_columns, source)
+        decoding.check_size(8 * file.metadata.num_rows * file.metadata.num_columns, source)
         table = file.read(use_threads=False)
         table.validate(full=True)
         count = table.num_rows

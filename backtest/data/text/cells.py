@@ -15,6 +15,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from backtest.data.text.messages import quoted
+from backtest.errors import InputError
+
 _MISSING = re.compile(
     r"[-\u2010-\u2015\u2212.?*:_]*|\$ ?-|#[^0]*|#n/a.*|#div/0!|<?n[./]? ?[aedvc]\.?>?|-?nan|nat|null|none|nil|\\n"
     r"|\(null\)|missing|k\.a\.|s/d|b\.d\.|н/д|bank holiday|holiday|closed|no data|not available",
@@ -94,3 +97,17 @@ class Cells:
             for column, place in enumerate(places):
                 digits[:, column] = data[firsts + place]
             yield Group(shape.as_py(), rows, digits)
+
+
+@dataclass(frozen=True)
+class Place:
+    """A column of a file, for refusals that quote one of its cells."""
+
+    source: str
+    column: str
+
+    def error(self, cells: Cells, row: SupportsIndex, problem: str) -> InputError:
+        return InputError(
+            f"{quoted(cells[row].strip())} in column {quoted(self.column)} {problem}",
+            source=f"{self.source}, line {cells.lines[int(row)]}",
+        )

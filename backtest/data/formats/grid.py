@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from backtest.data.dates.shapes import date_shape
-from backtest.data.tables.cells import Cells, is_missing, narrow, shape_of
-from backtest.data.tables.numbers import spelling
+from backtest.data.text.cells import Cells, is_missing, narrow, shape_of
+from backtest.data.text.numbers import spelling
 from backtest.errors import InputError
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "vertical bar", "  ": "runs of spaces", " ": "space"}

@@ -12,8 +12,8 @@ from itertools import islice
 
 import numpy as np
 
-from backtest.data.tables.cells import Cells, Group, bare, is_missing
-from backtest.data.tables.messages import Notes, Place, option, quoted
+from backtest.data.text.cells import Cells, Group, Place, bare, is_missing
+from backtest.data.text.messages import Notes, option, quoted
 
 _CODES = (
     "USD|EUR|GBP|GBX|GBp|JPY|CHF|CAD|AUD|NZD|CNY|RMB|HKD|SGD|INR|IDR|KRW|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|TRY|RUB|"

@@ -9,7 +9,8 @@ import warnings
 from itertools import islice
 from pathlib import Path
 
-from backtest.data.tables.messages import Notes, option, quoted
+from backtest.data.text.messages import Notes, option, quoted
+from backtest.data.text.words import SPELLED
 from backtest.errors import BacktestWarning, InputError
 
 # Ten million rows of open, high, low, close and volume take about 0.6 GB.
@@ -117,8 +118,6 @@ def _decoded(data: bytes, encoding: str) -> str | None:
 def _code_page(data: bytes) -> str:
     """Choose the code page that spells the most known words, or failing that the most natural text."""
     from charset_normalizer import from_bytes
-
-    from backtest.data.tables.words import SPELLED
 
     lines = (line[0] for line in re.finditer(rb"[^\r\n]+", data) if not line[0].isascii())
     sample = b"\n".join(line for line in islice(lines, 200) if len(line) < 20_000)

@@ -4,12 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, SupportsIndex
-
-from backtest.errors import InputError
-
-if TYPE_CHECKING:
-    from backtest.data.tables.cells import Cells
 
 MOST_LINES_LISTED = 20
 
@@ -47,20 +41,6 @@ class Skipped:
 
     def summary(self) -> dict[str, object]:
         return {"reason": self.reason, "count": self.count, "lines": list(self.lines)}
-
-
-@dataclass(frozen=True)
-class Place:
-    """A column of a file, for refusals that quote one of its cells."""
-
-    source: str
-    column: str
-
-    def error(self, cells: Cells, row: SupportsIndex, problem: str) -> InputError:
-        return InputError(
-            f"{quoted(cells[row].strip())} in column {quoted(self.column)} {problem}",
-            source=f"{self.source}, line {cells.lines[int(row)]}",
-        )
 
 
 def option(name: str, value: str) -> str:
