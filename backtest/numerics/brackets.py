@@ -33,14 +33,16 @@ llvmlite.binding.add_symbol(_FLAG, ctypes.addressof(_storage) + 128)
 
 
 def _flag(builder: Any) -> Any:
+    """Return a pointer to the two shared words: "a thread is running Python", then "a thread is waiting for it"."""
     pair = llvm.ArrayType(_WORD, 2)
-    return builder.bitcast(
-        builder.module.globals.get(_FLAG) or llvm.GlobalVariable(builder.module, pair, _FLAG), _WORD.as_pointer()
-    )
+    variable = builder.module.globals.get(_FLAG) or llvm.GlobalVariable(builder.module, pair, _FLAG)
+    return builder.bitcast(variable, _WORD.as_pointer())
 
 
 @intrinsic
 def _enter(_context: Any) -> Any:
+    """On the way into a kernel: ask for wide vectors, and signal that this thread has left Python."""
+
     def emit(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
         # LLVM uses half of an AVX-512 register unless asked, and llvmlite's own `add` does not know this attribute.
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')
@@ -52,6 +54,8 @@ def _enter(_context: Any) -> Any:
 
 @intrinsic
 def _leave(_context: Any) -> Any:
+    """On the way out of a kernel: unless another thread is waiting already, spin until Python is free, and claim it."""
+
     def emit(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
         def is_free(word: Any) -> Any:
             return builder.if_then(builder.icmp_signed("==", word, _WORD(0)))
@@ -75,6 +79,7 @@ def _leave(_context: Any) -> Any:
 
 
 def _call(function: Any, block: Any) -> list[Any]:
+    """Return the statements of Numba's intermediate form that call `function` with no arguments."""
     name, result = (block.scope.redefine("$bracket", block.loc) for _ in range(2))
     return [
         ir.Assign(ir.Global("bracket", function, block.loc), name, block.loc),
@@ -84,6 +89,8 @@ def _call(function: Any, block: Any) -> list[Any]:
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _Bracket(FunctionPass):
+    """The compiler pass that puts `_enter` at the top of a kernel, and `_leave` before each of its returns."""
+
     _name = "backtest_brackets"
 
     def __init__(self) -> None:
@@ -103,6 +110,7 @@ class Bracketed(CompilerBase):
     """Numba's usual compiler, with the two calls added."""
 
     def define_pipelines(self) -> list[Any]:
+        """Return the nopython pipeline, with the calls added before types are inferred."""
         passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_Bracket, IRProcessing)
         passes.finalize()

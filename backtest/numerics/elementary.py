@@ -47,11 +47,13 @@ def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 
 @intrinsic
 def to_bits(_context: Any, _number: Any) -> Any:
+    """Inside a kernel, read the 64 bits of a float as an integer."""
     return types.int64(types.float64), _reinterpret
 
 
 @intrinsic
 def from_bits(_context: Any, _bits: Any) -> Any:
+    """Inside a kernel, read the 64 bits of an integer as a float."""
     return types.float64(types.int64), _reinterpret
 
 
@@ -77,7 +79,10 @@ def _polynomial(_context: Any, coefficients: Any, _x: Any) -> Any:
 
 @intrinsic
 def cubics(_context: Any, rows: Any, _row: Any, _x: Any) -> Any:
-    """Evaluate `LANES` cubics at one x. A row of the C-ordered `rows` has their constants, then their slopes and so on."""
+    """Inside a kernel, `cubics(rows, row, x)` evaluates `LANES` cubics at one x, and returns a tuple of their values.
+
+    `rows` is C-ordered, with shape (any, 4 LANES). A row has the cubics' constants, then their slopes and so on.
+    """
     result = types.UniTuple(types.float64, LANES)
 
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
@@ -95,7 +100,11 @@ def cubics(_context: Any, rows: Any, _row: Any, _x: Any) -> Any:
 @inline
 def exp(x: float) -> float:
     """Return e^x, with x held to [-700, 700] so that the result is a normal number."""
-    x = -700.0 if x < -700.0 else 700.0 if x > 700.0 else x
+    if x < -700.0:
+        x = -700.0
+    elif x > 700.0:
+        x = 700.0
+    # e^x = 2^power e^rest, where power is the integer nearest to x / ln 2.
     shifted = x * (1 / math.log(2)) + _ROUNDER
     power = shifted - _ROUNDER
     rest = x - power * _LN2_HIGH - power * _LN2_LOW
@@ -105,6 +114,7 @@ def exp(x: float) -> float:
 @inline
 def log(x: float) -> float:
     """Return ln x for a positive normal number."""
+    # x = 2^power mantissa, with the mantissa within a factor of sqrt(2) of 1. Its log is 2 atanh(s).
     bits = to_bits(x)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
     mantissa = from_bits(bits - (exponent << 52))
@@ -121,6 +131,7 @@ def circle(turns: float) -> tuple[float, float]:
     angle = (4 * turns - (shifted - _ROUNDER)) * (math.pi / 2)
     sine = angle * _polynomial(_SINE, angle * angle)
     cosine = _polynomial(_COSINE, angle * angle)
+    # The two lowest bits of the quadrant turn that point by a quarter and by a half.
     across = -sine if quadrant & 1 else cosine
     up = cosine if quadrant & 1 else sine
     return (-across if quadrant & 2 else across), (-up if quadrant & 2 else up)
@@ -140,11 +151,15 @@ def tail_ratio(x: float) -> tuple[float, float]:
 def bell(x: float) -> float:
     """Return exp(-x^2 / 2), and zero far out, where products with it would be slow subnormal numbers."""
     half_square = 0.5 * x * x
-    return 0.0 if half_square > 460.0 else exp(-(460.0 if half_square > 460.0 else half_square))
+    far_out = half_square > 460.0
+    # A vector loop works out both branches, so the exponent is held back even where it is not used.
+    exponent = 460.0 if far_out else half_square
+    return 0.0 if far_out else exp(-exponent)
 
 
 @inline
 def normal_cdf(x: float) -> float:
+    """Return N(x), the probability that a standard normal is below x."""
     above, below = tail_ratio(abs(x))
     tail = bell(x) * above / below
     return 1 - tail if x > 0 else tail

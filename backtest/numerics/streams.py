@@ -32,7 +32,18 @@ def paired(paths: Index) -> Index:
 
 
 class Stream:
-    """One named source of chance. `index` numbers a path's draws, and `slot` tells apart several uses of one."""
+    """One named source of chance, such as the diffusion or a party's default, under a study's seed.
+
+    It has no state: asking again gives the same numbers. In its methods, `paths` holds path numbers, with shape
+    (paths,). `index` says which of a path's draws is wanted, such as the number of the step, and is one for all
+    paths or one for each. `slot` tells apart several uses of one index.
+
+    >>> stream = Stream(seed=1, source="diffusion")
+    >>> block, _ = stream.normals(np.arange(100), index=0)
+    >>> alone, _ = stream.normals(np.array([42]), index=0)
+    >>> bool(alone[0] == block[42])
+    True
+    """
 
     def __init__(self, seed: int, source: str) -> None:
         digest = hashlib.sha256(f"{seed}/{source}".encode()).digest()
@@ -81,7 +92,8 @@ def _fill_uniforms(paths: Index, index: Any, slot: int, key_a: int, key_b: int, 
     for i in range(len(paths)):
         u, v = _uniform_pair(paths[i], at(index, i), slot, key_a, key_b)
         mirrored = paths[i] & _MIRROR
-        first[i], second[i] = (1 - u if mirrored else u), (1 - v if mirrored else v)
+        first[i] = 1 - u if mirrored else u
+        second[i] = 1 - v if mirrored else v
 
 
 @kernel

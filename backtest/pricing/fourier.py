@@ -20,12 +20,12 @@ from backtest.numerics.compiled import Array, kernel
 from backtest.numerics.elementary import circle, exp
 from backtest.pricing.black_scholes import Greeks, black_scholes
 from backtest.pricing.levy import DoubleExponentialJumps, Levy
-from backtest.pricing.wings import Option, reach
+from backtest.pricing.wings import OptionTerms, reach
 
 Complex = NDArray[np.complex128]
 
 _NEGLIGIBLE = -30.0  # log of the error allowed to each of truncation, aliasing and the tails
-_HEIGHTS = 2.0 ** np.arange(-2, 50, 0.125)
+_HEIGHTS = 2.0 ** np.arange(-2, 50, 0.125)  # values of Im w at which to test whether the integrand has died away
 
 
 def kou(
@@ -38,15 +38,19 @@ def kou(
     rate: ArrayLike = 0.0,
     dividend: ArrayLike = 0.0,
 ) -> Greeks:
-    """Value a call (`sign` +1) or a put (-1) under Kou's jumps. All but `volatility` and `jumps` broadcast.
+    """Value a call (`sign` +1) or a put (-1) under Kou's jumps, with its Greeks.
 
-    With no volatility, the value has a kink where a path without jumps ends on the strike. Before expiry, the Greeks
-    at that very point are those just above it.
+    `volatility` is the diffusion's alone, and `time_left` is in years. The spot, strike, time, rate and dividend
+    broadcast. With no volatility, the value has a kink where a path without jumps ends on the strike. Before expiry,
+    the Greeks at that very point are those just above it.
 
-    >>> round(float(kou(+1, 100, 98, 0.5, 0.16, DoubleExponentialJumps(1, 0.4, 10, 5), 0.05).value), 5)
+    >>> jumps = DoubleExponentialJumps(intensity=1, up_probability=0.4, up_rate=10, down_rate=5)
+    >>> call = kou(+1, spot=100, strike=98, time_left=0.5, volatility=0.16, jumps=jumps, rate=0.05)
+    >>> print(f"{call.value:.5f}")
     9.14732
     """
-    option, process = Option(sign, spot, strike, time_left, rate, dividend), Levy(volatility, jumps)
+    option = OptionTerms(sign, spot, strike, time_left, rate, dividend)
+    process = Levy(volatility, jumps)
     if not process.has_jumps:
         return black_scholes(sign, spot, strike, time_left, volatility, rate, dividend)
     return option.greeks(process, kou_contour)
@@ -54,7 +58,7 @@ def kou(
 
 @lru_cache(maxsize=256)
 def kou_contour(process: Levy, end: float) -> Line | Hyperbola:
-    """Choose the contour with fewer nodes."""
+    """Choose the contour with fewer nodes, for times left from `end` / 2 to `end` under Kou's jumps."""
     line = Line(process, end)
     if line.size < 100:
         return line
@@ -63,7 +67,7 @@ def kou_contour(process: Levy, end: float) -> Line | Hyperbola:
 
 
 class Line:
-    """Wings for times from `end` / 2 to `end`, on Re w = 1/2.
+    """The integral up the straight line Re w = 1/2, as a `WingMethod` for times left from `end` / 2 to `end`.
 
     Equal steps add copies of the answer, shifted in x by multiples of a period. With a period of twice the reach,
     each copy is a plain forward or bond, and their sum is known. `size`, the number of nodes, is infinite if the
@@ -71,7 +75,8 @@ class Line:
     """
 
     def __init__(self, process: Levy, end: float) -> None:
-        self._process, self._reach = process, reach(process, end, _NEGLIGIBLE)
+        self._process = process
+        self._reach = reach(process, end, _NEGLIGIBLE)
         self._step = math.pi / self._reach
         alive = np.flatnonzero(end / 2 * _envelope(process) > _NEGLIGIBLE)
         last = alive[-1] + 1 if len(alive) else 0
@@ -99,20 +104,23 @@ def _envelope(process: Levy) -> Array:
 
 
 class Hyperbola:
-    """Wings for times from `end` / 2 to `end`, under Kou's jumps, whose exponent has poles on the real axis only.
+    """The integral along a bent contour, as a `WingMethod` for times left from `end` / 2 to `end`.
 
-    The contour w = c + b sin(a + iu) leans to the side where the integrand dies away even with no volatility, and its
-    nodes spread out exponentially (Boyarchenko and Levendorskii, "Sinh-acceleration").
+    It needs Kou's jumps, whose exponent has poles on the real axis only. The contour w = c + b sin(a + iu) leans to the
+    side where the integrand dies away even with no volatility, and its nodes spread out exponentially (Boyarchenko and
+    Levendorskii, "Sinh-acceleration"). `size` is the number of nodes.
     """
 
     def __init__(self, process: Levy, end: float) -> None:
         assert process.jumps is not None
-        self._process, self._reach = process, reach(process, end, _NEGLIGIBLE)
+        self._process = process
+        self._reach = reach(process, end, _NEGLIGIBLE)
         self._drift = -process.jump_growth - process.volatility**2 / 2
         # Leaning towards a pole lifts the integrand by about exp(jumps x angle^2), so many jumps need a small angle.
         jumps = end * float(process.jumps.moment(0.8)) * (1 + 2 * abs(process.tilt))
         angle = min(0.35, 2 / math.sqrt(jumps + 1))
-        step, scale = 2 * math.pi * angle / (6 - _NEGLIGIBLE), 0.3 / math.sin(angle)
+        step = 2 * math.pi * angle / (6 - _NEGLIGIBLE)
+        scale = 0.3 / math.sin(angle)
         u = step * np.arange(math.ceil(math.asinh(1e15 / scale) / step))
         self._nodes = []
         for lean in (angle, -angle):
@@ -144,6 +152,10 @@ def _tabulate(process: Levy, w: Complex, steps: Complex, exponent: Complex) -> C
 
 
 def _add_residues(process: Levy, sums: Array, x: Array, copies: float, limit: float) -> Array:
+    """Turn the four integrals into wings in place, and set those past |x| = `limit` to zero.
+
+    The call's residue is one unit of the asset, and the put's is one bond. `copies` adds so many more of both.
+    """
     growth = np.exp(x)
     assets, bonds = (x < 0) + copies, (x >= 0) + copies
     sums[0] += assets * growth + bonds
@@ -164,6 +176,7 @@ def _integrate(x: Array, time_left: Array, nodes: Complex) -> Array:
 def _add_nodes(
     value: Array, hedge: Array, drift: Array, curvature: Array, x: Array, time_left: Array, nodes: Complex
 ) -> None:
+    """Add Re[exp(w x + t exponent) weight] over the nodes to each of the first four arrays, with its own weights."""
     for n in range(nodes.shape[1]):
         w, exponent = nodes[0, n], nodes[1, n]
         for_value, for_hedge, for_drift, for_curvature = nodes[2, n], nodes[3, n], nodes[4, n], nodes[5, n]

@@ -19,17 +19,24 @@ from backtest.errors import InputError
 from backtest.numerics.compiled import Array
 from backtest.pricing.fourier import Complex
 from backtest.pricing.levy import Jumps, Levy, require
-from backtest.pricing.wings import FARTHEST, Option, octave_ends, wings_at_expiry
+from backtest.pricing.wings import FARTHEST, OptionTerms, octave_ends, wings_at_expiry
 
 _NEGLIGIBLE = -30.0  # log of the size at which the integrand is cut off
 _MOST_GROWTH = 4.0  # log of how far the integrand may rise above its value on the real axis
 _MOST_NODES = 1_000_000
+_TERMS_AT_ONCE = 20_000  # points times nodes
+_LEAST_VARIANCE = 2.0**-30  # variances from 0 up to this share one contour
 _HEIGHTS = 2.0 ** np.arange(-2, 50, 0.25)
 
 
 @dataclass(frozen=True)
 class HestonLaw:
-    """The law of the variance, whose shocks have `correlation` with the price's, and any jumps of the price."""
+    """Heston's model under the pricing measure. With `jumps` in the price, it is Bates's.
+
+    The variance is pulled towards `long_variance` (0.04 for a volatility of 20%) at the yearly speed `reversion`.
+    Its shocks have the size `vol_of_vol` sqrt(v), and `correlation` with the price's. Today's variance is no part of
+    the law.
+    """
 
     reversion: float
     long_variance: float
@@ -45,11 +52,14 @@ class HestonLaw:
 
     @cached_property
     def jump_part(self) -> Levy:
-        return Levy(0.0, self.jumps if self.jumps and self.jumps.intensity else None)
+        """The jumps alone, as a process with no diffusion."""
+        if self.jumps and self.jumps.intensity:
+            return Levy(0.0, self.jumps)
+        return Levy(0.0)
 
     @property
     def jump_growth(self) -> float:
-        """The integral of (e^z - 1) nu(dz)."""
+        """What jumps add to the price's expected growth a year: the integral of (e^z - 1) nu(dz)."""
         return self.jump_part.jump_growth
 
     def slope(self, end: ArrayLike) -> Array:
@@ -57,23 +67,31 @@ class HestonLaw:
 
         With few jumps to come, that is where a path with none ends on the strike. With many, it is the forward.
         """
-        few = np.asarray(end) * (self.jumps.intensity if self.jumps else 0.0) <= 4
+        intensity = self.jumps.intensity if self.jumps else 0.0
+        few = np.asarray(end) * intensity <= 4
         return np.where(few, self.jump_growth, 0.0)
 
     def exponents(self, w: Complex, t: float | Array) -> tuple[Complex, Complex]:
         """Return A and B without jumps, in a form that stays on one branch and loses nothing as vol_of_vol nears 0."""
         from scipy.special import expm1, log1p
 
-        square, pull = w * (w - 1), self.reversion - self.correlation * self.vol_of_vol * w
+        square = w * (w - 1)
+        pull = self.reversion - self.correlation * self.vol_of_vol * w
         speed = np.sqrt(pull * pull - self.vol_of_vol**2 * square)
-        settled, elapsed = square / (pull + speed), -expm1(-speed * t) / speed
+        settled = square / (pull + speed)  # the limit of B at long times
+        elapsed = -expm1(-speed * t) / speed
         y = self.vol_of_vol**2 / 2 * settled * elapsed
         shrink = log1p(y) / y if self.vol_of_vol > 1e-50 else 1.0
-        return self.reversion * self.long_variance * settled * (t - elapsed * shrink), square * elapsed / (2 + 2 * y)
+        a = self.reversion * self.long_variance * settled * (t - elapsed * shrink)
+        b = square * elapsed / (2 + 2 * y)
+        return a, b
 
 
 class HestonMarks(NamedTuple):
-    """A value, its derivatives in the spot and in today's variance, and the integral of [V(S e^z) - V(S)] nu(dz)."""
+    """The value of one option held, its derivatives in the spot and in today's variance, and its jump drift.
+
+    The jump drift is the integral of [V(S e^z) - V(S)] nu(dz), in money a year.
+    """
 
     value: Array
     delta: Array
@@ -91,38 +109,50 @@ def heston(
     rate: ArrayLike = 0.0,
     dividend: ArrayLike = 0.0,
 ) -> HestonMarks:
-    """Value a call (`sign` +1) or a put (-1). Arguments broadcast.
+    """Value a call (`sign` +1) or a put (-1) under Heston's or Bates's model.
 
-    >>> round(float(heston(HestonLaw(4, 0.25, 1, -0.5), +1, 100, 0.04, 100, 1, 0.01, 0.02).value), 8)
+    `variance` is today's, the square of the volatility, and `time_left` is in years. All but `model` and `sign`
+    broadcast.
+
+    >>> model = HestonLaw(reversion=4, long_variance=0.25, vol_of_vol=1, correlation=-0.5)
+    >>> call = heston(model, +1, spot=100, variance=0.04, strike=100, time_left=1, rate=0.01, dividend=0.02)
+    >>> print(f"{call.value:.8f}")
     16.07015492
     """
     spot, variance = np.broadcast_arrays(spot, np.asarray(variance, dtype=float))
     for extreme in (variance.min(initial=0), variance.max(initial=0)):
         require(extreme >= 0, "variance", extreme, "Give a finite number, 0 or more.")
-    option = Option(sign, spot, strike, time_left, rate, dividend)
+    option = OptionTerms(sign, spot, strike, time_left, rate, dividend)
     x = option.log_moneyness
     rows = _wings(model, x.ravel(), np.broadcast_to(variance, x.shape).ravel(), option.time_left.ravel())
     value, delta, drift, in_variance = rows.reshape(4, *x.shape)
-    marks = option.in_money(np.maximum(value, 0), delta, drift, model.jump_growth)
-    return HestonMarks(marks.value, marks.ratio, option.paid * in_variance, marks.jump_drift)
+    marks = option.marks_from_wings(np.maximum(value, 0), delta, drift, model.jump_growth)
+    return HestonMarks(marks.value, marks.ratio, option.discounted_strike * in_variance, marks.jump_drift)
 
 
 def _wings(model: HestonLaw, x: Array, variance: Array, time_left: Array) -> Array:
+    """Return the wings, with shape (4, points). Points share a contour by octave of time and of variance, and by side."""
     x = np.clip(x, -FARTHEST, FARTHEST)
-    ends, tops = octave_ends(time_left), octave_ends(np.maximum(variance, 2.0**-30))
+    ends = octave_ends(time_left)
+    tops = octave_ends(np.maximum(variance, _LEAST_VARIANCE))
     z = x - model.slope(ends) * time_left
     result = np.zeros((4, len(x)))
     result[:3, ends == 0] = wings_at_expiry(model.jump_part, x[ends == 0])[:3]
     keys = np.array([ends, tops, z < 0])
     for end, top, left in np.unique(keys[:, ends > 0], axis=1).T.tolist():
         group = np.flatnonzero((ends == end) & (tops == top) & ((z < 0) == left))
-        path = contour(model, end, top / 2 if top > 2.0**-30 else 0.0, top, bool(left))
-        for here in np.array_split(group, min(len(group), 1 + len(group) * len(path.w) // 20_000)):
+        bottom = top / 2 if top > _LEAST_VARIANCE else 0.0
+        path = contour(model, end, bottom, top, bool(left))
+        batches = min(len(group), 1 + len(group) * len(path.w) // _TERMS_AT_ONCE)
+        for here in np.array_split(group, batches):
             times, which = np.unique(time_left[here], return_inverse=True)
             a, b = (part[which] for part in path.exponents(times))
             terms = np.exp(a + b * variance[here, None] + path.w * z[here, None])
-            result[:, here] = [np.sum((terms * factor).real, axis=1) for factor in (*path.factors, path.factors[0] * b)]
-        growth, call = np.exp(x[group]), x[group] < 0
+            in_variance = path.factors[0] * b
+            result[:, here] = [np.sum((terms * factor).real, axis=1) for factor in (*path.factors, in_variance)]
+        # The residues: one unit of the asset for a call, and one bond for a put.
+        growth = np.exp(x[group])
+        call = x[group] < 0
         result[0, group] += np.where(call, growth, 1)
         result[1, group] = result[1, group] / growth + call
         result[2, group] += call * growth * model.jump_growth
@@ -140,11 +170,16 @@ class Contour:
     def __init__(self, model: HestonLaw, end: float, low: float, high: float, left: bool) -> None:
         self._model, self.slope = model, float(model.slope(end))
         self._drag = model.jump_growth - self.slope
-        angle, way = 0.35, 1 if left else -1
-        while (height := self._height_needed(way * angle, end, low, high)) is None and angle > 1e-9:
+        way = 1 if left else -1
+        angle = 0.35
+        height = self._height_needed(way * angle, end, low, high)
+        while height is None and angle > 1e-9:
             angle *= 0.6
-        step, scale = 2 * math.pi * angle / (6 - _NEGLIGIBLE), 0.3 / math.sin(angle)
-        if height is None or (size := math.asinh(height / scale) / step + 2) > _MOST_NODES:
+            height = self._height_needed(way * angle, end, low, high)
+        step = 2 * math.pi * angle / (6 - _NEGLIGIBLE)
+        scale = 0.3 / math.sin(angle)
+        size = math.inf if height is None else math.asinh(height / scale) / step + 2
+        if size > _MOST_NODES:
             raise InputError(
                 f"An option with {end:.2g} years left and a variance near {low:.2g} cannot be valued accurately. "
                 "Move correlation away from 1 and -1, or raise jump_sd."
@@ -164,10 +199,10 @@ class Contour:
         last = np.flatnonzero(diffusion[:2].max(axis=0) > _NEGLIGIBLE - _MOST_GROWTH).max(initial=0) + 2
         if last > len(_HEIGHTS):
             return None
-        jumps = self._model.jump_part
+        jumps = self._model.jump_part.jumps
         with np.errstate(over="ignore", invalid="ignore"):
             # The modulus, since a real part that oscillates could peak between the heights tried.
-            moments = np.abs(jumps.jumps.moment(w[:, :last])) - jumps.jumps.moment(0.5) if jumps.jumps else 0.0
+            moments = np.abs(jumps.moment(w[:, :last])) - jumps.moment(0.5) if jumps else 0.0
             drift = self._drag * (0.5 - w[:, :last].real)
             growth = np.maximum(end * (moments + drift), 0) + np.maximum(diffusion[:, :last], 0)
         return float(_HEIGHTS[last - 1]) if np.all(growth < _MOST_GROWTH) else None

@@ -12,7 +12,10 @@ from backtest.numerics.compiled import Array, Index, inline, summing_kernel
 
 
 class Banded:
-    """A square matrix, and the columns that matter to each four of its rows."""
+    """A square matrix that is mostly zero far from its diagonal, kept in a form that multiplies quickly.
+
+    `spans` has, for each group of four rows, the first column that matters and one past the last.
+    """
 
     def __init__(self, matrix: Array) -> None:
         size = len(matrix)
@@ -31,6 +34,7 @@ class Banded:
         return out
 
     def apply(self, values: Array, out: Array) -> None:
+        """Write the product with `values` into `out`. Both have shape (prices, minima)."""
         if values.shape[1] == 1:
             _one_slice(self.matrix, self.spans, values.ravel(), out.ravel())
         else:

@@ -21,6 +21,9 @@ class DefaultableClaim:
 
     `kinks` are the levels of the price or the minimum at which the payoff bends or steps. `uses_minimum` is False when
     neither the payoff nor the hazard reads the minimum, which makes the solution far cheaper.
+
+    `maturity` and the hazard's `time` are in years from the start, and `recovery` is an amount of money, not a
+    share. Both functions take arrays that broadcast together. `solve` has an example.
     """
 
     maturity: float

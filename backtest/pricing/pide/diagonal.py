@@ -28,6 +28,7 @@ def slope_in_minimum(claim: DefaultableClaim, minimum: Array) -> Array:
 
 
 def reads_minimum(claim: DefaultableClaim, grid: PriceGrid) -> bool:
+    """Say whether the payoff has a slope in the minimum anywhere on the grid, and so needs the correction."""
     return grid.minima > 1 and bool(slope_in_minimum(claim, grid.prices[1 : grid.minima]).any())
 
 
@@ -41,7 +42,10 @@ def unresolved(grid: PriceGrid, volatility: float, lowest: float) -> PriceGrid:
 
 @dataclass(frozen=True)
 class DiagonalCorrection:
-    """`control` is the minimum's value without drift, jumps or default, over the last `horizon` years."""
+    """Amends a surface's marks over the last `horizon` years, by the grid's known error in valuing the minimum.
+
+    `control` is the grid's value of the minimum itself, without drift, jumps or default.
+    """
 
     claim: DefaultableClaim
     process: Levy

@@ -17,7 +17,7 @@ import numpy as np
 from backtest.numerics.compiled import Array, Index
 from backtest.pricing.levy import Levy
 from backtest.pricing.pide.claim import DefaultableClaim
-from backtest.pricing.pide.terms import Term
+from backtest.pricing.pide.terms import HazardTerm
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,14 @@ class Resolution:
     nearest: float  # the distance to a kink, in standard deviations, within which cells shrink no further
 
     def times(self, factor: float) -> Resolution:
-        counts = (self.per_sd, self.per_approach, self.dates, self.dates_per_approach)
-        per_sd, per_approach, dates, dates_per_approach = (factor * count for count in counts)
-        return Resolution(per_sd, per_approach, dates, dates_per_approach, self.nearest)
+        """Return the resolution with `factor` times as many cells of every kind."""
+        return Resolution(
+            per_sd=factor * self.per_sd,
+            per_approach=factor * self.per_approach,
+            dates=factor * self.dates,
+            dates_per_approach=factor * self.dates_per_approach,
+            nearest=self.nearest,
+        )
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,7 @@ class PriceGrid:
     dates: list[Array]  # one rising array for each term of the hazard
 
     def halved(self) -> PriceGrid:
+        """Return the grid with a new node in the middle of each cell of prices, and the same dates."""
         prices = np.empty(2 * self.prices.size - 1)
         prices[::2] = self.prices
         prices[1::2] = (self.prices[:-1] + self.prices[1:]) / 2
@@ -54,7 +60,9 @@ class PriceGrid:
     def states(self) -> tuple[Array, Array]:
         """Return the price and minimum at each node. A price under a slice's minimum is its own minimum."""
         price = self.prices[:, None]
-        return price, np.minimum(price, self.prices[: self.minima]) if self.minima > 1 else price
+        if self.minima == 1:
+            return price, price
+        return price, np.minimum(price, self.prices[: self.minima])
 
 
 def lay_out(
@@ -62,10 +70,13 @@ def lay_out(
     process: Levy,
     carry: float,
     spots: tuple[float, float],
-    terms: list[Term],
+    terms: list[HazardTerm],
     mesh: Resolution,
 ) -> PriceGrid:
-    """Build the grid for a claim on a price that grows at `carry`."""
+    """Build the grid for a claim whose paths start at prices from `spots[0]` to `spots[1]`.
+
+    `carry` is the rate less the dividend, at which the price grows.
+    """
     maturity = claim.maturity
     jump_mean, jump_variance = process.jumps.cumulants if process.jumps else (0.0, 0.0)
     diffusion = process.volatility * math.sqrt(maturity)
@@ -74,28 +85,32 @@ def lay_out(
     scale = min(sd, 2 * diffusion)
     drift = (carry - process.volatility**2 / 2 - process.jump_growth) * maturity
     if process.jumps and process.jumps.intensity * maturity > 10:
-        drift, scale = drift + jump_mean * maturity, sd
+        # So many jumps act as more diffusion.
+        drift += jump_mean * maturity
+        scale = sd
     scale = max(scale, math.log(spots[1] / spots[0]) / 10)  # a wide range is mostly far from any kink
-    low, high = math.log(spots[0]) - min(abs(drift), 3 * sd), math.log(spots[1]) + min(abs(drift), 3 * sd)
+    margin = min(abs(drift), 3 * sd)
+    low, high = math.log(spots[0]) - margin, math.log(spots[1]) + margin
 
     levels: list[float] = []
     nearest = mesh.nearest * diffusion
     for level in claim.levels:
         if level >= (claim.barrier or 0) and all(abs(math.log(level / other)) > nearest for other in levels):
             levels.append(level)
-    marks = np.log(sorted(levels))
-    fenced = np.array([-np.inf, *marks, np.inf])
-    per_approach = mesh.per_approach * (4 / max(marks.size, 4)) ** 0.7  # many kinks share the nodes
+    log_levels = np.log(sorted(levels))
+    fenced = np.array([-np.inf, *log_levels, np.inf])
+    per_approach = mesh.per_approach * (4 / max(log_levels.size, 4)) ** 0.7  # many kinks share the nodes
 
     def density(z: Array) -> Array:
+        """Return the cells to a unit of log price, at the log prices z."""
         outside = np.maximum(np.maximum(low - z, z - high), 0)
         neighbours = fenced[np.searchsorted(fenced, z) - np.array([[1], [0]])]
         near_kinks = np.sqrt(np.sum(1 / (nearest**2 + (z - neighbours) ** 2), axis=0))
         return mesh.per_sd / np.hypot(scale, outside / 1.5) + per_approach * near_kinks
 
     reach = min(7 * sd + abs(drift) + _jump_reach(process), 25.0)
-    top = math.exp(max([high, *marks]) + reach)
-    bottom = claim.barrier or math.exp(min([low, *marks]) - reach)
+    top = math.exp(max([high, *log_levels]) + reach)
+    bottom = claim.barrier or math.exp(min([low, *log_levels]) - reach)
     edges = sorted({bottom, *levels, top})
     # Without a barrier the lowest node stands for a price of zero, which never moves and so needs no condition.
     nodes = [bottom] if claim.barrier else [1e-6 * bottom, bottom]

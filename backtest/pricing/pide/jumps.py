@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from backtest.numerics.compiled import Array
-from backtest.pricing.levy import DoubleExponentialJumps, Jumps
+from backtest.pricing.levy import Jumps
 from backtest.pricing.pide.claim import DefaultableClaim
 from backtest.pricing.pide.stencils import second_differences
 
@@ -18,17 +18,20 @@ def landing_weights(claim: DefaultableClaim, jumps: Jumps, prices: Array, powers
     Within a cell u is the chord plus a parabola. The chord alone would add variance to every jump, which swamps the
     true variance when jumps are smaller than cells. Above the last node u is linear.
     """
-    x, width = prices[:, None], np.diff(prices)
+    x = prices[:, None]
+    width = np.diff(prices)
     left, right = prices[:-1], prices[1:]
     sizes = np.log(prices / x)
 
     def below(w: float, size: Array | float) -> Array:
-        if isinstance(jumps, DoubleExponentialJumps) and w == jumps.up_rate:
+        """Return the integral of e^(wz) nu(dz) over the log jumps below `size` that the claim survives."""
+        if w == jumps.strip[1]:
             w += 1e-9  # the pole cancels over a finite range
         mass = jumps.moment_beyond(-1, w, size)
         if claim.crash is None:
             return mass
-        threshold, probability = math.log1p(-claim.crash[0]), claim.crash[1]
+        fall, probability = claim.crash
+        threshold = math.log1p(-fall)
         return mass - probability * np.where(size < threshold, mass, jumps.moment_beyond(-1, w, threshold))
 
     cumulative = [below(w, sizes) for w in range(powers + 2)]
@@ -49,6 +52,7 @@ def landing_weights(claim: DefaultableClaim, jumps: Jumps, prices: Array, powers
         weights[:, 1:-1] += bend * centre
         weights[:, 2:] += bend * upper
 
+        # Jumps that land above the grid follow the line through its last two nodes.
         over, over_first = (below(w + n, math.inf) - cumulative[w + n][:, -1] for n in range(2))
         overshoot = (prices * over_first - prices[-1] * over) / width[-1]
         weights[:, -1] += over + overshoot

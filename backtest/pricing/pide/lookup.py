@@ -20,9 +20,10 @@ _RUN = 12  # three figures at four neighbouring prices lie side by side
 
 
 def directory(prices: Array) -> tuple[np.ndarray, int, int]:
-    """Return the cell at or below each price whose leading bits are `(bits - base) >> shift`, then base and shift.
+    """Return an index that finds a price's cell without a search, as `(cells, base, shift)`.
 
-    The bits of a positive float rise with it, much like its logarithm, and cost nothing to take.
+    `cells[(bits - base) >> shift]` is the cell of the price with those bits, or one a little below it. The bits of a
+    positive float rise with it, much like its logarithm, and cost nothing to take.
     """
     bits = prices[1:].view(np.int64)
     base, span = int(bits[0]), int(bits[-1] - bits[0])
@@ -61,6 +62,7 @@ def _mix(_context: Any, source: Any, _start: Any, _stride: Any, weights: Any, ta
 
 @inline
 def _write(out: Array, n: Any, runs: Array, at: Any, weights: Four) -> None:
+    """Write path `n`'s three figures, as the weighted sums over the four neighbouring prices in `runs[at:]`."""
     a, b, c, d = weights
     for figure in range(3):
         k = np.uint64(at + figure)
@@ -69,6 +71,7 @@ def _write(out: Array, n: Any, runs: Array, at: Any, weights: Four) -> None:
 
 @inline
 def _weights(stencils: Array, cell: Any, x: float) -> Four:
+    """Return the Lagrange weights at x of a cell's four nodes. `stencils` comes from `stencils.cubics`."""
     a, b, c, d = x - stencils[cell, 0], x - stencils[cell, 1], x - stencils[cell, 2], x - stencils[cell, 3]
     ab, cd = a * b, c * d
     return (
@@ -87,7 +90,7 @@ def _locate(
     outside, lowest = 0, prices[0]
     for n in range(x.size):
         outside += not x[n] <= highest
-        level = _held(x[n], lowest, highest)
+        level = _clamp(x[n], lowest, highest)
         cell = np.uint64(cells[np.uint64(max(to_bits(level) - base, 0) >> shift)])
         # One step is common and unpredictable, so it takes no branch.
         cell += np.uint64(level > prices[cell + _ONE])
@@ -98,7 +101,7 @@ def _locate(
 
 
 @inline
-def _held(x: float, lowest: float, highest: float) -> float:
+def _clamp(x: float, lowest: float, highest: float) -> float:
     x = x if x < highest else highest
     return x if x > lowest else lowest
 
@@ -130,6 +133,9 @@ def interpolate(
 
     `time_left` has one entry for all paths, or one for each. Return how many states lay above the grid or were not
     numbers, and the least time left.
+
+    Each axis has a `_first` and a `_stencils` array from `stencils.cubics`. `cells`, `base` and `shift` are the
+    `directory` of the prices.
     """
     _, slices, size, _ = table.shape
     slice_stride, date_stride = 3 * size, 3 * size * slices
@@ -145,12 +151,16 @@ def interpolate(
     # Many paths at one time share the interpolation between dates. The sums are the same, so the results are too.
     shared = time_left.size == 1 and _RUN * price.size * min(slices, 4) > date_stride
     plane, run = np.empty(date_stride if shared else 4 * _RUN), np.empty(_RUN)
-    start, soonest, by_date = 0, np.inf, (0.0, 0.0, 0.0, 0.0)
+    start = 0
+    soonest = np.inf
+    by_date = (0.0, 0.0, 0.0, 0.0)
     for n in range(1 if shared else price.size):
         if n < time_left.size:
-            soonest, left = min(soonest, time_left[n]), max(time_left[n], last_moments)
+            soonest = min(soonest, time_left[n])
+            left = max(time_left[n], last_moments)
             date = min(max(np.searchsorted(dates, left) - 1, 0), dates.size - 2)
-            start, by_date = date_first[date] * date_stride, _weights(date_stencils, date, left)
+            start = date_first[date] * date_stride
+            by_date = _weights(date_stencils, date, left)
         if shared:
             break
         i = price_cells[n]
@@ -161,8 +171,8 @@ def interpolate(
             j = minimum_cells[n]
             for m in range(4):
                 _mix(table, corner + (minimum_first[j] + m) * slice_stride, date_stride, by_date, plane, m * _RUN)
-            _mix(plane, 0, _RUN, _weights(minimum_stencils, j, _held(low[n], lowest, highest_minimum)), run, 0)
-        _write(out, n, run, 0, _weights(price_stencils, i, _held(price[n], lowest, highest)))
+            _mix(plane, 0, _RUN, _weights(minimum_stencils, j, _clamp(low[n], lowest, highest_minimum)), run, 0)
+        _write(out, n, run, 0, _weights(price_stencils, i, _clamp(price[n], lowest, highest)))
 
     if shared:
         for offset in range(0, date_stride, _RUN):
@@ -171,13 +181,15 @@ def interpolate(
         if slices == 1:
             for n in range(price.size):
                 i = price_cells[n]
-                _write(out, n, plane, 3 * price_first[i], _weights(price_stencils, i, _held(price[n], lowest, highest)))
+                _write(
+                    out, n, plane, 3 * price_first[i], _weights(price_stencils, i, _clamp(price[n], lowest, highest))
+                )
         else:
             for n in range(price.size):
                 i, j = price_cells[n], minimum_cells[n]
-                by_minimum = _weights(minimum_stencils, j, _held(low[n], lowest, highest_minimum))
+                by_minimum = _weights(minimum_stencils, j, _clamp(low[n], lowest, highest_minimum))
                 _mix(plane, minimum_first[j] * slice_stride + 3 * price_first[i], slice_stride, by_minimum, run, 0)
-                _write(out, n, run, 0, _weights(price_stencils, i, _held(price[n], lowest, highest)))
+                _write(out, n, run, 0, _weights(price_stencils, i, _clamp(price[n], lowest, highest)))
 
     if barrier > 0:
         _recover(out, low, barrier, recovery, rate, time_left)

@@ -19,13 +19,17 @@ from backtest.pricing.pide.claim import DefaultableClaim
 from backtest.pricing.pide.grid import PriceGrid
 from backtest.pricing.pide.jumps import landing_weights
 from backtest.pricing.pide.stencils import first_differences, second_differences
-from backtest.pricing.pide.terms import Term
+from backtest.pricing.pide.terms import HazardTerm
 
 
 def march(
-    claim: DefaultableClaim, process: Levy, carry: float, grid: PriceGrid, terms: list[Term], steps: list[Index]
+    claim: DefaultableClaim, process: Levy, carry: float, grid: PriceGrid, terms: list[HazardTerm], steps: list[Index]
 ) -> Iterator[Array]:
-    """Yield u at each of the grid's dates, taking `steps` between them. The array is overwritten afterwards."""
+    """Yield u, with shape (prices, minima), at each of the grid's dates from maturity back to the start.
+
+    `carry` is the rate less the dividend. `steps` has, for each term, the number of steps between each two dates.
+    The array that is yielded is overwritten afterwards.
+    """
     price, minimum = grid.states()
     bands = _transport(grid.prices, process.volatility, carry - process.jump_growth)
     jumps = None
@@ -44,7 +48,7 @@ def march(
         yield now
         first, last = (claim.intensity(term.inside(time), price, minimum) for time in (term.start, term.end))
         steady = term.steady and np.array_equal(first, last)
-        samples = 1 if claim.hazard is None else 32 if grid.minima == 1 else 8 if steady else 1
+        samples = _hazard_samples(claim, grid, steady)
         hazard = _mean_hazard(claim, grid, term.inside(term.end), samples)
         last_step = np.inf  # which makes a term's first step Euler's: the slope in time breaks with the hazard
         for (start, end), count in zip(pairwise(dates), counts, strict=True):
@@ -56,7 +60,8 @@ def march(
                     jumped, jumped_before = jumped_before, jumped
                     jumps.apply(now, out=jumped)
                 _step(now, before, jumped, jumped_before, hazard, bands, reflection, step, step / last_step, scratch)
-                now, before, last_step = before, now, step
+                now, before = before, now
+                last_step = step
             yield now
 
 
@@ -78,6 +83,15 @@ def _transport(prices: Array, volatility: float, drift: float) -> Array:
     bands[:, 1:-1] += (volatility * inner) ** 2 / 2 * second_differences(prices)
     bands[:2, -1] = np.array([-1, 1]) * drift * prices[-1] / (prices[-1] - prices[-2])
     return bands
+
+
+def _hazard_samples(claim: DefaultableClaim, grid: PriceGrid, steady: bool) -> int:
+    """Return over how many prices to average each node's hazard: fewer where that costs more."""
+    if claim.hazard is None:
+        return 1
+    if grid.minima == 1:
+        return 32
+    return 8 if steady else 1
 
 
 def _mean_hazard(claim: DefaultableClaim, grid: PriceGrid, time: float, samples: int) -> Array:
@@ -125,10 +139,14 @@ def _step(
     """
     size, slices = now.shape
     after = before
-    lead, keep, drop = (1 + 2 * growth) / (1 + growth), 1 + growth, growth**2 / (1 + growth)
+    # BDF2 with uneven steps: lead after - keep now + drop before = step x the rate of change.
+    lead = (1 + 2 * growth) / (1 + growth)
+    keep = 1 + growth
+    drop = growth**2 / (1 + growth)
     for i in range(size - 1, -1, -1):
         lower, centre, upper = step * bands[0, i], step * bands[1, i], step * bands[2, i]
-        live, above = min(max(i, 1), slices), min(i + 1, size - 1)
+        live = min(max(i, 1), slices)  # the slices whose minimum is below this price
+        above = min(i + 1, size - 1)
         row, row_pull, next_row, next_pull = after[i], pull[i], after[above], pull[above]
         for j in range(live):
             row[j] = keep * (now[i, j] + step * jumped[i, j]) - drop * row[j] - step * growth * jumped_before[i, j]

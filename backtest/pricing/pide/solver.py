@@ -16,7 +16,7 @@ from backtest.pricing.pide.grid import PriceGrid, Resolution, lay_out
 from backtest.pricing.pide.march import march
 from backtest.pricing.pide.surface import Correction, Surface
 from backtest.pricing.pide.table import Tabulator
-from backtest.pricing.pide.terms import Term, find_terms
+from backtest.pricing.pide.terms import HazardTerm, find_terms
 
 ONE_SLICE = Resolution(per_sd=20, per_approach=8, dates=60, dates_per_approach=4, nearest=0.001)
 WITH_MINIMUM = Resolution(per_sd=14, per_approach=3, dates=20, dates_per_approach=2, nearest=0.004)
@@ -27,6 +27,8 @@ _MOST_UPDATES = 2e9  # nodes times steps on the finer grid: some tens of seconds
 _USUAL_UPDATES = 4e8  # some seconds, beyond which accuracy gives way to speed
 _REFINING_UPDATES = 1.5e8  # the most that a second, finer solution may take
 _TOLERANCE = 1e-3  # of the value, for the finer grid before extrapolation
+#: Shares of the usual resolution, each with the most updates that it may take. The first that fits is used.
+_FIRST_TRIES = ((1.0, _USUAL_UPDATES), (0.7, _USUAL_UPDATES), (0.7, _MOST_UPDATES), (0.5, _MOST_UPDATES))
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class _Plan:
     control: PriceGrid | None
 
     def fits(self, most_updates: float) -> bool:
+        """Say whether solving stays within the limits on prices and memory, and within `most_updates` of work."""
         prices, minima = self.grid.prices.size, self.grid.minima
         dates = sum(dates.size for grid in (self.grid, self.control) if grid for dates in grid.dates)
         # With one slice, the jump matrix costs what some twenty slices do.
@@ -46,19 +49,20 @@ class _Plan:
 
 
 def solve(claim: DefaultableClaim, process: Levy, rate: float, dividend: float, spots: tuple[float, float]) -> Surface:
-    """Solve a claim for paths that start at prices from `spots[0]` to `spots[1]`."""
-    if not 0 < spots[0] <= spots[1] < math.inf:
-        raise InputError(f"= {spots} cannot be used. Give the lowest and highest starting price, above 0.", "spots")
-    if not math.isfinite(rate - dividend):
-        raise InputError(f"The rate ({rate:g}) and the dividend ({dividend:g}) must be finite numbers.")
-    if process.volatility < 1e-4:
-        raise InputError(
-            f"= {process.volatility:g} cannot be used for a claim that can default, which is valued on a grid that "
-            "needs some diffusion. Give 1% or more.",
-            "volatility",
-        )
-    if 3 * (count := len(set(claim.levels))) > _MOST_PRICES:
-        raise InputError(f"A payoff with {count:,} kinks needs too large a grid. Use fewer strikes.")
+    """Solve a claim for paths that start at prices from `spots[0]` to `spots[1]`, and return its surface of marks.
+
+    `rate` and `dividend` are continuous yearly yields. If the claim is too large to solve to the usual tolerance,
+    the grid is coarser, and the surface's `error` shows it.
+
+    A bond that pays 100 in a year, with a hazard of 3% and no recovery, is worth 100 exp(-0.05 - 0.03):
+
+    >>> bond = DefaultableClaim(1.0, payoff=lambda *_: 100.0, hazard=lambda *_: 0.03, uses_minimum=False)
+    >>> surface = solve(bond, Levy(0.2), rate=0.05, dividend=0.0, spots=(100, 100))
+    >>> value, ratio, drift = surface.marks(0.0, price=np.array([100.0]), minimum=np.array([100.0]))
+    >>> print(f"{value[0]:.2f}")
+    92.31
+    """
+    _check_solvable(claim, process, rate, dividend, spots)
     terms = find_terms(claim, spots)
     mesh = WITH_MINIMUM if claim.uses_minimum else ONE_SLICE
 
@@ -70,13 +74,9 @@ def solve(claim: DefaultableClaim, process: Levy, rate: float, dividend: float, 
             control = unresolved(grid, process.volatility, lowest)
         return _Plan(grid, count_steps(process, grid), control)
 
-    for factor, most_updates in (
-        (1.0, _USUAL_UPDATES),
-        (0.7, _USUAL_UPDATES),
-        (0.7, _MOST_UPDATES),
-        (0.5, _MOST_UPDATES),
-    ):
-        if (plan := plan_at(factor)).fits(most_updates):
+    for factor, most_updates in _FIRST_TRIES:
+        plan = plan_at(factor)
+        if plan.fits(most_updates):
             break
     else:
         raise InputError(
@@ -91,12 +91,31 @@ def solve(claim: DefaultableClaim, process: Levy, rate: float, dividend: float, 
         if error <= _TOLERANCE * size:
             break
         wanted = min(max(1.2 * math.sqrt(error / (_TOLERANCE * size)), 1.4), 3.0)
-        finer = (f for f in factor * np.geomspace(wanted, 1.3, 5) if plan_at(f).fits(spare))
-        if not (factor := next(finer, 0.0)):
+        affordable = (finer for finer in factor * np.geomspace(wanted, 1.3, 5) if plan_at(finer).fits(spare))
+        factor = next(affordable, 0.0)
+        if not factor:
             break
         plan = plan_at(factor)
         del table  # so that two are never held at once
     return Surface(claim, rate, plan.grid, table, error, _correction(claim, process, plan, terms))
+
+
+def _check_solvable(
+    claim: DefaultableClaim, process: Levy, rate: float, dividend: float, spots: tuple[float, float]
+) -> None:
+    if not 0 < spots[0] <= spots[1] < math.inf:
+        raise InputError(f"= {spots} cannot be used. Give the lowest and highest starting price, above 0.", "spots")
+    if not math.isfinite(rate - dividend):
+        raise InputError(f"The rate ({rate:g}) and the dividend ({dividend:g}) must be finite numbers.")
+    if process.volatility < 1e-4:
+        raise InputError(
+            f"= {process.volatility:g} cannot be used for a claim that can default, which is valued on a grid that "
+            "needs some diffusion. Give 1% or more.",
+            "volatility",
+        )
+    kinks = len(set(claim.levels))
+    if 3 * kinks > _MOST_PRICES:
+        raise InputError(f"A payoff with {kinks:,} kinks needs too large a grid. Use fewer strikes.")
 
 
 def count_steps(process: Levy, grid: PriceGrid) -> list[Index]:
@@ -114,7 +133,7 @@ def tabulate(
     rate: float,
     dividend: float,
     grid: PriceGrid,
-    terms: list[Term],
+    terms: list[HazardTerm],
     steps: list[Index],
 ) -> tuple[Array, Array]:
     """Return the table [date, minimum, price, figure], and the finer grid's opening errors [price, minimum]."""
@@ -150,12 +169,15 @@ def _opening_error(grid: PriceGrid, table: Array, misses: Array, spots: tuple[fl
 
 
 def _correction(
-    claim: DefaultableClaim, process: Levy, plan: _Plan, terms: list[Term]
+    claim: DefaultableClaim, process: Levy, plan: _Plan, terms: list[HazardTerm]
 ) -> tuple[float, Correction] | None:
-    if (grid := plan.control) is None:
+    """Return the time left below which the diagonal correction applies, and the correction, if one is needed."""
+    grid = plan.control
+    if grid is None:
         return None
     minimum = DefaultableClaim(claim.maturity, lambda _, minimum: minimum)
     diffusion = Levy(process.volatility)
     table, _ = tabulate(minimum, diffusion, 0.0, 0.0, grid, terms[: len(grid.dates)], count_steps(diffusion, grid))
     horizon = grid.dates[-1][-1]
-    return horizon, DiagonalCorrection(claim, process, Surface(minimum, 0.0, grid, table, 0.0), horizon, grid.prices[0])
+    control = Surface(minimum, rate=0.0, grid=grid, table=table, error=0.0)
+    return horizon, DiagonalCorrection(claim, process, control, horizon, lowest=grid.prices[0])

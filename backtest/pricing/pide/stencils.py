@@ -10,13 +10,23 @@ from backtest.numerics.compiled import Array, Index
 
 
 def first_differences(nodes: Array) -> Array:
-    """Return the weights of the node below, the node and the node above in the slope at each inner node."""
+    """Return the weights of the node below, the node and the node above in the slope at each inner node.
+
+    The shape is (3, nodes - 2). On even nodes they are the central difference:
+
+    >>> first_differences(np.array([1.0, 2.0, 3.0])).ravel().tolist()
+    [-0.5, 0.0, 0.5]
+    """
     down, up = np.diff(nodes[:-1]), np.diff(nodes[1:])
     return np.array([-up / (down * (down + up)), (up - down) / (down * up), down / (up * (down + up))])
 
 
 def second_differences(nodes: Array) -> Array:
-    """Return the same for the second derivative."""
+    """Return the weights of the node below, the node and the node above in the curvature at each inner node.
+
+    >>> second_differences(np.array([1.0, 2.0, 3.0])).ravel().tolist()
+    [1.0, -2.0, 1.0]
+    """
     down, up = np.diff(nodes[:-1]), np.diff(nodes[1:])
     return 2 * np.array([1 / (down * (down + up)), -1 / (down * up), 1 / (up * (down + up))])
 
@@ -30,7 +40,7 @@ def polynomial_weights(nodes: Array, points: Array, slope: bool = False) -> Arra
 
 
 def slope_matrix(nodes: Array) -> Array:
-    """Return the matrix of five-point slopes."""
+    """Return the square matrix that turns values at the nodes into slopes there, each from five neighbouring nodes."""
     rows = np.arange(nodes.size)
     columns = np.clip(rows - 2, 0, nodes.size - 5)[:, None] + np.arange(5)
     matrix = np.zeros((nodes.size, nodes.size))

@@ -45,10 +45,12 @@ class Surface:
         # A date between two terms appears in both. The empty cell between its copies is never read.
         firsts, stencils, offset = [], [], 0
         for dates in grid.dates:
-            first, stencil = cubics(dates, [0 if offset else smooth_from])
+            breaks = [smooth_from] if offset == 0 else []
+            first, stencil = cubics(dates, breaks)
             firsts += [first + offset, first[-1:] + offset]
             stencils += [stencil, stencil[-1:]]
             offset += dates.size
+        # The arguments of `interpolate` that are the same at every reading, in its order.
         self._lookup = (
             table,
             np.concatenate(grid.dates),
@@ -70,21 +72,29 @@ class Surface:
 
         The event drift is the yearly rate at which jumps and defaults are expected to change the value, under the
         valuing measure. A path whose price or minimum is at or below the barrier is worth the discounted recovery.
+
+        `time` is in years from the start, one for all paths or one for each. `price`, the running `minimum` and the
+        three results have shape (paths,).
         """
         maturity = self.claim.maturity
         price, minimum = np.ascontiguousarray(price, dtype=float), np.ascontiguousarray(minimum, dtype=float)
         left = maturity - np.array(time, dtype=float, ndmin=1)
         if price.ndim != 1 or minimum.shape != price.shape or left.shape not in ((1,), price.shape):
             raise InputError("Give one price and one minimum for each path, and one time for each or for all.")
-        soonest, latest = (left[0], left[0]) if left.size == 1 else (left.min(initial=maturity), left.max(initial=0))
+        if left.size == 1:
+            soonest = latest = left[0]
+        else:
+            soonest, latest = left.min(initial=maturity), left.max(initial=0)
         if not (-1e-9 * maturity <= soonest and latest <= (1 + 1e-9) * maturity):
             raise InputError(f"A claim can be marked only at times from 0 to its maturity, {maturity:g}.")
         if soonest < 1e-12 * maturity:
             left[left < 1e-12 * maturity] = 0.0  # dates that were summed may miss maturity by a rounding
 
         out = self.read(left, price, minimum)
-        if self._correction is not None and soonest < self._correction[0]:
-            self._correction[1](left, price, np.minimum(minimum, price), out)
+        if self._correction is not None:
+            horizon, correct = self._correction
+            if soonest < horizon:
+                correct(left, price, np.minimum(minimum, price), out)
         return out[0], out[1], out[2]
 
     def read(self, left: Array, price: Array, minimum: Array) -> Array:

@@ -17,7 +17,7 @@ from backtest.pricing.pide.stencils import polynomial_weights, slope_matrix
 
 
 class Tabulator:
-    """Turns u into the value, the hedge ratio and the event drift at every node."""
+    """Turns the unknown u of `march` into the value, the hedge ratio and the event drift at every node."""
 
     def __init__(self, claim: DefaultableClaim, process: Levy, rate: float, grid: PriceGrid) -> None:
         self.claim, self.rate = claim, rate
@@ -38,16 +38,21 @@ class Tabulator:
 
         # Near the diagonal a stencil reaches prices below its minimum, where each slice is continued smoothly.
         slices, depths = np.meshgrid(np.arange(grid.minima), np.arange(1, 5))
-        self.slices, self.ghosts = slices[slices >= depths], (slices - depths)[slices >= depths]
+        on_grid = slices >= depths
+        self.slices = slices[on_grid]
+        self.ghosts = (slices - depths)[on_grid]
         self.sources = self.slices[:, None] + np.arange(5)
         self.continuation = polynomial_weights(prices[self.sources], prices[self.ghosts])
 
     def _continued(self, field: Array) -> Array:
+        """Fill in, in place, the four prices below each slice's minimum, by extending the five at and above it."""
         field[self.ghosts, self.slices] = np.sum(field[self.sources, self.slices[:, None]] * self.continuation, axis=1)
         return field
 
     def fill(self, out: Array, u: Array, time: float, time_left: float) -> None:
-        """Write one date, as [minimum, price, figure]."""
+        """Write one date into `out`, as [minimum, price, figure], from u as [price, minimum]. The hazard is read at
+        `time`.
+        """
         discount = math.exp(-self.rate * time_left)
         u = discount * u
         smooth = self._continued(u.copy())

@@ -16,8 +16,8 @@ _SCANS = 256
 
 
 @dataclass(frozen=True)
-class Term:
-    """A period over which the hazard is continuous in time, and whether it is constant there."""
+class HazardTerm:
+    """A period over which the hazard is continuous in time, in years from the start. It is `steady` if constant there."""
 
     start: float
     end: float
@@ -29,11 +29,11 @@ class Term:
         return min(max(time, self.start + margin), self.end - margin)
 
 
-def find_terms(claim: DefaultableClaim, spots: tuple[float, float]) -> list[Term]:
+def find_terms(claim: DefaultableClaim, spots: tuple[float, float]) -> list[HazardTerm]:
     """Split the life of a claim at the steps of its hazard, the last term first."""
     maturity = claim.maturity
     if claim.hazard is None:
-        return [Term(0.0, maturity, steady=True)]
+        return [HazardTerm(0.0, maturity, steady=True)]
     prices = np.geomspace(max(spots[0] / 3, claim.barrier or 0), max(3 * spots[1], claim.barrier or 0), 24)[:, None]
     minima = np.minimum(prices, prices[::4, 0])
 
@@ -54,7 +54,7 @@ def find_terms(claim: DefaultableClaim, spots: tuple[float, float]) -> list[Term
     terms = []
     for start, end in pairwise([*edges, maturity]):
         inner = [time for time in scans if start < time < end] + np.linspace(start, end, 7)[1:-1].tolist()
-        terms.append(Term(start, end, steady=all(change(inner[0], time) == 0 for time in inner)))
+        terms.append(HazardTerm(start, end, steady=all(change(inner[0], time) == 0 for time in inner)))
     return terms[::-1]
 
 
@@ -63,8 +63,13 @@ def _steps(change: Callable[[float, float], float], start: float, end: float) ->
     whole, low, high = change(start, end), start, end
     if whole < 1e-9:
         return []
-    while low < (middle := (low + high) / 2) < high:
-        low, high = (low, middle) if change(low, middle) >= change(middle, high) else (middle, high)
+    middle = (low + high) / 2
+    while low < middle < high:
+        if change(low, middle) >= change(middle, high):
+            high = middle
+        else:
+            low = middle
         if change(low, high) < whole / 50:
             return []
+        middle = (low + high) / 2
     return [*_steps(change, start, low), high, *_steps(change, high, end)]

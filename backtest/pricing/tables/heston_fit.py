@@ -45,7 +45,11 @@ def _variance_from_reversion(model: HestonLaw, t: float) -> float:
 
 
 def fit_slab(model: HestonLaw, end: float, low: float, high: float) -> tuple[float, NDArray[np.float32], Array]:
-    """Return a slab's width, its cells as [cell and side, power of t, of variance, of z, mark], and their errors."""
+    """Fit the slab for times left from `end` / 2 to `end` years, and variances from `low` to `high`.
+
+    Return the width that scales z; the cells, with a row for each cell and side that runs over [power of t, of
+    variance, of z, mark]; and the largest error of each mark in the cells that met the tolerance.
+    """
     start = end / 2
     sd = math.sqrt(_variance_from_reversion(model, start) + low * _memory(model, start))
     # When the variance can stay near zero, the density has a peak much narrower than its standard deviation.
@@ -56,13 +60,15 @@ def fit_slab(model: HestonLaw, end: float, low: float, high: float) -> tuple[flo
     times, variances = start + start * _TIMES, low + (high - low) * _VARIANCES
     sides = [_Side(model, Contour(model, end, low, high, left), left, times, variances) for left in (False, True)]
 
+    # The cells reach as far from the strike as any mark is a hundredth of its tolerance.
     probes = np.geomspace(min(sd, 1), _FARTHEST, 24)
     alive = np.any([np.abs(side.marks(probes)) > allowed / 100 for side in sides], axis=(0, 2, 3, 4))
     beyond = np.flatnonzero(alive).max(initial=0) + 1
     places, members = cell_nodes(probes[min(beyond, len(probes) - 1)] / width, LEVEL)
     # The axes are cell, side, time, variance, z and mark.
     nodes = np.array([side.marks(places * width)[members] for side in sides]).transpose(1, 0, 3, 4, 2, 5).copy()
-    fit, error = nodes, np.zeros((len(nodes), 2, MARKS))
+    fit = nodes
+    error = np.zeros((len(nodes), 2, MARKS))
     for axis, (_, powers, rest) in enumerate(_BASES, 2):
         error += np.abs(_along(axis, rest[None], nodes)).max(axis=2).max(axis=2).max(axis=2)
         fit = _along(axis, powers, fit)
@@ -91,7 +97,10 @@ class _Side:
         weights = np.array([terms * factor for factor in (*path.factors, path.factors[0] * b)])
         by_node = weights.transpose(3, 1, 2, 0).reshape(len(path.w), -1)
         self._real, self._imaginary = by_node.real.copy(), by_node.imag.copy()
-        self._w, self._left, self._centres, self._growth = path.w, left, path.slope * times, model.jump_growth
+        self._w = path.w
+        self._left = left
+        self._centres = path.slope * times
+        self._growth = model.jump_growth
 
     def marks(self, distances: Array) -> Array:
         """Return [distance, time, variance, mark]."""
@@ -111,7 +120,8 @@ def _integrate(z: Array, w: Complex, real: Array, imaginary: Array) -> Array:
     for n in range(len(w)):
         for i in range(len(z)):
             if w[n].real * z[i] > -45:
-                height, (cosine, sine) = exp(w[n].real * z[i]), circle(w[n].imag * z[i] * (0.5 / math.pi))
+                height = exp(w[n].real * z[i])
+                cosine, sine = circle(w[n].imag * z[i] * (0.5 / math.pi))
                 for column in range(real.shape[1]):
                     sums[i, column] += height * cosine * real[n, column] - height * sine * imaginary[n, column]
     return sums

@@ -38,17 +38,21 @@ class HestonTable:
         # An octave is (1 / base, first slab, slabs, slope), and a slab is (1 / width, first cell, last cell within it).
         octaves: list[tuple[float, int, int, float]] = []
         slabs: list[tuple[float, int, int]] = []
-        parts, count, worst = [], 0, np.zeros(MARKS)
+        parts = []
+        cell_count = 0
+        worst = np.zeros(MARKS)
         for n in range(self._bottom, top):
             end = 2.0 ** (n + 1)
             base = base_variance(model, end / 2)
             rungs = math.ceil(math.log2(1 + most / base))
             octaves.append((1 / base, len(slabs), rungs, float(model.slope(end))))
             for rung in range(rungs):
-                width, cells, error = fit_slab(model, end, base * (2**rung - 1), base * (2 ** (rung + 1) - 1))
-                slabs.append((1 / width, count, len(cells) // 2 - 1))
+                low, high = base * (2**rung - 1), base * (2 ** (rung + 1) - 1)
+                width, cells, error = fit_slab(model, end, low, high)
+                slabs.append((1 / width, cell_count, len(cells) // 2 - 1))
                 parts.append(cells)
-                count, worst = count + len(cells), np.maximum(worst, error)
+                cell_count += len(cells)
+                worst = np.maximum(worst, error)
         self._octaves, self._slabs, self._cells = np.array(octaves), np.array(slabs), np.concatenate(parts)
         self.error, self.ratio_error = float(worst[0]), float(worst[1])
 
@@ -68,7 +72,10 @@ class HestonTable:
         variance: Array,
         variance_delta: Array | None = None,
     ) -> None:
-        """Add the marks of `units` options as `OptionTable.add` does, and their derivative in the variance if asked."""
+        """Add the marks of `units` options as `OptionTable.add` does, and their derivative in the variance if asked.
+
+        `variance` is each path's variance now, with shape (paths,).
+        """
         if variance_delta is None:
             variance_delta = np.zeros(len(price))
         missed = _look_up(
@@ -77,10 +84,12 @@ class HestonTable:
             *spread_levels(units, strike, time_left, rate, dividend),
         )  # fmt: skip
         if len(missed):
-            held, *rest = take(missed, units, strike, time_left, rate, dividend)
-            exact = heston(self.model, sign, price[missed], variance[missed], *rest)
-            for total, mark in zip((value, ratio, variance_delta, jump_drift), exact, strict=True):
-                total[missed] += held * mark
+            units, strike, time_left, rate, dividend = take(missed, units, strike, time_left, rate, dividend)
+            exact = heston(self.model, sign, price[missed], variance[missed], strike, time_left, rate, dividend)
+            value[missed] += units * exact.value
+            ratio[missed] += units * exact.delta
+            variance_delta[missed] += units * exact.variance_delta
+            jump_drift[missed] += units * exact.jump_drift
 
 
 @kernel
@@ -91,14 +100,20 @@ def _look_up(
     one_units: float, all_units: Array, one_strike: float, all_strikes: Array, one_time: float, all_times: Array,
     one_rate: float, all_rates: Array, one_dividend: float, all_dividends: Array,
 ) -> Index:  # fmt: skip
-    """Add the marks that the table holds, and return the paths for which it holds none."""
+    """Add the marks that the table holds, and return the paths for which it holds none.
+
+    A cell is a polynomial in time, variance and place. Fixing the time leaves a *sheet*, fixing the variance then
+    leaves a cubic for each mark, and the place gives the wing.
+    """
     paths = len(price)
     missed, misses = np.empty(paths, np.intp), 0
     # When all paths share a time, a cell is blended for it when a path first falls there.
     shared = len(all_times) == 0
-    slot, sheets, used = np.zeros(len(cells), np.int32), np.empty((paths if shared else 1, _SHEET), np.float32), 0
+    slot = np.zeros(len(cells), np.int32)  # each cell's row of `sheets`, from 1, or 0 if it has none yet
+    sheets = np.empty((paths if shared else 1, _SHEET), np.float32)
+    used = 0
     cubics = np.empty(_CUBICS, np.float32)
-    strike = log_strike = discount = kept = 0.0
+    strike = log_strike = discount = dividend_discount = 0.0
     for i in range(paths):
         t = all_times[i] if len(all_times) else one_time
         r = all_rates[i] if len(all_rates) else one_rate
@@ -107,16 +122,18 @@ def _look_up(
             strike = all_strikes[i] if len(all_strikes) else one_strike
             log_strike = log(strike)
         if i == 0 or len(all_times) or len(all_rates) or len(all_dividends):
-            discount, kept = exp(-r * t), exp(-q * t)
+            discount, dividend_discount = exp(-r * t), exp(-q * t)
 
         # One bit less keeps the end of an octave inside it.
         time_bits = to_bits(t) - 1
-        octave, rung, variance_bits = (time_bits >> 52) - 1023 - bottom, -1, 0
+        octave = (time_bits >> 52) - 1023 - bottom
+        rung, variance_bits = -1, 0
         if 0 <= octave < len(octaves) and variance[i] >= 0:
             variance_bits = to_bits(1 + variance[i] * octaves[octave, 0])
             rung = (variance_bits >> 52) - 1023
         if rung < 0 or rung >= octaves[octave, 2]:
-            missed[misses], misses = i, misses + 1
+            missed[misses] = i
+            misses += 1
             continue
         slab = int(octaves[octave, 1]) + rung
         x = log_price[i] - log_strike + (r - q) * t
@@ -124,7 +141,8 @@ def _look_up(
         cell = np.uint64(int(slabs[slab, 1]) + within)
 
         if slot[cell] == 0:
-            sheet, when = np.uint64(used), np.float32(from_bits(time_bits & MANTISSA | ONE) - 1.5)
+            sheet = np.uint64(used)
+            when = np.float32(from_bits(time_bits & MANTISSA | ONE) - 1.5)
             for n in range(_SHEET):
                 total = cells[cell, (TIME_TERMS - 1) * _SHEET + n]
                 for power in range(TIME_TERMS - 2, -1, -1):
@@ -146,13 +164,15 @@ def _look_up(
         drift = ((cubics[14] * z + cubics[10]) * z + cubics[6]) * z + cubics[2]
         in_variance = ((cubics[15] * z + cubics[11]) * z + cubics[7]) * z + cubics[3]
         if worth != worth:
-            missed[misses], misses = i, misses + 1
+            missed[misses] = i
+            misses += 1
             continue
 
-        units, forwards = all_units[i] if len(all_units) else one_units, (sign + 1) / 2 - (within & 1)
-        asset, bond = kept * price[i], discount * strike
+        units = all_units[i] if len(all_units) else one_units
+        forwards = (sign + 1) / 2 - (within & 1)  # what parity adds to the wing
+        asset, bond = dividend_discount * price[i], discount * strike
         value[i] += units * (bond * worth + forwards * (asset - bond))
-        ratio[i] += units * kept * (slope + forwards)
+        ratio[i] += units * dividend_discount * (slope + forwards)
         jump_drift[i] += units * (bond * drift + forwards * asset * jump_growth)
         variance_delta[i] += units * bond * in_variance
     return missed[:misses]

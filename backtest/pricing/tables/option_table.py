@@ -18,6 +18,7 @@ from backtest.pricing.tables.table_fit import PLACE_TERMS, TIME_LEVEL, TIME_TERM
 
 _ROW = LANES * PLACE_TERMS  # a cell at one time: a cubic for each mark, side by side
 _CHUNK = 256  # paths at a time, so that the working arrays stay in the nearest cache
+#: The bits of the float 1.0, and the mask of a float's fraction.
 ONE, MANTISSA = 1023 << 52, (1 << 52) - 1
 _NONE = np.empty(0)
 # The columns of a span's record, and the records that come before the others.
@@ -32,6 +33,16 @@ class OptionTable:
     expiry or past the horizon get the exact formulas instead, so a hard process costs time and not accuracy.
     `error` (a share of the strike) and `ratio_error` are the largest errors measured in the cells that are used.
     Nothing changes after it is built, so threads may share it.
+
+    Two calls, each worth 10.1536 by `european`:
+
+    >>> from backtest.pricing.levy import NormalJumps
+    >>> table = OptionTable(Levy(0.2, NormalJumps(0.5, -0.2, 0.1), excess_return=0.06), horizon=1)
+    >>> price = np.array([100.0])
+    >>> value, ratio, drift = np.zeros((3, 1))
+    >>> table.add(value, ratio, drift, 2.0, +1, price, np.log(price), strike=100.0, time_left=1.0, rate=0.0, dividend=0.0)
+    >>> print(f"{value[0]:.2f}")
+    20.31
     """
 
     def __init__(self, process: Levy, horizon: float) -> None:
@@ -42,21 +53,29 @@ class OptionTable:
         self._has_jumps = process.has_jumps
         if not self._has_jumps:
             return
+        # The octaves of time left run from 2^bottom years to 2^top.
         top = math.ceil(math.log2(horizon))
         bottom = min(-14, top - 10)
         spans = [fit_expiry(process)]
         spans += [span for n in range(bottom, top) for span in fit_octave(process, 2.0 ** (n + 1))]
 
+        # The first record serves times that are off the table. Its cells are NaN, which calls for the exact formulas.
         cells = [np.full((2, TIME_TERMS * _ROW), np.nan), *(_side_by_side(span.cells) for span in spans)]
         records = [(0.0, 0.0, 0.0, 0.0, 0, 0, 0)]
         for span, first in zip(spans, np.cumsum([len(part) for part in cells]), strict=False):
-            middle, length = (span.start + span.end) / 2, span.end - span.start
-            record = (middle, 1 / length if length else 0.0, span.slope, 1 / span.width, span.level, first)
-            # A record for each of the shortest spans that this one covers, so that the bits of a time find it.
-            repeats = _tick(span.end) - _tick(span.start) if length else 1
-            records += [(*record, len(span.cells) - 1)] * repeats
-        self._cells, self._records = np.concatenate(cells), np.array(records)
-        self._first_tick, self._jump_growth = _tick(2.0**bottom), process.jump_growth
+            middle = (span.start + span.end) / 2
+            if span.end > span.start:
+                per_year = 1 / (span.end - span.start)
+                # A record for each of the shortest spans that this one covers, so that the bits of a time find it.
+                repeats = _tick(span.end) - _tick(span.start)
+            else:
+                per_year, repeats = 0.0, 1
+            last = len(span.cells) - 1
+            records += [(middle, per_year, span.slope, 1 / span.width, span.level, first, last)] * repeats
+        self._cells = np.concatenate(cells)
+        self._records = np.array(records)
+        self._first_tick = _tick(2.0**bottom)
+        self._jump_growth = process.jump_growth
 
         errors = np.concatenate([span.error.reshape(-1, 3) for span in spans])
         worst = errors[np.all(errors <= 1, axis=1)].max(axis=0, initial=0.0) * tolerance(process)
@@ -77,10 +96,17 @@ class OptionTable:
         dividend: Level,
         fresh: bool = False,
     ) -> None:
-        """Add the marks of `units` calls (`sign` +1) or puts (-1) to the first three arrays or, with `fresh`, to zero."""
+        """Add the marks of `units` calls (`sign` +1) or puts (-1) to the first three arrays, or with `fresh` overwrite
+        them.
+
+        The arrays have shape (paths,), and each `Level` is one number or one for each path. `log_price` is
+        ln(`price`), `time_left` is in years, and negative `units` subtract.
+        """
         if not self._has_jumps:
-            terms = strike, time_left, float(self.process.volatility), rate, dividend
-            add_black_scholes(value, ratio, units, float(sign), price, log_price, *terms, fresh)
+            volatility = float(self.process.volatility)
+            add_black_scholes(
+                value, ratio, units, float(sign), price, log_price, strike, time_left, volatility, rate, dividend, fresh
+            )
             if fresh:
                 jump_drift[:] = 0.0
             return
@@ -92,21 +118,26 @@ class OptionTable:
         )  # fmt: skip
         if misses:
             missed = missed[:misses]
-            held, *rest = take(missed, units, strike, time_left, rate, dividend)
-            exact = european(self.process, sign, price[missed], *rest)
-            for total, mark in zip((value, ratio, jump_drift), exact, strict=True):
-                total[missed] += held * mark
+            units, strike, time_left, rate, dividend = take(missed, units, strike, time_left, rate, dividend)
+            exact = european(self.process, sign, price[missed], strike, time_left, rate, dividend)
+            value[missed] += units * exact.value
+            ratio[missed] += units * exact.ratio
+            jump_drift[missed] += units * exact.jump_drift
 
 
 def spread_levels(*levels: Level) -> list[Any]:
     """Pass each level as a number and an array, one of them unused, so that one compiled kernel serves every mix."""
     terms: list[Level] = []
     for level in levels:
-        terms += (0.0, level) if isinstance(level, np.ndarray) and level.ndim else (float(level), _NONE)
+        if isinstance(level, np.ndarray) and level.ndim:
+            terms += [0.0, level]
+        else:
+            terms += [float(level), _NONE]
     return terms
 
 
 def take(paths: Index, *levels: Level) -> list[Level]:
+    """Return each level on some paths only. One number for all paths stays as it is."""
     return [level[paths] if isinstance(level, np.ndarray) and level.ndim else level for level in levels]
 
 
@@ -123,9 +154,12 @@ def _tick(time: float) -> int:
 
 @inline
 def _record(t: float, first_tick: int, records: int) -> int:
+    """Return the row of the records that serves `t` years left, given how many `records` there are."""
     # One bit less keeps the end of a span inside it.
     index = ((to_bits(t) - 1) >> (52 - TIME_LEVEL)) - first_tick + _TIMED
-    return _EXPIRY if t == 0 else index if t > 0 and _TIMED <= index < records else _OFF_TABLE
+    if t == 0:
+        return _EXPIRY
+    return index if t > 0 and _TIMED <= index < records else _OFF_TABLE
 
 
 @inline
@@ -152,6 +186,7 @@ def _blend(rows: Array, row: int, cells: Array, cell: int, when: float) -> None:
 
 @inline
 def _load(chunk: Array, number: float, numbers: Array, start: int, size: int) -> None:
+    """Fill a chunk from a level as `spread_levels` passes it. A single number need only be written once."""
     if len(numbers):
         for j in range(size):
             chunk[j] = numbers[np.uint64(start + j)]
@@ -168,11 +203,15 @@ def _look_up(
     one_units: float, all_units: Array, one_strike: float, all_strikes: Array, one_time: float, all_times: Array,
     one_rate: float, all_rates: Array, one_dividend: float, all_dividends: Array,
 ) -> int:  # fmt: skip
-    """Add the marks that the table holds. Put the paths for which it holds none in `missed`, and return their count."""
+    """Add the marks that the table holds. Put the paths for which it holds none in `missed`, and return their count.
+
+    Each level comes as a pair from `spread_levels`. `worth`, `slope` and `drift` are the wing's rows, and are NaN in
+    a cell that the table does not hold. `forwards` is the number of forwards that parity adds to the wing.
+    """
     paths = len(price)
     work = np.empty((14, min(paths, _CHUNK) + 8))  # rows 4 kB apart would fight for the same lines of the cache
     units, strike, time, rate, dividend = work[0], work[1], work[2], work[3], work[4]
-    log_strike, carry, discount, kept, place = work[5], work[6], work[7], work[8], work[9]
+    log_strike, carry, discount, dividend_discount, place = work[5], work[6], work[7], work[8], work[9]
     worth, slope, drift, forwards = work[10], work[11], work[12], work[13]
     row, misses = np.empty(min(paths, _CHUNK), np.int64), 0
 
@@ -200,7 +239,7 @@ def _look_up(
         if start == 0 or len(all_times) or len(all_rates) or len(all_dividends):
             for j in range(size):
                 carry[j] = (rate[j] - dividend[j]) * time[j]
-                discount[j], kept[j] = exp(-rate[j] * time[j]), exp(-dividend[j] * time[j])
+                discount[j], dividend_discount[j] = exp(-rate[j] * time[j]), exp(-dividend[j] * time[j])
 
         if shared:
             for j in range(size):
@@ -232,16 +271,18 @@ def _look_up(
         gaps = 0
         for j in range(size):
             i, held = np.uint64(start + j), worth[j] == worth[j]
-            asset, bond = kept[j] * price[i], discount[j] * strike[j]
+            asset, bond = dividend_discount[j] * price[i], discount[j] * strike[j]
             mark = units[j] * (bond * worth[j] + forwards[j] * (asset - bond))
             value[i] = (0.0 if fresh else value[i]) + (mark if held else 0.0)
             gaps += not held
         for j in range(size):
-            i, mark = np.uint64(start + j), units[j] * kept[j] * (slope[j] + forwards[j])
+            i, mark = np.uint64(start + j), units[j] * dividend_discount[j] * (slope[j] + forwards[j])
             ratio[i] = (0.0 if fresh else ratio[i]) + (mark if worth[j] == worth[j] else 0.0)
         for j in range(size):
             i = np.uint64(start + j)
-            mark = units[j] * (discount[j] * strike[j] * drift[j] + forwards[j] * kept[j] * price[i] * jump_growth)
+            mark = units[j] * (
+                discount[j] * strike[j] * drift[j] + forwards[j] * dividend_discount[j] * price[i] * jump_growth
+            )
             jump_drift[i] = (0.0 if fresh else jump_drift[i]) + (mark if worth[j] == worth[j] else 0.0)
         if gaps:
             for j in range(size):

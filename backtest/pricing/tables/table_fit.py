@@ -29,7 +29,8 @@ PLACE_TERMS, TIME_TERMS = 4, 6
 TIME_LEVEL = 3
 
 _COARSEST, _FINEST = 3, 6
-_LOG_TAIL = -17.0
+_LOG_TAIL = -17.0  # log of the size below which a wing is taken as zero
+_TIME_SHARE = 0.6  # of the tolerance, that the fit in time may use up
 
 
 def basis(terms: int) -> tuple[Array, Array, Array]:
@@ -60,6 +61,11 @@ def cell_nodes(limit: float, level: int) -> tuple[Array, Index]:
 
 @dataclass(frozen=True)
 class Span:
+    """The fitted cells for the times left from `start` to `end` years.
+
+    A point's place is z = (x - `slope` t) / `width`, and each octave of 1 + |z| has 2^`level` cells.
+    """
+
     start: float
     end: float
     slope: float
@@ -73,6 +79,7 @@ class Span:
 
     @property
     def error(self) -> Array:
+        """The whole error by [cell, side, mark]. Above 1, a cell has missed the tolerance."""
         return self.place_error + self.time_error
 
 
@@ -86,11 +93,13 @@ def tolerance(process: Levy) -> Array:
 
 
 def fit_expiry(process: Levy) -> Span:
-    return _refined(process, 0.0, _fit(process, 0.0, 0.0, 0.0, 0.0, _COARSEST))
+    """Fit the span of no length that serves at expiry itself."""
+    coarsest = _fit(process, octave=0.0, start=0.0, end=0.0, slope=0.0, level=_COARSEST)
+    return _refined(process, 0.0, coarsest)
 
 
 def fit_octave(process: Levy, octave: float) -> list[Span]:
-    """Cover the times from `octave` / 2 to `octave`."""
+    """Return spans that cover the times left from `octave` / 2 to `octave`, halving any that is too long to fit."""
     assert process.jumps is not None
     # With few jumps to come, the sharp features drift with the path that has none. With many, they stay at the forward.
     slopes = [process.jump_growth + process.volatility**2 / 2, 0.0]
@@ -101,22 +110,26 @@ def fit_octave(process: Levy, octave: float) -> list[Span]:
         trials = []
         for slope in slopes:
             trials.append(_fit(process, octave, start, end, slope, _COARSEST))
-            if trials[-1].time_error.max() < 0.6:
+            if trials[-1].time_error.max() < _TIME_SHARE:
                 return [_refined(process, octave, trials[-1])]
         if end - start > octave / 2 ** (TIME_LEVEL + 1):
-            return cover(start, (start + end) / 2) + cover((start + end) / 2, end)
-        return [_refined(process, octave, min(trials, key=lambda span: np.sum(span.time_error > 0.6)))]
+            middle = (start + end) / 2
+            return cover(start, middle) + cover(middle, end)
+        least_bad = min(trials, key=lambda span: np.sum(span.time_error > _TIME_SHARE))
+        return [_refined(process, octave, least_bad)]
 
     return cover(octave / 2, octave)
 
 
 def _refined(process: Levy, octave: float, span: Span) -> Span:
-    while span.level < _FINEST and np.any((span.error > 1) & (span.time_error < 0.6)):
+    """Halve a span's cells for as long as that could bring one within the tolerance."""
+    while span.level < _FINEST and np.any((span.error > 1) & (span.time_error < _TIME_SHARE)):
         span = _fit(process, octave, span.start, span.end, span.slope, span.level + 1)
     return span
 
 
 def _fit(process: Levy, octave: float, start: float, end: float, slope: float, level: int) -> Span:
+    """Fit one span at one level, and measure the error of each cell."""
     assert process.jumps is not None
     jump_size = math.sqrt(process.jumps.cumulants[1] / process.jumps.intensity)
     width = max(process.volatility * math.sqrt(end) or jump_size / 4, 1e-5)

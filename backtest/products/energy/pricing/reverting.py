@@ -23,7 +23,13 @@ def gauss(count: int) -> tuple[Array, Array]:
 
 
 def decayed(speed: float, length: Level) -> Any:
-    """Return B(a, h), the integral of exp(-a u) from 0 to h."""
+    """Return B(a, h) = (1 - exp(-a h)) / a: the integral over h = `length` years of a shock that decays at a = `speed`.
+
+    With a half-life of a year, the first year gives 1 / (2 ln 2):
+
+    >>> print(f"{decayed(math.log(2), 1.0):.4f}")
+    0.7213
+    """
     return -np.expm1(-speed * length) / speed
 
 
@@ -41,6 +47,7 @@ def _decayed(speed: float, length: float) -> float:
 
 @kernel
 def _overlaps(first: float, second: float, lengths: Array, nodes: Array, weights: Array) -> Array:
+    """Return `_overlap` at each length. A `second` of zero stands for no second speed."""
     found = np.zeros(len(lengths))
     for i, length in enumerate(lengths):
         if max(first, second) * length >= _SLOW:
@@ -60,20 +67,30 @@ def step_covariance(speeds: list[float], correlations: list[float], length: Leve
     W is the move of its Brownian motion, and I the integral of B(a, time left) dW. `correlations` are with the first
     asset, and are all that ties the others together.
     """
+    # No speed stands for W, and the asset's own for I.
     parts = [(asset, speed) for asset, own in enumerate(speeds) for speed in (None, own)]
 
     def entry(row: int, column: int) -> Any:
-        (one, first), (other, second) = parts[row], parts[column]
-        tie = 1.0 if one == other else correlations[one] * correlations[other]
-        if first is None:
-            return tie * (length if second is None else _overlap(second, None, length))
-        return tie * _overlap(first, second, length)
+        one, first = parts[row]
+        other, second = parts[column]
+        correlation = 1.0 if one == other else correlations[one] * correlations[other]
+        if first is not None:
+            return correlation * _overlap(first, second, length)
+        if second is not None:
+            return correlation * _overlap(second, None, length)
+        return correlation * length
 
     return [[entry(row, column) for column in range(row + 1)] for row in range(len(parts))]
 
 
 def lower_root(covariance: list[list[Any]]) -> list[list[Any]]:
-    """Return Cholesky's factor, entry by entry. A variable that the earlier ones determine gets no noise of its own."""
+    """Return Cholesky's factor, entry by entry. A variable that the earlier ones determine gets no noise of its own.
+
+    Both are lower triangles, as lists of rows, and an entry may be an array over paths.
+
+    >>> [[float(entry) for entry in row] for row in lower_root([[4.0], [2.0, 10.0]])]
+    [[2.0], [1.0, 3.0]]
+    """
     root: list[list[Any]] = []
     for given in covariance:
         row: list[Any] = []
@@ -90,6 +107,12 @@ class Fixing:
     """The forward price of the average from `start` to `end`, as it stands at `expiry`.
 
     With `expiry` at `end` that is the realised average, and with all three equal it is the spot price.
+
+    Times are in years from the start of the study. A shock now, with a half-life of a year, adds half of itself to
+    the spot price in a year:
+
+    >>> print(f"{Fixing(start=1.0, end=1.0, expiry=1.0).loading(math.log(2), time=0.0):.2f}")
+    0.50
     """
 
     start: float
@@ -98,23 +121,32 @@ class Fixing:
 
     @property
     def width(self) -> float:
+        """The length of the delivery period in years, which is zero for a spot price."""
         return self.end - self.start
 
     def to_come(self, time: Level) -> Any:
         """Return the share of the period that has not been delivered."""
-        return np.minimum(np.maximum((self.end - time) / self.width, 0.0), 1.0) if self.width else 1.0
+        if not self.width:
+            return 1.0
+        return np.minimum(np.maximum((self.end - time) / self.width, 0.0), 1.0)
 
     def loading(self, speed: float, time: Level) -> Any:
         """Return A(t): what a shock of one that decays at `speed` adds to the average."""
         waiting = np.exp(-speed * np.maximum(self.start - time, 0.0))
-        return waiting * decayed(speed, self.width * self.to_come(time)) / self.width if self.width else waiting
+        if not self.width:
+            return waiting
+        return waiting * decayed(speed, self.width * self.to_come(time)) / self.width
 
     def overlap(self, first: float, second: float | None, time: Level) -> Any:
         """Return the integral from now to expiry of the product of two loadings or, with no second speed, of one."""
+        # Loadings grow exponentially until delivery starts, and then fall to zero.
         turn = min(self.start, self.expiry)
-        peak = self.loading(first, turn) * (1.0 if second is None else self.loading(second, turn))
+        peak = self.loading(first, turn)
+        if second is not None:
+            peak = peak * self.loading(second, turn)
         before = peak * decayed(first + (second or 0.0), np.maximum(turn - time, 0.0))
         if self.expiry <= self.start:
             return before
         during = _overlap(first, second, self.width * self.to_come(time))
-        return before + during / self.width ** (1 if second is None else 2)
+        factors = 1 if second is None else 2
+        return before + during / self.width**factors

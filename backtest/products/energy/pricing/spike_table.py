@@ -22,7 +22,10 @@ _MEMORY = 16.0
 
 
 class Spikes(NamedTuple):
-    """Normal jumps at a Poisson rate, each of which decays at `speed`."""
+    """Normal jumps that come `intensity` times a year, and then decay as exp(-speed x years).
+
+    `mean` and `sd` are in units of the price, or of its logarithm under the geometric model.
+    """
 
     intensity: float
     mean: float
@@ -42,6 +45,11 @@ class Spikes(NamedTuple):
 
 
 class SpikeTable(NamedTuple):
+    """The distribution of W, the centred move of the price or its logarithm to expiry, as seen from each of `times`.
+
+    Law 0 is that given at least one more spike, and law 1 that with an extra spike just now.
+    """
+
     times: Array
     #: What spikes are expected to add to the price, or to its logarithm, from each time on.
     expected: Array
@@ -57,24 +65,37 @@ NO_SPIKES = SpikeTable(np.zeros(0), np.zeros(0), np.zeros((0, 2, 2)), np.zeros((
 def tabulate(
     fixing: Fixing, spikes: Spikes, variance: Callable[[float], float], geometric: bool, today: bool
 ) -> SpikeTable:
-    """`variance` gives that of the normal move from a time to expiry. A table for `today` serves at time zero alone."""
+    """Tabulate the law of a fixing's move to expiry, from times between now and then.
+
+    `variance(time)` is that of the normal part of the move. With `geometric`, moves are in the logarithm of the
+    price. A table for `today` serves at time zero alone, and is far quicker to build.
+    """
     turn = min(fixing.start, fixing.expiry)
     # Rows crowd towards the start of delivery and towards expiry, where a spike's reach changes fastest.
     left = np.linspace(1, 0.002, _ROWS) ** 2.5
     spans = [(start, end) for start, end in ((0.0, turn), (turn, fixing.expiry)) if end > start]
-    times = np.concatenate([end - (end - start) * left for start, end in spans])[: 2 if today else None]
-    expected, cells, sums = np.empty(len(times)), np.empty((len(times), 2, 2)), np.empty((len(times), 2, _CELLS + 1, 2))
+    times = np.concatenate([end - (end - start) * left for start, end in spans])
+    if today:
+        times = times[:2]
+    expected = np.empty(len(times))
+    cells = np.empty((len(times), 2, 2))
+    sums = np.empty((len(times), 2, _CELLS + 1, 2))
     for row, time in enumerate(times.tolist()):
         arrivals, lengths = _arrivals(fixing, spikes.speed, time)
         means, sds = _effects(fixing, spikes, time, np.append(arrivals, time), geometric)
         counts = spikes.intensity * lengths
-        expected[row] = counts @ (np.expm1(means + sds**2 / 2) if geometric else means)[:-1]
-        calm = spikes.intensity * (fixing.expiry - time)
-        points, masses = _masses(means, sds, counts, calm, variance(time))
+        added = np.expm1(means + sds**2 / 2) if geometric else means
+        expected[row] = counts @ added[:-1]
+        expected_spikes = spikes.intensity * (fixing.expiry - time)
+        points, masses = _masses(means, sds, counts, expected_spikes, variance(time))
         width = points[1] - points[0]
         for law, mass in enumerate(masses):
-            centre = math.log(mass @ np.exp(points)) if geometric else mass @ points
-            values = np.exp(points - centre) if geometric else points - centre
+            if geometric:
+                centre = math.log(mass @ np.exp(points))
+                values = np.exp(points - centre)
+            else:
+                centre = mass @ points
+                values = points - centre
             cells[row, law] = points[0] - centre - width / 2, width
             sums[row, law, 0] = 0.0
             sums[row, law, 1:] = np.cumsum([mass, mass * values], axis=1).T
@@ -83,7 +104,8 @@ def tabulate(
 
 def _arrivals(fixing: Fixing, speed: float, time: float) -> tuple[Array, Array]:
     """Return times and weights that integrate over when a spike that still matters at expiry may come."""
-    turn, memory = max(min(fixing.start, fixing.expiry), time), _MEMORY / speed
+    turn = max(min(fixing.start, fixing.expiry), time)
+    memory = _MEMORY / speed
     edges = np.array([turn - memory, turn - memory / 4, turn, max(fixing.expiry - memory / 4, turn), fixing.expiry])
     edges = np.unique(np.maximum(edges, time))
     nodes, weights = gauss(16)
@@ -96,20 +118,27 @@ def _effects(fixing: Fixing, spikes: Spikes, time: float, arrivals: Array, geome
         loadings = fixing.loading(spikes.speed, arrivals)
         return spikes.mean * loadings, spikes.sd * loadings
     # A spike multiplies each day's price, so its effect on the log of their average is not linear in its size.
-    (nodes, weights), (sizes, chances) = gauss(16), np.polynomial.hermite_e.hermegauss(9)
+    nodes, weights = gauss(16)
+    sizes, chances = np.polynomial.hermite_e.hermegauss(9)
+    chances = chances / chances.sum()
     first = np.maximum(arrivals, fixing.start)
     lengths = np.minimum(fixing.end - first, _MEMORY / spikes.speed)
     left = np.exp(-spikes.speed * ((first - arrivals)[:, None] + np.outer(lengths, nodes)))
     added = np.expm1(np.multiply.outer(spikes.mean + spikes.sd * sizes, left)) @ weights * lengths
-    logs, chances = np.log1p(added / (fixing.width * fixing.to_come(time))), chances / chances.sum()
-    return chances @ logs, np.sqrt(chances @ (logs - chances @ logs) ** 2)
+    logs = np.log1p(added / (fixing.width * fixing.to_come(time)))
+    mean = chances @ logs
+    return mean, np.sqrt(chances @ (logs - mean) ** 2)
 
 
-def _masses(means: Array, sds: Array, counts: Array, calm: float, variance: float) -> tuple[Array, Array]:
-    """Return a grid and both laws on it. The last mean and sd are the extra spike's; exp(-calm) is P(no spike)."""
+def _masses(means: Array, sds: Array, counts: Array, expected_spikes: float, variance: float) -> tuple[Array, Array]:
+    """Return a grid, and the probabilities of both laws on it, with shape (2, cells).
+
+    `counts` are the spikes expected with each mean and sd. The last mean and sd are the extra spike's.
+    """
     spread = math.sqrt(variance + counts @ (means**2 + sds**2)[:-1])
     reach = 8 * spread + float(np.max(4 * np.abs(means) + 8 * sds)) + 1e-12
-    width, middle = 2 * reach / _CELLS, counts @ means[:-1]
+    width = 2 * reach / _CELLS
+    middle = counts @ means[:-1]
     # Spreading a cell's mass over its width gives back the variance taken off here. The floor keeps the law smooth.
     smooth = max(variance - width**2 / 12, 2 * width**2)
     frequencies = math.pi / reach * np.arange(_CELLS // 2 + 1)
@@ -117,7 +146,7 @@ def _masses(means: Array, sds: Array, counts: Array, calm: float, variance: floa
     each = np.expm1(1j * np.outer(frequencies, means) - 0.5 * np.outer(frequencies, sds) ** 2)
     jumps = np.expm1(each[:, :-1] @ counts)
     normal = np.exp(-0.5 * smooth * frequencies**2 - 1j * frequencies * (middle - reach))
-    laws = normal * np.array([1 - jumps / math.expm1(-calm), (1 + jumps) * (1 + each[:, -1])])
+    laws = normal * np.array([1 - jumps / math.expm1(-expected_spikes), (1 + jumps) * (1 + each[:, -1])])
     masses = np.fft.irfft(laws.conj(), _CELLS)
     # Rounding noise far out would swamp the mean of an exponential.
     masses[masses < 1e-15] = 0.0

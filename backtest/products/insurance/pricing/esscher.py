@@ -8,7 +8,15 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True)
 class JointJumps:
-    """Poisson jumps in the logarithms of assets and loss. One that moves only one of them has zeros for the other."""
+    """Poisson jumps in the logarithms of assets and loss. One that moves only one of them has zeros for the other.
+
+    They come `intensity` times a year. The two log sizes (Z1, Z2) are jointly normal, with these means and standard
+    deviations, and `correlation`. Tilting by exp(Z2) adds its variance to the mean of Z2:
+
+    >>> tilted = JointJumps(intensity=1, loss_mean=0.1, loss_sd=0.2).tilted(asset=0, loss=1)
+    >>> print(f"{tilted.loss_mean:.2f} {math.log(tilted.intensity):.2f}")
+    0.14 0.12
+    """
 
     intensity: float
     asset_mean: float = 0.0
@@ -19,6 +27,7 @@ class JointJumps:
 
     @property
     def covariance(self) -> float:
+        """The covariance of the two log sizes in one jump."""
         return self.correlation * self.asset_sd * self.loss_sd
 
     def log_moment(self, asset: float, loss: float) -> float:

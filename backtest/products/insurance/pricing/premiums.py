@@ -1,6 +1,8 @@
 """Insurance premiums, after Freyschmidt's option model, and those that it is compared with. All are present values.
 
 Shareholders put in `equity`, policyholders pay the premium, and the sum is invested against the loss.
+
+`assets`, `equity` and `loss` are today's levels in money, and the loss is paid after `years`.
 """
 
 from __future__ import annotations
@@ -24,11 +26,19 @@ def default_put(law: AssetLossLaw, assets: float, loss: float, years: float) -> 
 
 
 def equity_value(law: AssetLossLaw, assets: float, loss: float, years: float, frictional_cost: float) -> float:
+    """Return the value of the shareholders' claim, (assets - loss)+, less the share of it lost to `frictional_cost`."""
     return (1 - frictional_cost) * float(exchange(law, assets, loss, years).call.value[0])
 
 
 def fair_premium(law: AssetLossLaw, equity: float, loss: float, years: float, frictional_cost: float = 0.0) -> float:
-    """Solve (1 - frictional_cost) C(equity + premium, loss) = equity, where C is the exchange option."""
+    """Return the premium at which the shareholders' claim is worth the equity that they put in.
+
+    It solves (1 - frictional_cost) C(equity + premium, loss) = equity, where C is the exchange option. With no risk,
+    and a frictional cost of 20%, the premium must meet the loss and turn an equity of 40 into 50:
+
+    >>> print(f"{fair_premium(AssetLossLaw(0, 0), equity=40, loss=100, years=1, frictional_cost=0.2):.2f}")
+    110.00
+    """
     # The call lies between assets - loss and the assets, each carried to the end.
     least = equity / (1 - frictional_cost) * math.exp(-law.asset_growth * years)
     most = least + loss * math.exp((law.loss_growth - law.asset_growth) * years)
@@ -37,7 +47,13 @@ def fair_premium(law: AssetLossLaw, equity: float, loss: float, years: float, fr
 
 
 def zanjani_premium(law: AssetLossLaw, equity: float, loss: float, years: float, capital_cost: float = 0.0) -> float:
-    """Solve premium = E[loss] - E[(loss - assets)+] + capital_cost x equity, under the real-world law."""
+    """Return Zanjani's premium: the claims expected to be paid, plus a charge of `capital_cost` on each unit of equity.
+
+    It solves premium = E[loss] - E[(loss - assets)+] + capital_cost x equity, under the real-world law. With no risk:
+
+    >>> print(f"{zanjani_premium(AssetLossLaw(0, 0), equity=40, loss=100, years=1, capital_cost=0.05):.2f}")
+    102.00
+    """
     most = loss * math.exp(law.loss_growth * years) + capital_cost * equity
     return _root(lambda paid: most - default_put(law, equity + paid, loss, years) - paid, -equity / 2, 2 * most)
 

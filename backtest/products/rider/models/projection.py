@@ -25,7 +25,8 @@ from backtest.numerics.compiled import Array, Mask
 if TYPE_CHECKING:
     import pandas as pd
 
-Order = tuple[int, int, int]
+#: ARIMA's (p, d, q).
+ArimaOrder = tuple[int, int, int]
 
 #: The rates from a side's first jumps are mostly noise (the very first has no finite mean), so ARIMA skips them.
 WARM_UP = 30
@@ -36,7 +37,10 @@ FLOORS = {"up": 2.0, "down": 0.0}
 
 @dataclass(frozen=True)
 class JumpProjection:
-    """Jump rates, past and projected."""
+    """Kou's jump rates, past and projected, and the market that they give in each year.
+
+    A rate is one over the mean log size of a jump, so a higher rate means smaller jumps.
+    """
 
     #: In standard deviations of a step.
     threshold: float
@@ -75,7 +79,8 @@ def yearly_parameters(
     if not math.isfinite(mean_return):
         raise InputError(f"= {mean_return} must be a finite number.", "mean_return")
     ups, downs = np.ravel(up_rates).astype(float), np.ravel(down_rates).astype(float)
-    if not (ups.size and downs.size) or (ups.size != downs.size and min(ups.size, downs.size) > 1):
+    fewer = min(ups.size, downs.size)
+    if fewer == 0 or (fewer > 1 and ups.size != downs.size):
         raise InputError(f"There are {ups.size} up rates and {downs.size} down rates. Give one of each for every year.")
     rows = []
     for year, (up, down) in enumerate(np.column_stack(np.broadcast_arrays(ups, downs)).tolist(), start=1):
@@ -105,8 +110,8 @@ def project_jumps(
     steps_per_year: float,
     years: int = 30,
     threshold: float | None = None,
-    up_order: Order = (4, 2, 2),
-    down_order: Order = (3, 1, 2),
+    up_order: ArimaOrder = (4, 2, 2),
+    down_order: ArimaOrder = (3, 1, 2),
     level: float = 0.9,
 ) -> JumpProjection:
     """Project the jump rates of the threshold method `years` ahead, with intervals of probability `level`.
@@ -114,7 +119,9 @@ def project_jumps(
     The orders are ARIMA's (p, d, q). Without a `threshold`, in standard deviations, it is chosen as `fit` does.
     """
     _check_options(years, level, up_order=up_order, down_order=down_order)
-    _require_positive(steps_per_year=steps_per_year, threshold=1 if threshold is None else threshold)
+    _require_positive(steps_per_year=steps_per_year)
+    if threshold is not None:
+        _require_positive(threshold=threshold)
     returns, per_year, notes = without_stale(log_returns(prices, at_least=FEWEST_RETURNS), steps_per_year)
     moves = returns.to_numpy()
     split = max(candidates(moves), key=Split.normality) if threshold is None else Split.at(moves, threshold)
@@ -142,7 +149,7 @@ def project_jumps(
 
 
 def _project_side(
-    side: str, split: Split, jumps: Mask, per_year: float, years: int, order: Order, level: float
+    side: str, split: Split, jumps: Mask, per_year: float, years: int, order: ArimaOrder, level: float
 ) -> tuple[pd.DataFrame, dict[str, Array], list[str]]:
     """Return one side's rates by jump, their yearly averages by column name, and warnings."""
     import pandas as pd
@@ -152,13 +159,15 @@ def _project_side(
     totals = split.excesses(jumps).cumsum()
     # The sum of n exponentials, times their rate, has a gamma law: an exact interval for each past rate.
     past = np.array([counts, gammaincinv(counts, (1 - level) / 2), gammaincinv(counts, (1 + level) / 2)]) / totals
-    a_year = float(jumps.mean()) * per_year
-    ahead = np.arange(1, math.ceil(years * a_year) + 1)
+    jumps_a_year = float(jumps.mean()) * per_year
+    ahead = np.arange(1, math.ceil(years * jumps_a_year) + 1)
+    # Like `past`, it has three rows: the rates, and the low and high ends of their intervals.
     future, notes = _forecast(side, past[0, WARM_UP:], order, len(ahead), level)
-    year_of = np.minimum((ahead - 1) // a_year + 1, years).astype(int)
+    year_of = np.minimum((ahead - 1) // jumps_a_year + 1, years).astype(int)
     for rate, year in zip(future[0], year_of, strict=True):
         _require_in_range(side, rate, year)
-    if (vague := future[1] < FLOORS[side]).any():
+    vague = future[1] < FLOORS[side]
+    if vague.any():
         notes.append(
             f"From year {year_of[vague][0]} the {level:.0%} interval of {side}_rate reaches {FLOORS[side]:g}, the end "
             "of its range, and is cut off there: the projection says little that far out. Compare with constant rates."
@@ -168,14 +177,17 @@ def _project_side(
     table = pd.DataFrame(np.hstack([past, future]).T, columns=["rate", "low", "high"])
     table.index = pd.RangeIndex(1, len(table) + 1, name="jump")
     table["projected"] = table.index > len(counts)
-    table["time"] = np.concatenate([(np.flatnonzero(jumps) + 1 - len(jumps)) / per_year, ahead / a_year])
+    table["time"] = np.concatenate([(np.flatnonzero(jumps) + 1 - len(jumps)) / per_year, ahead / jumps_a_year])
     # A year does not hold a whole number of jumps, so one that straddles its end is shared.
-    ends = a_year * np.arange(years + 1)
-    averages = [np.diff(np.interp(ends, np.r_[0, ahead], np.r_[0, row.cumsum()])) / a_year for row in future]
-    return table, dict(zip((f"{side}_rate", f"{side}_rate_low", f"{side}_rate_high"), averages, strict=True)), notes
+    ends = jumps_a_year * np.arange(years + 1)
+    averages = {}
+    for column, rates in zip((f"{side}_rate", f"{side}_rate_low", f"{side}_rate_high"), future, strict=True):
+        running_total = np.interp(ends, np.append(0, ahead), np.append(0, rates.cumsum()))
+        averages[column] = np.diff(running_total) / jumps_a_year
+    return table, averages, notes
 
 
-def _forecast(side: str, rates: Array, order: Order, count: int, level: float) -> tuple[Array, list[str]]:
+def _forecast(side: str, rates: Array, order: ArimaOrder, count: int, level: float) -> tuple[Array, list[str]]:
     """Return the next `count` rates and their lower and upper bounds, as three rows, and warnings."""
     from statsmodels.tsa.arima.model import ARIMA
 
@@ -217,7 +229,7 @@ def _require_positive(**values: float) -> None:
             raise InputError(f"= {value} must be a number above zero.", key)
 
 
-def _check_options(years: int, level: float, **orders: Order) -> None:
+def _check_options(years: int, level: float, **orders: ArimaOrder) -> None:
     if not isinstance(years, Integral) or years < 1:
         raise InputError(f"= {years} must be a whole number, 1 or more.", "years")
     if not 0 < level < 1:
