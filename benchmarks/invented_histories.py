@@ -66,14 +66,14 @@ def sold_put(returns_on: Callable[[int], np.ndarray], days: int) -> dict[str, np
 
     `returns_on(day)` gives every path's log return on that day. Rates and costs are zero.
     """
-    log_price = np.zeros(len(returns_on(0)))
-    price, gains = 100.0, {"unhedged": 0.0, "daily": 0.0, "weekly": 0.0}
+    log_price, price = 0.0, 100.0
+    gains = {"unhedged": 0.0, "daily": 0.0, "weekly": 0.0}
     for day in range(days):
         spread = _DAILY * (days - day) ** 0.5
         delta = ndtr(log_price / spread + spread / 2) - 1
         if day % 5 == 0:
             weekly_delta = delta
-        log_price += returns_on(day)
+        log_price = log_price + returns_on(day)
         before, price = price, 100 * np.exp(log_price)
         gains["daily"] += delta * (price - before)
         gains["weekly"] += weekly_delta * (price - before)

@@ -19,10 +19,10 @@ from backtest.engine.account import Account
 from backtest.engine.setting import RunPlan
 from backtest.errors import BacktestWarning, InputError
 from backtest.results import storage
+from backtest.results.caveats import sampling_warnings
 from backtest.results.comparison import compare
 from backtest.results.path_table import PathTable, to_arrow
 from backtest.results.result import Result, saved_in, write_rest
-from backtest.results.summary import sampling_warnings
 from backtest.runner.checkpoint import Checkpoint
 from backtest.runner.cluster import connected
 from backtest.runner.plan import one_path, plan_run
@@ -110,7 +110,7 @@ def _run(study: Study, plan: RunPlan, runner: Runner, table: PathTable | None, a
         )
         for analysis in ANALYSES:
             analysis(findings)
-    found = [*doubts(study, plan, base.paths), *sampling_warnings(plan.paths.size, base.design), *findings.warnings]
+    found = [*doubts(study, plan, base.paths), *sampling_warnings(findings.summary, base.design), *findings.warnings]
     summary = findings.summary | {"warnings": list(dict.fromkeys(found))} | provenance(study, plan, as_read)
     return Result(summary, base.paths, {name: to_arrow(columns) for name, columns in findings.tables.items()})
 
@@ -143,6 +143,7 @@ def _headline(study: Study, base: Outcome, accounts: Sequence[Account]) -> dict[
         "sampling": {
             "dated": "start_date" in base.paths.names,
             "overlap": design.overlap,
+            "one_history": design.origin is not None,
             "group": design.group,
             "weighted": design.weights is not None,
             "dust": design.dust,

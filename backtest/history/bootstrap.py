@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -11,11 +13,17 @@ from backtest.history.recorded import PriceSeriesMarket, as_model
 from backtest.history.replay import Observation, ReplaySource, observation_offsets
 from backtest.history.walk_forward import WalkForward
 from backtest.market.grid import TimeGrid
+from backtest.market.origin import ERAS, Origin
 from backtest.market.source import Cohort, PathSet, Source
 from backtest.models.base import Market, Model, PathRequest
 from backtest.numerics.compiled import Array, Index
 from backtest.numerics.streams import Stream
 from backtest.spec.units import Positive, Rate
+
+#: The error of the history is judged from this many paths, as more would hardly narrow it.
+_PATHS_TRACED = 20_000
+#: For error bars, the history must hold this many contracts end to end.
+_FEWEST_CONTRACTS = 4.5
 
 
 class Bootstrap(PriceSeriesMarket):
@@ -32,6 +40,7 @@ class Bootstrap(PriceSeriesMarket):
     mean_block: Positive = Field(default=21, ge=1, description="The mean length of a stretch, in observations.")
 
     def present(self, pricing: Market | None) -> Model:
+        """Return the pricing model, as it stands at the start of every path."""
         self.require_positive("the bootstrap resamples returns, which need prices above zero")
         if pricing is None:
             pricing, _ = WalkForward().model(self.loaded.values, self.frequency, 0.0)
@@ -41,6 +50,7 @@ class Bootstrap(PriceSeriesMarket):
         )
 
     def path_set(self, request: PathRequest) -> PathSet:
+        """Return the resampled paths. Each is a pure function of the seed and its own number."""
         pricing, grid = self.present(request.pricing), TimeGrid.through(request.dates, self.frequency)
         offsets, warnings = observation_offsets(grid)
         paths = f"{request.paths:,} resampled with seed {request.seed}, in stretches of {self.mean_block:g} on average"
@@ -61,33 +71,50 @@ class Bootstrap(PriceSeriesMarket):
 @dataclass(kw_only=True)
 class _Resamples(PathSet):
     market: Bootstrap
+    #: Each observed price over the one before it.
     growth: Array
+    #: How many returns have passed at each tick.
     offsets: Index
     stream: Stream
 
     def source(self, paths: Index, factors: frozenset[str]) -> Source:
         return _ResampleSource(self, paths, factors)
 
+    def draw(self, paths: Index, step: int) -> tuple[Any, Index]:
+        """Return whether each path starts a new stretch at a step, and at which of the history's returns if it does."""
+        leave, landing = self.stream.uniforms(paths, step)
+        starts_anew = (leave * self.market.mean_block < 1) | (step == 0)
+        return starts_anew, (landing * len(self.growth)).astype(np.intp)
+
+    def origin(self) -> Origin:
+        size, length, stretch = len(self.growth), int(self.offsets[-1]), self.market.mean_block
+        paths = np.arange(min(self.size, _PATHS_TRACED))
+        draws = np.zeros((len(paths), ERAS))
+        for step in range(length):
+            starts_anew, landing = self.draw(paths, step)
+            draws[paths[starts_anew], landing[starts_anew] * ERAS // size] += 1
+        doubt = ""
+        if size < _FEWEST_CONTRACTS * length:
+            doubt = f"the history is under {math.ceil(_FEWEST_CONTRACTS)} times as long as the contract"
+        return Origin(size / self.market.frequency, size / min(length, stretch), draws, stretch < length, doubt)
+
 
 class _ResampleSource(ReplaySource):
     def __init__(self, resamples: _Resamples, paths: Index, factors: frozenset[str]) -> None:
         self._resamples, self._paths = resamples, paths
         self._price = np.full(len(paths), resamples.spots[0])
-        self._position = self._first = self._anywhere(resamples.stream.uniforms(paths, 0)[1])
+        self._position = self._first = resamples.draw(paths, 0)[1]
         self._drawn = 0
         super().__init__(resamples.grid, resamples.market.threshold(resamples.grid.steps_per_year), True, factors)
-
-    def _anywhere(self, uniform: Array) -> Index:
-        return (uniform * len(self._resamples.growth)).astype(np.intp)
 
     def observe(self, tick: int) -> Observation:
         resamples, market = self._resamples, self._resamples.market
         while self._drawn < resamples.offsets[tick]:
             self._price = self._price * resamples.growth[self._position]
             self._drawn += 1
-            leave, landing = resamples.stream.uniforms(self._paths, self._drawn)
+            starts_anew, landing = resamples.draw(self._paths, self._drawn)
             onward = (self._position + 1) % len(resamples.growth)
-            self._position = np.where(leave * market.mean_block < 1, self._anywhere(landing), onward)
+            self._position = np.where(starts_anew, landing, onward)
         return Observation(self._price, float(market.rate), float(market.dividend), {})
 
     def past_returns(self, count: int) -> Array | None:

@@ -11,9 +11,11 @@ import numpy as np
 from pydantic import Field
 
 from backtest.errors import InputError
+from backtest.history.overlap import window_stride
 from backtest.history.recorded import as_model
 from backtest.history.replay import Observation, ObservedMarket, ReplaySource, observation_offsets
 from backtest.market.grid import TimeGrid
+from backtest.market.origin import Origin
 from backtest.market.source import Cohort, PathSet, Source
 from backtest.models.base import Market, Model, PathRequest
 from backtest.numerics.compiled import Array, Index
@@ -71,13 +73,17 @@ class GivenPaths(ObservedMarket):
             )
         if offsets[-1] + 1 < dates:
             warnings.append(f"The contract ends after {offsets[-1] + 1:,} of the array's {dates:,} columns (dates).")
+        stride = window_stride(self.array)
+        relation = "seen to be windows of one series" if stride else "and taken to be independent"
         return _Rows(
             grid=grid,
             cohorts=[Cohort(range(count), pricing)],
             spots=(float(self.array[:, 0].min()), float(self.array[:, 0].max())),
-            facts={"Paths": f"{count:,} given by the user"} | self.jump_fact(self.steps_per_year),
+            facts={"Paths": f"{count:,} given by the user, {relation}"} | self.jump_fact(self.steps_per_year),
             warnings=warnings,
             data={"the array of paths": hashlib.sha256(self.array.tobytes()).hexdigest()},
+            overlap=min((int(offsets[-1]) - 1) // stride, count - 1) if stride else 0,
+            stride=stride,
             market=self,
             offsets=offsets,
             positive=bool(self.array.min() > 0),
@@ -95,6 +101,13 @@ class _Rows(PathSet):
     market: GivenPaths
     offsets: Index
     positive: bool
+    #: The dates between the starts of rows that are windows of one series. None where they seem independent.
+    stride: int | None
+
+    def origin(self) -> Origin | None:
+        if self.stride is None:
+            return None
+        return Origin.of_windows(self.size, int(self.offsets[-1]), self.stride, self.grid.steps_per_year)
 
     def source(self, paths: Index, factors: frozenset[str]) -> Source:
         return _RowSource(self, paths, factors)

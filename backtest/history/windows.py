@@ -17,6 +17,7 @@ from backtest.history.replay import Observation, ReplaySource, observation_offse
 from backtest.history.walk_forward import WalkForward
 from backtest.market.dated import Dated, DatedOnly, Joined, RateOrDated
 from backtest.market.grid import TimeGrid
+from backtest.market.origin import Origin
 from backtest.market.source import Cohort, PathSet, Source
 from backtest.models.base import Market, Model, PathRequest
 from backtest.models.gbm import GBM
@@ -195,6 +196,9 @@ class Windows(PathSet):
 
     def source(self, paths: Index, factors: frozenset[str]) -> Source:
         return _WindowSource(self, self.starts[paths], factors)
+
+    def origin(self) -> Origin:
+        return Origin.of_windows(self.size, int(self.offsets[-1]), self.history.stride, self.history.frequency)
 
     def labels(self, paths: Index) -> dict[str, Any]:
         return {"start_date": self.history.loaded.values.index.to_numpy()[self.starts[paths]].astype("datetime64[ms]")}

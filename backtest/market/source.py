@@ -14,6 +14,7 @@ import numpy as np
 from backtest.errors import InputError
 from backtest.market.events import Jump, Move
 from backtest.market.grid import TimeGrid
+from backtest.market.origin import Origin
 from backtest.market.state import BROWNIAN, INTEGRAL, MINIMUM, State
 from backtest.numerics.compiled import Array, Index
 from backtest.spec.units import Deliberate
@@ -156,6 +157,10 @@ class PathSet(ABC):
     @abstractmethod
     def source(self, paths: Index, factors: frozenset[str]) -> Source:
         """Start some paths, tracking the optional `factors` that the study reads."""
+
+    def origin(self) -> Origin | None:
+        """Return the real history that the paths were cut from, for their error bars. None for a model's paths."""
+        return None
 
     def labels(self, paths: Index) -> dict[str, Any]:
         """Return columns that tell the paths apart, such as their start dates."""

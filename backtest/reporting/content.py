@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from backtest.results.words import decimals
@@ -26,6 +26,8 @@ class Number:
     percent: bool = False
     #: If given, text shows it in millions, to so many places. A workbook still holds the whole number.
     millions: int | None = None
+    #: Whether it is an estimate whose error cannot be told, and so must not be taken for exact.
+    withheld: bool = False
 
     def _spell(self, number: float) -> str:
         if self.millions is not None:
@@ -39,6 +41,8 @@ class Number:
     @property
     def error_text(self) -> str:
         """Empty for a figure that is exact to the digits shown."""
+        if self.withheld:
+            return "\N{PLUS-MINUS SIGN}?"
         if self.error is None or self.value is None or self._spell(self.error) == self._spell(0.0):
             return ""
         return f"\N{PLUS-MINUS SIGN}{self._spell(self.error)}"
@@ -64,7 +68,14 @@ class Style:
 
     def of(self, figures: dict[str, float | None], key: str) -> Number:
         """Take a figure and its `_se` from a table of the summary."""
-        return self(figures.get(key), figures.get(f"{key}_se"))
+        if f"{key}_se" not in figures:
+            return self(figures.get(key))
+        return self.estimate(figures.get(key), figures[f"{key}_se"])
+
+    def estimate(self, value: float | None, error: float | None) -> Number:
+        """Make a number that should have an error, and mark it if that was withheld."""
+        number = self(value, error)
+        return replace(number, withheld=number.value is not None and error is None)
 
 
 PERCENT = Style(1, percent=True)

@@ -21,11 +21,13 @@ from backtest.results.storage import write_whole
 def _with_errors(table: Table) -> tuple[list[str], list[list[Cell]]]:
     """Give standard errors columns of their own."""
     uncertain = [
-        any(isinstance(cell := row[column], Number) and cell.error is not None for row in table.rows)
+        any(isinstance(cell := row[column], Number) and (cell.error is not None or cell.withheld) for row in table.rows)
         for column in range(len(table.columns))
     ]
 
     def error(cell: Cell) -> Cell:
+        if isinstance(cell, Number) and cell.withheld:
+            return "cannot tell"
         return Number(cell.error, None, cell.decimals, cell.percent) if isinstance(cell, Number) else ""
 
     def spread(cells: Sequence[Any], extra: Any) -> list[Any]:

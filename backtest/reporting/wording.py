@@ -46,10 +46,12 @@ def term_meanings(text: str) -> str:
 
 
 def words(result: Result) -> dict[str, str]:
+    """Return the words for a run's market: the usual ones, with its own in their place."""
     return WORDS | result.summary["words"]
 
 
 def part_names(result: Result) -> dict[str, str]:
+    """Return the heading of each part of the P&L, by its key."""
     return {
         "margin": "Margin",
         "jumps": f"{words(result)['jump'].capitalize()}s",
@@ -62,6 +64,7 @@ def part_names(result: Result) -> dict[str, str]:
 
 
 def part_meanings(result: Result, parts: Iterable[str]) -> str:
+    """Explain some parts of the P&L, in a sentence each."""
     said = words(result)
     jump = said["jump"]
     meanings = {
@@ -84,6 +87,7 @@ def shown_parts(result: Result, size: Callable[[str], float]) -> dict[str, str]:
 
 
 def measure_heading(measure: str) -> str:
+    """Return a measure's name with a capital, for a column or an axis."""
     return MEASURE_NAMES[measure][0].upper() + MEASURE_NAMES[measure][1:]
 
 
@@ -111,16 +115,23 @@ def money(result: Result) -> Style:
 def chances(shares: Iterable[float | None]) -> Style:
     """Round probabilities so that none that is merely small reads 0%, and none that is merely large 100%."""
     nearest = min((gap for share in shares if share and (gap := min(share, 1 - share)) > 1e-9), default=1.0)
-    return Style(max(1, decimals(100 * nearest, 1)) if nearest <= 0.0005 else 1, percent=True)
+    if nearest > 0.0005:
+        return Style(1, percent=True)
+    return Style(max(1, decimals(100 * nearest, 1)), percent=True)
 
 
 def tail_measure(result: Result) -> str | None:
     """Return the farthest expected shortfall that the paths support, if any."""
     pnl = next(iter(result.summary["strategies"].values()))["pnl"]
-    enough = result.summary["paths"] >= 1_000 and not result.summary["sampling"]["overlap"]
-    return "es_99" if enough else "es_95" if pnl["es_95"] is not None else None
+    sampling = result.summary["sampling"]
+    is_one_history = sampling.get("one_history") or sampling["overlap"]
+    if result.summary["paths"] >= 1_000 and not is_one_history:
+        return "es_99"
+    return None if pnl["es_95"] is None else "es_95"
 
 
 def path_noun(result: Result, count: int = 2) -> str:
-    noun = words(result)["path"] or ("window" if result.summary["sampling"]["dated"] else "path")
-    return noun + "s" * (count != 1)
+    """Return what a run calls `count` of its paths, such as "windows" or "year"."""
+    usual = "window" if result.summary["sampling"]["dated"] else "path"
+    noun = words(result)["path"] or usual
+    return noun if count == 1 else f"{noun}s"

@@ -19,7 +19,7 @@ Columns = dict[str, Any]
 
 
 class ProcessSummary:
-    """One strategy's records so far."""
+    """One strategy's cost process and exposures through time, gathered from the blocks that have run so far."""
 
     def __init__(self) -> None:
         self._count = 0
@@ -30,20 +30,21 @@ class ProcessSummary:
 
     def add(self, record: ProcessRecord, count: int) -> None:
         """Merge a block's moments by Chan's rule, which does not cancel."""
-        total, gap = self._count + count, record.mean - self._mean
+        total = self._count + count
+        gap = record.mean - self._mean
         self._squares = self._squares + record.squares + gap**2 * (self._count * count / total)
-        self._mean, self._count = self._mean + gap * (count / total), total
+        self._mean = self._mean + gap * (count / total)
+        self._count = total
         self._samples.append(record.sample)
         for name, exposure in record.exposures.items():
             summed, standing, samples = self._exposures.get(name, (0.0, 0.0, []))
             self._exposures[name] = [summed + exposure.total, standing + exposure.standing, [*samples, exposure.sample]]
 
     def tables(self, grid: TimeGrid, thinning: Thinning) -> dict[str, list[Columns]]:
+        """Return the pieces of the tables "cost_process", "cost_paths" and "exposure". Amounts are discounted."""
         sample, ticks = np.hstack(self._samples), thinning.cost_ticks
         bands = np.full((len(QUANTILES), len(grid.times)), np.nan)
-        ordered, spots = np.sort(sample, axis=1), np.array(QUANTILES) / 100 * (sample.shape[1] - 1)
-        below, above = np.floor(spots).astype(int), np.ceil(spots).astype(int)
-        bands[:, ticks] = (ordered[:, below] + (spots - below) * (ordered[:, above] - ordered[:, below])).T
+        bands[:, ticks] = _quantiles(sample)
         sd = np.sqrt(self._squares / (self._count - 1)) if self._count > 1 else np.full(len(grid.times), np.nan)
         cost = {"time": grid.times, "mean": self._mean, "sd": sd}
         shown = np.unique(np.linspace(0, sample.shape[1] - 1, _WHOLE_PATHS).astype(int))
@@ -64,6 +65,14 @@ class ProcessSummary:
             warnings.simplefilter("ignore", RuntimeWarning)  # once it has defaulted on every path, there is none
             expected, high = total / standing, np.nanquantile(np.hstack(samples), 0.95, axis=1)
         return {"counterparty": [name] * len(times), "time": times, "expected": expected, "q95": high}
+
+
+def _quantiles(sample: Array) -> Array:
+    """Return `QUANTILES` of a sample shaped (dates, paths), as (quantiles, dates). One sort beats `np.quantile`."""
+    ordered = np.sort(sample, axis=1)
+    ranks = np.array(QUANTILES) / 100 * (sample.shape[1] - 1)
+    below, above = np.floor(ranks).astype(int), np.ceil(ranks).astype(int)
+    return (ordered[:, below] + (ranks - below) * (ordered[:, above] - ordered[:, below])).T
 
 
 def stacked(by_strategy: Mapping[str, list[Columns]]) -> Columns:

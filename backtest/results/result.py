@@ -119,7 +119,7 @@ class Result:
 
 
 def design_of(result: Result) -> Design:
-    """Return how a result's paths were drawn, for further estimates from them."""
+    """Return how a result's paths were drawn, for further figures from them. It lacks the history behind them."""
     sampling = result.summary["sampling"]
     weights = result.column("weight") if sampling["weighted"] else None
     return Design.of(sampling["overlap"], sampling["group"], weights, sampling["dust"])

@@ -19,22 +19,35 @@ MEASURE_NAMES = {
 
 
 def decimals(size: float, digits: int) -> int:
-    """Return the decimal places that show a number to so many digits."""
+    """Return the decimal places, from 0 to 10, that show a number other than zero to so many digits."""
     return min(max(digits - 1 - math.floor(math.log10(abs(size))), 0), 10)
 
 
 def figure(value: float, digits: int = 3) -> str:
+    """Spell a number to so many digits, or to the unit if it has more.
+
+    >>> figure(0.012345), figure(12345.6)
+    ('0.0123', '12,346')
+    """
     places = decimals(value, digits) if value else 0
-    return f"{round(value, places) + 0.0:,.{places}f}"
+    return f"{round(value, places) + 0.0:,.{places}f}"  # adding zero turns -0.0 into 0.0
 
 
 def measured(measure: str, value: float) -> str:
+    """Spell the value of a measure: a chance as a percentage, and any other as an amount."""
     return f"{100 * value:.3g}%" if measure == "loss_probability" else figure(value)
 
 
 def quoted(name: str) -> str:
+    """Put a user's name for something in quotation marks."""
     return f"\N{LEFT DOUBLE QUOTATION MARK}{name}\N{RIGHT DOUBLE QUOTATION MARK}"
 
 
 def listed(phrases: Sequence[str]) -> str:
+    """Join one or more phrases, as in "a, b and c"."""
     return phrases[0] if len(phrases) == 1 else f"{', '.join(phrases[:-1])} and {phrases[-1]}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Spell a count with its noun, as in "1 path" or "2,000 paths"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

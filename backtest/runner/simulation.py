@@ -110,5 +110,5 @@ class Runner:
             plan,
             table,
             processes,
-            Design.of(plan.paths.overlap, 1 + plan.sampling.antithetic, weights, 1e-11 * scale),
+            Design.of(plan.paths.overlap, 1 + plan.sampling.antithetic, weights, 1e-11 * scale, plan.paths.origin()),
         )

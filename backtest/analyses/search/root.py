@@ -12,12 +12,14 @@ MOST_RUNS = 25
 
 
 class Trial(NamedTuple):
+    """A figure found by running the study, and its standard error, which is None where it cannot be told."""
+
     value: float
     error: float | None
 
 
 def read(sample: Sample, measure: str, *key: str | int) -> Trial:
-    """`key` is where the study asks for the measure."""
+    """Return a sample's measure, or refuse if the paths are too few. `key` is where the study asks for it."""
     value, error = sample.measured(measure)
     if value is None:
         raise InputError(
@@ -44,7 +46,8 @@ def crossing(curve: Callable[[float], Trial], level: float, low: float, high: fl
     if not error:
         return Trial(root, error)
     # Quantiles and chances move in steps, so the slope is taken to a point that is clear of the noise.
-    clear = [point for point in seen if abs(curve(point).value - curve(root).value) > 2 * error]
-    other = min(clear, key=lambda point: abs(point - root)) if clear else max(seen, key=lambda p: abs(p - root))
+    nearest_first = sorted(seen, key=lambda point: abs(point - root))
+    clear = [point for point in nearest_first if abs(curve(point).value - curve(root).value) > 2 * error]
+    other = clear[0] if clear else nearest_first[-1]
     rise = curve(other).value - curve(root).value
     return Trial(root, error * abs((other - root) / rise) if rise else None)

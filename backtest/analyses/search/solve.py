@@ -25,13 +25,17 @@ _PRECISION = 1e-5
 
 
 def add(findings: Findings) -> None:
+    """Solve each `[solve]` table of the study, and add its answer to the summary and the finding."""
     requests = findings.study.solve
     for number, request in enumerate(requests):
         with under("solve", number, len(requests)):
             found = _Solver(findings, request).result()
         findings.summary.setdefault("solve", []).append(found)
-        noisy = (found["value_se"] or 0.0) > 1e-9 * abs(found["value"])
-        error = f" (standard error {figure(found['value_se'], 2)})" if noisy else ""
+        error = ""
+        if found["value_se"] is None:
+            error = " (on too little evidence for an error bar)"
+        elif found["value_se"] > 1e-9 * abs(found["value"]):
+            error = f" (standard error {figure(found['value_se'], 2)})"
         value = found["value"] if isinstance(found["value"], int) else figure(found["value"], 4)
         findings.conclude(
             f"With {request.key} = {value}{error}, the {MEASURE_NAMES[request.measure]} of {quoted(request.strategy)}"
@@ -41,6 +45,8 @@ def add(findings: Findings) -> None:
 
 
 class _Solver:
+    """One search: it brackets the target, and then closes in on it. No value is run twice."""
+
     def __init__(self, findings: Findings, request: Solve) -> None:
         self._findings, self._request = findings, request
         self._whole = is_whole(findings.study, request.key)
@@ -98,7 +104,9 @@ class _Solver:
             f" from {measured(measure, min(values))} to {measured(measure, max(values))}. Change the target, or give"
             " another range in `between`."
         )
-        return InputError(problem + " The premium moves with this key, unless you fix one." * self._moves_premium())
+        if self._moves_premium():
+            problem += " The premium moves with this key, unless you fix one."
+        return InputError(problem)
 
     def _moves_premium(self) -> bool:
         return not self._is_premium and bool(np.ptp(list(self._premiums.values())) > self._findings.base.design.dust)
@@ -122,13 +130,17 @@ class _Solver:
                 f"More than one {request.key} meets the target. The lowest is reported, and another lies between"
                 f" {others[0][0]:.4g} and {others[0][1]:.4g}."
             )
-        root, error = crossing(
-            self._measure, request.target, low, high, 0.2 / (high - low) if self._whole else _PRECISION
-        )
+        precision = 0.2 / (high - low) if self._whole else _PRECISION
+        root, error = crossing(self._measure, request.target, low, high, precision)
         if self._whole:
             root = min(math.floor(root), math.ceil(root), key=lambda n: abs(self._measure(n).value - request.target))
         reached = self._measure(root)
-        slack = max(reached.error or 0.0, 1e-3 * abs(self._known[high].value - self._known[low].value))
+        slack = 1e-3 * abs(self._known[high].value - self._known[low].value)
+        if request.measure == "loss_probability":
+            slack = max(slack, 1 / self._findings.plan.paths.size)  # a chance moves one path at a time
+        if self._findings.base.design.origin is None:
+            # On history the error is mostly the history's own, and would excuse almost any miss.
+            slack = max(slack, reached.error or 0.0)
         if not (met := abs(reached.value - request.target) <= slack):
             warnings.append(
                 f"The {MEASURE_NAMES[request.measure]} steps over its target near {request.key} = {root:.6g}, where it"

@@ -4,21 +4,29 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from threading import Lock
 from typing import Any
 
 from backtest.analyses.findings import Findings
 from backtest.analyses.search.variants import differences, only, plan_like, spelled, strategies_at, trying, varied
 from backtest.contracts.book import as_quoted
 from backtest.engine.strategy import Strategy
+from backtest.results.comparison import difference
+from backtest.results.statistics import Sample
 from backtest.results.words import figure, quoted
+from backtest.runner.simulation import Outcome
 from backtest.study.checks.assumptions import doubts
 from backtest.study.requests.searches import points
 from backtest.study.study import Study, plain_types
 
 Figures = dict[str, Any]
 
+#: The hedge with the least risk is compared path by path with the next few.
+_CONTENDERS = 6
+
 
 def add(findings: Findings) -> None:
+    """Run the study at each point of its `[sweep]`, and add the points and their frontier to the summary."""
     study, asked = findings.study, points(findings.study.sweep)
     if not asked:
         return
@@ -29,7 +37,8 @@ def add(findings: Findings) -> None:
         spelled(outer, whole=True) if differences(variant, study) - {"strategy"} else ""
         for variant, outer in zip(variants, outers, strict=True)
     ]
-    known, premiums = _run(findings, asked, variants, worlds)
+    contenders = _Contenders()
+    known, premiums = _run(findings, asked, variants, worlds, contenders)
     found = []
     hedges: dict[tuple[str, Strategy], Figures] = {}
     for values, variant, outer, world in zip(asked, variants, outers, worlds, strict=True):
@@ -42,17 +51,59 @@ def add(findings: Findings) -> None:
                 hedges[world, each] = _hedge(each.name, own, spelled(outer), strategies[each.name])
     frontier = _frontier(list(hedges.items()), findings.base.design.dust)
     findings.summary |= {"sweep": found, "frontier": frontier}
-    if sentence := _conclusion(frontier):
-        findings.conclude(sentence)
+    if sum(bool(hedge["values"]) and hedge["sd"] is not None for hedge in frontier) < 2:
+        return
+    if len(set(worlds)) > 1:
+        findings.conclude(_range_of_means(frontier))
+    else:
+        findings.conclude(_least_risky({strategy: hedge for (_, strategy), hedge in hedges.items()}, contenders))
+
+
+class _Contenders:
+    """The P&L of the few hedges with the least risk, kept for paired comparisons while the sweep runs."""
+
+    def __init__(self) -> None:
+        self._samples: dict[Strategy, tuple[float, Sample]] = {}
+        self._lock = Lock()
+
+    def offer(self, outcome: Outcome, strategies: Sequence[Strategy]) -> None:
+        """Keep each of some strategies of a run whose standard deviation is among the lowest so far."""
+        for strategy in strategies:
+            sample = outcome.sample(strategy.name)
+            sd = sample.estimate("sd").value or 0.0
+            with self._lock:
+                self._samples[strategy] = sd, sample
+                ranked = sorted(self._samples.items(), key=lambda item: (item[1][0], repr(item[0])))
+                self._samples = dict(ranked[:_CONTENDERS])
+
+    def level_with(self, safest: Strategy) -> list[Strategy]:
+        """Return the contenders whose standard deviation cannot be told from that of the safest."""
+        samples = {strategy: sample for strategy, (_, sample) in self._samples.items()}
+        # It can be missing only where several tie with it exactly, and then any of them stands for it.
+        lowest = samples.get(safest) or next(iter(samples.values()))
+        own = lowest.estimate("sd")
+        return [
+            strategy
+            for strategy, sample in samples.items()
+            if strategy != safest
+            and difference(own, sample.estimate("sd"), "sd", lowest.design)["verdict"] == "cannot tell"
+        ]
 
 
 def _run(
-    findings: Findings, asked: Sequence[Mapping[str, Any]], variants: list[Study], worlds: list[str]
+    findings: Findings,
+    asked: Sequence[Mapping[str, Any]],
+    variants: list[Study],
+    worlds: list[str],
+    contenders: _Contenders,
 ) -> tuple[dict[str, dict[Strategy, Figures]], dict[str, float]]:
     """Return each world's figures by strategy, and its premium."""
     study = findings.study
     known: dict[str, dict[Strategy, Figures]] = defaultdict(dict)
     known[""] = dict(zip(study.strategy, findings.base.strategies().values(), strict=True))
+    is_one_world = len(set(worlds)) == 1
+    if is_one_world and not worlds[0]:
+        contenders.offer(findings.base, [each for each in study.strategy if any(each in v.strategy for v in variants)])
     missing: dict[int, list[Strategy]] = {}
     for number, (variant, world) in enumerate(zip(variants, worlds, strict=True)):
         if new := [each for each in variant.strategy if each not in known[world]]:
@@ -64,6 +115,8 @@ def _run(
         with trying(asked[number], "sweep"):
             plan = plan_like(only(variant, [each.name for each in missing[number]]), study, findings.plan)
             outcome = findings.runner.simulate(plan, f"Sweep: {number + 1} of {len(asked)}")
+        if is_one_world:
+            contenders.offer(outcome, missing[number])
         received = outcome.design.average(outcome.paths.column("premium"))
         return list(outcome.strategies().values()), as_quoted(variant.contract, received), doubts(variant, plan)
 
@@ -92,29 +145,36 @@ def _frontier(hedges: list[tuple[tuple[str, Strategy], Figures]], dust: float) -
     return [hedge for _, hedge in hedges]
 
 
-def _conclusion(frontier: list[Figures]) -> str:
-    swept = [hedge for hedge in frontier if hedge["values"] and hedge["sd"] is not None]
-    if len(swept) < 2:
-        return ""
+def _label(hedge: Figures) -> str:
+    prefix = f"strategy.{hedge['strategy']}."
+    values = spelled({key.removeprefix(prefix): value for key, value in hedge["values"].items()})
+    return f"{quoted(hedge['strategy'])} with {values}" if values else quoted(hedge["strategy"])
 
-    def label(hedge: Figures) -> str:
-        prefix = f"strategy.{hedge['strategy']}."
-        values = spelled({key.removeprefix(prefix): value for key, value in hedge["values"].items()})
-        return quoted(hedge["strategy"]) + (f" with {values}" if values else "")
 
-    if len({hedge["world"] for hedge in frontier}) > 1:
-        low, high = (pick(swept, key=lambda hedge: hedge["mean"]) for pick in (min, max))
-        return (
-            f"Across the sweep, the mean P&L runs from {figure(low['mean'])} for {label(low)} to"
-            f" {figure(high['mean'])} for {label(high)}."
-        )
-    safest = min(frontier, key=lambda hedge: hedge["sd"])
-    sentence = (
-        f"The least risky hedge in the sweep is {label(safest)}, with a standard deviation of {figure(safest['sd'])}"
-        f" for a trading cost of {figure(safest['trading_cost'])}"
+def _range_of_means(frontier: list[Figures]) -> str:
+    swept = sorted((hedge for hedge in frontier if hedge["values"]), key=lambda hedge: hedge["mean"])
+    low, high = swept[0], swept[-1]
+    return (
+        f"Across the sweep, the mean P&L runs from {figure(low['mean'])} for {_label(low)} to"
+        f" {figure(high['mean'])} for {_label(high)}."
     )
-    near = min((h for h in frontier if h["sd"] <= 1.25 * safest["sd"]), key=lambda hedge: hedge["trading_cost"])
+
+
+def _least_risky(hedges: dict[Strategy, Figures], contenders: _Contenders) -> str:
+    strategy = min(hedges, key=lambda each: hedges[each]["sd"])
+    safest = hedges[strategy]
+    figures = f"a standard deviation of {figure(safest['sd'])} for a trading cost of {figure(safest['trading_cost'])}"
+    if level := [hedges[each] for each in contenders.level_with(strategy)]:
+        cheapest = min(level, key=lambda hedge: hedge["trading_cost"])
+        return (
+            f"We cannot tell which hedge in the sweep is the least risky: {_label(safest)} has {figures}, and"
+            f" {_label(cheapest)} has {figure(cheapest['sd'])} for {figure(cheapest['trading_cost'])}."
+        )
+    sentence = f"The least risky hedge in the sweep is {_label(safest)}, with {figures}"
+    close = [hedge for hedge in hedges.values() if hedge["sd"] <= 1.25 * safest["sd"]]
+    near = min(close, key=lambda hedge: hedge["trading_cost"])
     if near["trading_cost"] >= 0.95 * safest["trading_cost"]:
         return f"{sentence}."
-    saving, risk = 1 - near["trading_cost"] / safest["trading_cost"], near["sd"] / safest["sd"] - 1
-    return f"{sentence}; {label(near)} costs {100 * saving:.0f}% less for {100 * risk:.0f}% more risk."
+    saving = 1 - near["trading_cost"] / safest["trading_cost"]
+    risk = near["sd"] / safest["sd"] - 1
+    return f"{sentence}; on these paths, {_label(near)} costs {100 * saving:.0f}% less for {100 * risk:.0f}% more risk."

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,9 +23,11 @@ from backtest.study.study import Study, plain_types
 
 #: A range is scanned at so many points, and then again around the best, for so many rounds.
 _POINTS, _ROUNDS = 9, 2
+_SAME_HISTORY = "the fresh paths are resampled from the history that the value was chosen on"
 
 
 def add(findings: Findings) -> None:
+    """Run each `[tune]` table of the study, and add its choice and the verdict on it to the summary and the finding."""
     requests = findings.study.tune
     for number, request in enumerate(requests):
         with under("tune", number, len(requests)):
@@ -41,6 +42,8 @@ def add(findings: Findings) -> None:
 
 
 class _Tuning:
+    """One search. `_rows` holds the paths that the value is chosen on, and those that it is judged on."""
+
     def __init__(self, findings: Findings, request: Tune) -> None:
         self._findings, self._request = findings, request
         self._study = study = findings.study
@@ -62,8 +65,7 @@ class _Tuning:
         together = study.replace(strategy=list(tried.values()))
         plan = plan_like(together, findings.study, findings.plan)
         outcome = findings.runner.simulate(plan, f"Tuning {request.parameter}")
-        weights = outcome.design.weights
-        design = replace(outcome.design, weights=None if weights is None else weights[rows] / weights[rows].mean())
+        design = outcome.design.part(rows, plan.paths.size)
         return [Sample(outcome.pnl(name)[rows], design) for name in names]
 
     def _scores(self, values: Sequence[Any]) -> list[tuple[Any, Trial]]:
@@ -97,6 +99,9 @@ class _Tuning:
         value = scores[best][0]
         fresh_study = study.replace(seed=study.seed + 1) if is_drawn(study) else study
         tuned, untuned = self._samples(fresh_study, [value, own], self._rows[1])
+        change = difference(tuned.estimate(measure), untuned.estimate(measure), measure, tuned.design)
+        if is_drawn(study) and tuned.design.origin is not None and change["verdict"] != "the same":
+            change |= dict.fromkeys(("se", "low", "high")) | {"verdict": "cannot tell", "withheld": _SAME_HISTORY}
         numbers = [each for each, _ in scores if isinstance(each, int | float) and not isinstance(each, bool)]
         return {
             **{key: getattr(request, key) for key in ("strategy", "parameter", "objective")},
@@ -110,7 +115,7 @@ class _Tuning:
             "judged_on": self._describe(1, fresh_study) | with_error("score", read(tuned, measure, "objective")),
             "pnl": tuned.describe(),
             "untuned_pnl": untuned.describe(),
-            "change": difference(tuned.estimate(measure), untuned.estimate(measure), measure, tuned.design),
+            "change": change,
         }
 
     def _is_limit(self, value: float, tried: list[float]) -> bool:
@@ -145,5 +150,8 @@ def _conclusion(found: dict[str, Any]) -> str:
     )
     if change["verdict"] == "the same":
         return f"{sentence}, as it is untuned."
-    verdict = "which they cannot tell from" if change["verdict"] == "cannot tell" else f"{change['verdict']} than"
-    return f"{sentence}, {verdict} the {measured(measure, found['untuned_pnl'][measure])} untuned."
+    untuned = measured(measure, found["untuned_pnl"][measure])
+    if change["verdict"] != "cannot tell":
+        return f"{sentence}, {change['verdict']} than the {untuned} untuned."
+    reason = f", because {change['withheld']}" if change["withheld"] else ""
+    return f"{sentence}, against {untuned} untuned. We cannot tell whether tuning helps{reason}."

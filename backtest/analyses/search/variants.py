@@ -21,6 +21,7 @@ _VARIED = ("paths", "seed", "market", "pricing", "contract", "costs", "counterpa
 
 
 def spelled(values: Mapping[str, Any], whole: bool = False) -> str:
+    """Write some keys and values as "key = value, ...". `whole` keeps every digit."""
     return ", ".join(f"{key} = {repr(value) if whole else show(value)}" for key, value in values.items())
 
 
@@ -61,10 +62,12 @@ def is_drawn(study: Study) -> bool:
 
 
 def differences(study: Study, base: Study) -> set[str]:
+    """Return the tables and top-level keys in which a variant differs from its base."""
     return {key for key in _VARIED if getattr(study, key) != getattr(base, key)}
 
 
 def only(study: Study, names: Sequence[str]) -> Study:
+    """Return a study with just the named strategies."""
     return study.replace(strategy=[each for each in study.strategy if each.name in names])
 
 

@@ -15,6 +15,7 @@ from backtest.products.insurance.contracts.layer import LayerClaim
 from backtest.products.insurance.contracts.policy import Insurance
 from backtest.products.insurance.models.asset_loss import AssetLoss
 from backtest.products.insurance.models.catastrophe import Catastrophe
+from backtest.results.coverage import FEWEST_EVENTS, FEWEST_PATHS
 from backtest.results.path_table import column_name
 from backtest.results.statistics import Design, Sample
 from backtest.results.summary import with_error
@@ -73,10 +74,8 @@ def _layers(findings: Findings, account: Account) -> list[dict[str, Any]]:
         seen = {
             **with_error("expected_loss", (loss, error)),
             **with_error("multiple", (multiple, multiple * error / loss if multiple and error else None)),
-            **with_error("attachment_probability", design.mean(1.0 * (payout > 0))),
-            **with_error(
-                "exhaustion_probability", design.mean(1.0 * (payout >= layer.share * layer.limit * (1 - 1e-12)))
-            ),
+            **with_error("attachment_probability", design.chance(payout > 0)),
+            **with_error("exhaustion_probability", design.chance(payout >= layer.share * layer.limit * (1 - 1e-12))),
         }
         row = {"strategy": name, "kind": layer.label, "terms": layer.describe_layer(), "model": model, "paths": seen}
         if layer.trigger == "index":
@@ -132,12 +131,14 @@ def _add_losses(findings: Findings, policy: Insurance, accounts: list[Account], 
         1 - 1 / len(gross) if len(gross) > 1 else 1, min(_FEWEST_BEYOND / len(gross), 1), _CURVE_POINTS
     )
     curves: dict[str, list[Any]] = {"basis": [], "strategy": [], "probability": [], "probability_se": [], "loss": []}
+    is_supported = (chances * len(gross) >= FEWEST_EVENTS) & (len(gross) >= FEWEST_PATHS) & (design.origin is None)
+    errors = np.where(is_supported, np.sqrt(chances * (1 - chances) / len(gross)), np.nan)
 
     def describe(losses: Array, basis: str, name: str) -> dict[str, Any]:
         curves["basis"] += [basis] * len(chances)
         curves["strategy"] += [name] * len(chances)
         curves["probability"] += chances.tolist()
-        curves["probability_se"] += np.sqrt(chances * (1 - chances) * (design.overlap + 1) / len(losses)).tolist()
+        curves["probability_se"] += errors.tolist()
         curves["loss"] += np.quantile(losses, 1 - chances, method="higher").tolist()
         figures = with_error("mean", design.mean(losses))
         for period in RETURN_PERIODS:
@@ -157,9 +158,9 @@ def _add_losses(findings: Findings, policy: Insurance, accounts: list[Account], 
             **with_error("equity_for_cover", _level(needed, design, 1 - policy.cover)),
         }
         if equity:
-            own |= with_error("insolvency_probability", design.mean(1.0 * (needed > equity)))
+            own |= with_error("insolvency_probability", design.chance(needed > equity))
         found["strategies"][name] = own
-    findings.tables["exceedance"] = curves
+    findings.tables["exceedance"] = curves | {"probability_se": np.array(curves["probability_se"])}
 
 
 def _add_fit(findings: Findings, market: Catastrophe) -> None:

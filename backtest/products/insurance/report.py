@@ -21,7 +21,7 @@ def build(result: Result) -> Section | None:
     if "gross" in found:
         caption = (
             "The chance that the term's total loss exceeds each amount: gross, and net of what each hedge recovers."
-            " The cost of the hedges is left out. Bands are two standard errors."
+            " The cost of the hedges is left out. Bands are two standard errors, where those can be told."
         )
         curves = Chart("Exceedance curves", caption, lambda figure: _exceedance(figure, result), 3.9)
         parts += [_solvency(result, found), curves, _return_periods(result, found)]

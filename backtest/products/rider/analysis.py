@@ -78,6 +78,8 @@ def _choice(rider: Rider, highest: dict[str, dict[str, Any]]) -> str:
     for name, found in highest.items():
         if found["verdict"] == "found":
             error = f" (standard error {found['cap_se']:.1%})" if (found["cap_se"] or 0) >= 5e-4 else ""
+            if found["cap_se"] is None:
+                error = " (on too little evidence for an error bar)"
             answer = f"a cap of up to {found['cap']:.1%}{error}"
         else:
             answer = (

@@ -50,7 +50,7 @@ def project(study: Study, base: RunPlan, collar: Collar, paths: int) -> tuple[st
         low, high = np.transpose([_cap_range(plan, model, *period) for period in zip(starts, dates, strict=True)])
         interval = None if (high - low < 1e-12).all() else "rates"
     offered = solved if isinstance(collar.cap, str) else np.full_like(solved, collar.cap)
-    scenarios = _scenarios(collar, index, offered, Design(overlap=drawn.overlap))
+    scenarios = _scenarios(collar, index, offered, Design(overlap=drawn.overlap, origin=drawn.origin()))
     return interval, {"rider_projection": caps | {"cap_low": low, "cap_high": high}, "rider_scenarios": scenarios}
 
 

@@ -12,6 +12,7 @@ _MOST_SHOWN = 10
 
 
 def build(result: Result) -> Section | None:
+    """Return the verdict on each pair of strategies, with its interval. None if there is nothing to compare."""
     pairs, tail, amount = result.summary["comparison"], tail_measure(result), money(result)
     if not pairs or tail is None:
         return None
@@ -36,9 +37,16 @@ def build(result: Result) -> Section | None:
     note = (
         f"Every strategy meets the same {noun}, so differences are known better than the figures themselves. A verdict"
         " needs the 95% confidence interval, in small type, to exclude zero; among many comparisons, about one in twenty"
-        f" between equals will pass by chance. The {noun} that would tell assume a difference as large as it now looks."
+        " between equals will pass by chance."
     )
-    note += f" Only the pairs with {quoted(best)} are shown here." * (shown is not pairs)
+    if result.summary["sampling"].get("one_history"):
+        note += " The intervals count the error of the history itself, so those of risks reach further on one side."
+    else:
+        note += f" The {noun} that would tell assume a difference as large as it now looks."
+    reasons = dict.fromkeys(pair[key].get("withheld") for pair in shown for key in measures)
+    note += "".join(f" Some have no interval, because {reason}." for reason in reasons if reason)
+    if shown is not pairs:
+        note += f" Only the pairs with {quoted(best)} are shown here."
     columns = ["Strategy", "Against", "Measure", "Difference", "95% from", "95% to", "Verdict", "Needed to tell"]
     return Section(
         "Comparison",
@@ -51,7 +59,7 @@ def build(result: Result) -> Section | None:
 
 def _verdict(found: dict[str, Any], measure: str, amount: Style, noun: str) -> str:
     if found["low"] is None:
-        return MISSING if found["difference"] is None else f"Cannot tell: too few {noun}"
+        return MISSING if found["difference"] is None else "Cannot tell\ntoo little evidence"
     if found["verdict"] == "the same":
         return "The same"
     if found["verdict"] == "cannot tell":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 
 def build(result: Result) -> Section | None:
+    """Return each window's P&L against its first date, and the means by year. None for undated paths."""
     if not result.summary["sampling"]["dated"] or result.summary["paths"] < 2:
         return None
     names, amount = result.strategies, money(result)
@@ -35,7 +37,7 @@ def build(result: Result) -> Section | None:
     moving = [name for name in result.summary["terms"] if np.ptp(result.column(f"term:{name}")) > 1e-9]
     for name in moving:
         caption = "Solved for each window from what was known on its first date."
-        parts.append(Chart(f"The {name} by start date", caption, lambda f, n=name: _term(f, result, n), 2.2))  # type: ignore[misc]
+        parts.append(Chart(f"The {name} by start date", caption, partial(_term, result=result, name=name), 2.2))
     return Section(
         "History", [*parts, Table("Mean P&L by starting year", ["Year", "Windows", *names], rows, folded=True)]
     )

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def build(result: Result) -> Section | None:
+    """Return the solutions, and a chart of the values tried for each. None if the study solves for nothing."""
     solved = result.summary.get("solve")
     if not solved:
         return None
@@ -40,7 +41,7 @@ def build(result: Result) -> Section | None:
     charts = [
         Chart(
             f"The {MEASURE_NAMES[found['measure']]} of {quoted(found['strategy'])} against {found['key']}",
-            "Every value tried. Whiskers reach two standard errors.",
+            "Every value tried. Whiskers reach two standard errors, where those can be told.",
             partial(_draw, found=found),
             2.8,
         )

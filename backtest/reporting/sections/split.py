@@ -24,7 +24,7 @@ def build(result: Result) -> Section:
     rows: list[list[Cell]] = [
         [
             name,
-            *(amount(own["attribution"][part], own["attribution_se"][part]) for part in parts),
+            *(amount.estimate(own["attribution"][part], own["attribution_se"][part]) for part in parts),
             amount.of(own["pnl"], "mean"),
         ]
         for name, own in result.summary["strategies"].items()
@@ -38,7 +38,7 @@ def build(result: Result) -> Section:
         )
     chart = Chart(
         "Mean P&L by cause",
-        "The parts add up to the total. Whiskers reach two standard errors.",
+        "The parts add up to the total. Whiskers reach two standard errors, where those can be told.",
         lambda figure: _bars(figure, result, parts),
         0.7 + (0.6 + 0.24 * (len(parts) + 1)) * drawing.panel_grid(len(rows))[0],
     )

@@ -75,7 +75,7 @@ def _details(result: Result, tail: str | None) -> Table:
                 for key in measures
                 for cell in (
                     amount.of(own["pnl"], key),
-                    amount(own["change"][key]["difference"], own["change"][key]["se"]),
+                    amount.estimate(own["change"][key]["difference"], own["change"][key]["se"]),
                 )
             ),
             *(amount(own["attribution"][part]) for part in parts),

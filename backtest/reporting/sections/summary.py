@@ -1,6 +1,6 @@
 """The table that a reader needs first."""
 
-from backtest.reporting.content import FINE_PERCENT, Cell, Section, Style, Table
+from backtest.reporting.content import FINE_PERCENT, Cell, Number, Section, Style, Table
 from backtest.reporting.wording import chances, money, path_noun, term_meanings, words
 from backtest.results.result import Result
 
@@ -13,9 +13,11 @@ _COLUMNS = {
     "es_99": "Shortfall 99%",
 }
 _SHARES = ("cap",)
+_MOST_CONTRACTS = 4
 
 
 def build(result: Result) -> Section:
+    """Return the deal in a paragraph, and each strategy's P&L, risk and trading in a table."""
     summary, amount, said = result.summary, money(result), words(result)
     strategies = summary["strategies"]
     turnover = Style.fitting((figures["turnover"] for figures in strategies.values()), 3)
@@ -36,10 +38,14 @@ def build(result: Result) -> Section:
         " VaR (value at risk) is the loss"
         f" that only 5% or 1% of {path_noun(result)} exceed, and shortfall (expected shortfall) is the mean loss among"
         f" those; a negative one is a gain. {said['trading_cost']} is {said['trading_meaning']}."
-        f"{' Turnover is the value traded.' * ('turnover' in costs)} \N{PLUS-MINUS SIGN} marks one standard error,"
-        " where it is large enough to show."
     )
-    note += " An m marks millions." * (amount.millions is not None)
+    if "turnover" in costs:
+        note += " Turnover is the value traded."
+    note += " \N{PLUS-MINUS SIGN} marks one standard error, where it is large enough to show."
+    if any(isinstance(cell, Number) and cell.withheld for row in rows for cell in row):
+        note += " \N{PLUS-MINUS SIGN}? marks a figure that rests on too little to tell how far off it may be."
+    if amount.millions is not None:
+        note += " An m marks millions."
     note += term_meanings(" ".join(f"{name} {figures['holds']}" for name, figures in strategies.items()))
     columns = ["Strategy", *_COLUMNS.values(), "Chance of loss", *(said[key] for key in costs)]
     return Section("Summary", [_deal(result), Table("P&L by strategy", columns, rows, note, terminal=True)])
@@ -55,10 +61,11 @@ def _path_meaning(result: Result) -> str:
 def _deal(result: Result) -> str:
     summary = result.summary
     contracts = [text.split(";")[0] for key, text in summary["assumptions"].items() if key.startswith("Contract")]
-    mean = " on average" * summary["sampling"]["dated"]
+    mean = " on average" if summary["sampling"]["dated"] else ""
     way = "paid" if summary["side"] == "bought" else "received"
-    sentences = [f"{text[0].upper()}{text[1:]}." for text in contracts[:4]]
-    sentences += [f"The book holds {len(contracts) - 4} more."] * (len(contracts) > 4)
+    sentences = [f"{text[0].upper()}{text[1:]}." for text in contracts[:_MOST_CONTRACTS]]
+    if len(contracts) > _MOST_CONTRACTS:
+        sentences.append(f"The book holds {len(contracts) - _MOST_CONTRACTS} more.")
     premium = Style.fitting([summary["premium"]], 5)(summary["premium"])
     sentences.append(f"The premium {way} is {premium}{mean}." if summary["premium"] else "There is no premium.")
     for name, level in summary["terms"].items():

@@ -23,6 +23,7 @@ _LETTER = (0.022, 0.045)
 
 
 def build(result: Result) -> Section | None:
+    """Return every hedge of a sweep, in a table and a chart of cost against risk. None if there is no sweep."""
     hedges = result.summary.get("frontier")
     if not hedges:
         return None
@@ -41,25 +42,23 @@ def build(result: Result) -> Section | None:
         for hedge in sorted(hedges, key=lambda hedge: result.strategies.index(hedge["strategy"]))
     ]
     headings = ["Trading cost", "Mean P&L", "Standard deviation", *([f"Shortfall {tail[3:]}%"] if tail else [])]
+    rival = "no other" if one_world else "no other under the same conditions"
     note = (
-        f"A hedge is on the frontier when no other{'' if one_world else ' under the same conditions'} has both a lower"
-        " trading cost and a lower standard deviation. Close calls can be sampling error."
+        f"A hedge is on the frontier when {rival} has both a lower trading cost and a lower standard deviation. That"
+        " describes these paths, and is no verdict: close calls can be sampling error."
     )
     short = len(rows) <= _MOST_UNFOLDED
     table = Table("The sweep", ["Strategy", "Settings", *headings, "Frontier"], rows, note, short, folded=not short)
     if any(hedge["sd"] is None for hedge in hedges):
         return Section("Sweep", [table])
-    shown, costless = (
-        _shown(hedges),
-        max(hedge["trading_cost"] for hedge in hedges) <= result.summary["sampling"]["dust"],
-    )
-    caption = (
-        "Each line follows one strategy through the sweep"
-        + ", with its values marked where they fit" * _has_room(shown)
-        + "."
-    )
+    shown = _shown(hedges)
+    costless = max(hedge["trading_cost"] for hedge in hedges) <= result.summary["sampling"]["dust"]
+    marks = ", with its values marked where they fit" if _has_room(shown) else ""
+    caption = f"Each line follows one strategy through the sweep{marks}."
     if not costless:
-        caption += " Down and to the left is better." + " The pale band is the frontier." * one_world
+        caption += " Down and to the left is better."
+    if one_world and not costless:
+        caption += " The pale band is the frontier."
     if len(shown) < len(hedges):
         caption += " Hedges with far more risk than those swept are in the table only."
     title = "Mean P&L against risk" if costless else "Cost against risk"

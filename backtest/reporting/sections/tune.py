@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 
 def build(result: Result) -> Section | None:
+    """Return a table and a chart for each tuning, or None if the study has none."""
     tunings = result.summary.get("tune")
     return Section("Tuning", [part for found in tunings for part in _parts(result, found)]) if tunings else None
 
@@ -37,9 +38,13 @@ def _parts(result: Result, found: dict[str, Any]) -> list[Table | Chart]:
             f" Tuned less untuned is {style(change['difference'])}, with a 95% interval from {style(change['low'])} to"
             f" {style(change['high'])}: {change['verdict']}."
         )
+    elif change.get("withheld"):
+        note += f" We cannot tell whether tuning helps, because {change['withheld']}."
     subject = f"{found['parameter']} for {quoted(found['strategy'])}"
     columns = ["Case", found["parameter"], "Measured on", measure_heading(measure)]
-    caption = "Every value tried, where the choice was made. Whiskers reach two standard errors."
+    caption = (
+        "Every value tried, where the choice was made. Whiskers reach two standard errors, where those can be told."
+    )
     return [
         Table(f"Tuning {subject}", columns, rows, note, terminal=True),
         Chart(f"The search over {subject}", caption, partial(_draw, found=found), 2.8),

@@ -19,7 +19,7 @@ from backtest.models.base import Model, PathRequest
 from backtest.numerics.compiled import Index, Level
 from backtest.products.insurance.models.catastrophe_source import CatastropheSource
 from backtest.products.insurance.models.loss_fit import LossModel, fit_losses
-from backtest.products.insurance.models.loss_replay import replay
+from backtest.products.insurance.models.loss_replay import RecordedLosses, replay
 from backtest.products.insurance.models.record import read_record
 from backtest.products.insurance.models.severity import Empirical, GeneralisedPareto, Lognormal, Severity
 from backtest.spec.files import FileName
@@ -139,6 +139,12 @@ class Catastrophe(Model):
             how = {"fit": f'fitted by "{self.severity}"', "resample": "drawn at random", "replay": "replayed"}[self.use]
             source = f'column "{record.column}" of {Path(self.file).name}'
             paths.facts["Losses"] = f"{len(record.losses):,} events{span} in {source}, {how}"
+            if self.use == "fit":
+                paths.warnings.append(
+                    "Error bars take the law fitted to the loss file as true, and leave out its own error."
+                )
+            elif self.use == "resample":
+                return RecordedLosses(**vars(paths))
         return replay(self, paths) if self.use == "replay" else paths
 
     def source(self, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> Source:

@@ -10,6 +10,7 @@ import numpy as np
 
 from backtest.errors import InputError
 from backtest.market.grid import INSTANT, TimeGrid
+from backtest.market.origin import Origin
 from backtest.market.source import Cohort, PathSet, Source
 from backtest.models.base import Simulation
 from backtest.numerics.compiled import Array, Index
@@ -43,7 +44,15 @@ def replay(model: Any, simulated: PathSet) -> PathSet:
 
 
 @dataclass(kw_only=True)
-class _Years(Simulation):
+class RecordedLosses(Simulation):
+    """Paths whose losses are a file's own, replayed or drawn at random."""
+
+    def origin(self) -> Origin:
+        return Origin(0.0, 0.0, doubt="a loss file says too little of the losses larger than its own")
+
+
+@dataclass(kw_only=True)
+class _Years(RecordedLosses):
     first_year: int
 
     def source(self, paths: Index, factors: frozenset[str]) -> Source:
