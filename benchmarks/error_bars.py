@@ -210,7 +210,7 @@ def on_losses(repeats: int) -> Iterator[tuple[str, Score]]:
             score.figure("mean", (), *design.mean(losses), rate * tail / (tail - 1))
         yield f"{years} years of Pareto losses, if given", score
     for tail in (1.3, 2.5):
-        score, design = Score(), Design()
+        score, design = Score(), Design(heavy_tailed=tail <= 2)
         truth = {
             "mean": -tail / (tail - 1),
             "var_99": 100 ** (1 / tail),
@@ -220,7 +220,7 @@ def on_losses(repeats: int) -> Iterator[tuple[str, Score]]:
             sample = Sample(-1 - random.pareto(tail, 20_000), design)
             for measure, value in truth.items():
                 score.figure(measure, (), *sample.measured(measure), value)
-        yield f"20,000 Pareto losses of tail index {tail}", score
+        yield f"20,000 Pareto losses of index {tail}", score
 
 
 def run_engine(returns: np.ndarray, days: int, market: dict, **keys: object) -> bt.Result:

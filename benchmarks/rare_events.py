@@ -45,9 +45,8 @@ def estimates(study: dict[str, Any], sampling: dict[str, Any]) -> Any:
     for seed in range(SEEDS):
         table = study | {"market": MARKET, "paths": PATHS, "seed": seed, "sampling": sampling}
         outcome = Runner().simulate(plan_run(bt.load_study(table)))
-        value, influence = outcome.sample(study["strategy"]["kind"]).estimate("es_999")
-        found.append((value, outcome.design.error(influence)))
-    return np.array(found).T
+        found.append(outcome.sample(study["strategy"]["kind"]).measured("es_999"))
+    return np.array(found, dtype=float).T
 
 
 def main() -> None:
@@ -59,7 +58,7 @@ def main() -> None:
             values, errors = estimates(study, sampling)
             plain = plain or values.var(ddof=1)
             name = ", ".join(f"{key} = {value}" for key, value in sampling.items()) or "plain"
-            figures = f"{values.mean():10.2f}{values.std(ddof=1):9.3f}{np.sqrt(np.mean(errors**2)):10.3f}"
+            figures = f"{values.mean():10.2f}{values.std(ddof=1):9.3f}{np.sqrt(np.nanmean(errors**2)):10.3f}"
             print(f"  {name:<40}{figures}{plain / values.var(ddof=1):8.1f}x", flush=True)
 
 

@@ -144,6 +144,8 @@ class PathSet(ABC):
     spots: tuple[float, float]
     #: How many of the next paths share data with a path. Zero where paths are independent.
     overlap: int = 0
+    #: Whether the P&L may have an infinite variance, so that means and shortfalls have no standard error.
+    heavy_tailed: bool = False
     #: How the paths were made, as labelled statements for the report.
     facts: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)

@@ -38,9 +38,7 @@ class _Headline:
             return self._exact(best, worst)
         if len(ranked) == 1:
             risk = f"In {self._tail} of {self._scope}, {quoted(best)} {self._outcome(best)}."
-            if self._pnl[best][f"{self._measure}_se"] is None:
-                risk += " That rests on too little to tell how far off it may be."
-            return f"{risk} Its mean P&L is {self._mean(best)}."
+            return f"{risk}{self._doubt(best)} Its mean P&L is {self._mean(best)}."
         if len(self._level_with(best, self._measure)) == len(ranked) - 1:
             return self._unranked(best, worst)
         risk = (
@@ -72,13 +70,18 @@ class _Headline:
         if self._is_dear(best):
             whose = "its mean P&L is" if self._richest == worst else f"{quoted(self._richest)} has a mean P&L of"
             risk += f", though {whose} {self._mean(self._richest)}"
-        return f"{risk}."
+        return f"{risk}.{self._doubt(worst)}"
+
+    def _doubt(self, name: str) -> str:
+        if self._pnl[name][f"{self._measure}_se"] is not None:
+            return ""
+        return " We cannot tell how far off that loss may be."
 
     def _unranked(self, best: str, worst: str) -> str:
         """Word a run whose tails cannot be told apart. The standard deviations often still can be."""
         pairs = self._summary["comparison"]
         if all(pair[self._measure].get("withheld") for pair in pairs):
-            lead = "There are too few bad outcomes to tell which strategy is the safest"
+            lead = "We cannot tell which strategy is the safest"
         else:
             lead = "No strategy is clearly the safest"
         risk = (

@@ -30,6 +30,13 @@ def _row(label: str, value: Any, error: float | None = None) -> list[list[Cell]]
     return [] if value is None else [[label, Style.fitting([value], 7)(value, error)]]
 
 
+def _static_figure(amount: Style, hedge: dict[str, Any], key: str) -> Cell:
+    """A figure from a formula has no error, where one from too few simulated defaults has one that is withheld."""
+    if hedge["method"] == "simulation" and key != "cost":
+        return amount.of(hedge, key)
+    return amount(hedge[key], hedge.get(f"{key}_se"))
+
+
 def price_tables(figures: dict[str, Any]) -> list[Table]:
     # A contract that no price moves, such as insurance, has no use for the spot or a hedge ratio.
     idle = [key for key in ("delta", "lrm_ratio") if not figures.get(key)]
@@ -51,7 +58,7 @@ def price_tables(figures: dict[str, Any]) -> list[Table]:
         hedges: list[list[Cell]] = [
             [
                 name,
-                *(amount.of(own, key) for key in columns),
+                *(_static_figure(amount, own, key) for key in columns),
                 FINE_PERCENT(max(own["default_probability"].values(), default=0.0)),
                 own["method"],
             ]

@@ -53,6 +53,9 @@ def _one_history(count: int, design: Design) -> str:
 def _withheld(summary: dict[str, Any]) -> list[str]:
     """Return one sentence for each reason, with the figures and the comparisons that it rules out."""
     strategies = summary["strategies"]
+    uncertain = sum(
+        own["pnl"]["sd"] is None or own["pnl"]["sd"] > summary["sampling"]["dust"] for own in strategies.values()
+    )
     figures: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for measure in _SHOWN:
         for name, own in strategies.items():
@@ -68,7 +71,7 @@ def _withheld(summary: dict[str, Any]) -> list[str]:
     for reason in dict.fromkeys([*figures, *verdicts]):
         effects = []
         if lacking := figures[reason]:
-            effects.append(f"no error bar is given for {_figures_named(lacking, len(strategies))}")
+            effects.append(f"no error bar is given for {_figures_named(lacking, uncertain)}")
         if unranked := verdicts[reason]:
             every_pair = min(unranked.values()) == len(summary["comparison"])
             which = "which strategy is better" if every_pair else "some strategies apart"
@@ -78,6 +81,7 @@ def _withheld(summary: dict[str, Any]) -> list[str]:
 
 
 def _figures_named(lacking: dict[str, list[str]], strategies: int) -> str:
+    """Name some measures, and whose they are unless that is all of the `strategies` that are not exact."""
     by_owners: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for measure, names in lacking.items():
         by_owners[tuple(names)].append(measure)
@@ -86,7 +90,7 @@ def _figures_named(lacking: dict[str, list[str]], strategies: int) -> str:
         phrase = _measures_named(measures)
         if len(owners) < strategies:
             whose = listed([quoted(name) for name in owners])
-            phrase += f" of {whose}" if len(owners) <= _MOST_NAMED else f" of {len(owners)} strategies"
+            phrase += f" (of {whose})" if len(owners) <= _MOST_NAMED else f" (of {len(owners)} strategies)"
         phrases.append(phrase)
     return ", or for ".join(phrases)
 

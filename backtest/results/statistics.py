@@ -74,15 +74,17 @@ class Design:
     dust: float = 0.0
     #: The history that the paths were cut from. Paths that overlap have no error bars without it.
     origin: Origin | None = None
+    #: Whether the P&L may have an infinite variance. Only its quantiles and chances then have errors.
+    heavy_tailed: bool = False
 
     @classmethod
-    def of(cls, overlap: int, group: int, ratios: Array | None, dust: float, origin: Origin | None = None) -> Design:
-        """Make a design from likelihood ratios as they were drawn."""
+    def of(cls, overlap: int, group: int, ratios: Array | None, dust: float, **others: Any) -> Design:
+        """Make a design from likelihood ratios as they were drawn. `others` are its remaining fields."""
         if ratios is None:
-            return cls(overlap, group, None, dust, origin)
+            return cls(overlap, group, None, dust, **others)
         if not 0 < ratios.mean() < math.inf:
             raise InputError(": the paths' weights are all but zero. Use a smaller boost or tilt.", "sampling")
-        return cls(overlap, group, ratios / ratios.mean(), dust, origin)
+        return cls(overlap, group, ratios / ratios.mean(), dust, **others)
 
     def part(self, rows: slice, count: int) -> Design:
         """Return the design of some consecutive paths, out of `count`. Some of the windows hold less history."""
@@ -146,6 +148,8 @@ class Design:
             return None
         if self.overlap:
             return "the paths overlap, in a history of unknown length"
+        if self.heavy_tailed and not statistic.measure.startswith(("var_", "loss_probability")):
+            return "the variance of losses is infinite"
         ranks_risk = paired and coverage.is_risk(statistic.measure)
         fewest = coverage.FEWEST_PATHS_TO_RANK_RISK if ranks_risk else coverage.FEWEST_PATHS
         if count < fewest:

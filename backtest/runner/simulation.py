@@ -106,9 +106,6 @@ class Runner:
                     processes[name].add(record, len(result.paths["path"]))
         table.finish()
         weights = table.column("weight") if plan.sampling.weighted else None
-        return Outcome(
-            plan,
-            table,
-            processes,
-            Design.of(plan.paths.overlap, 1 + plan.sampling.antithetic, weights, 1e-11 * scale, plan.paths.origin()),
-        )
+        limits = {"origin": plan.paths.origin(), "heavy_tailed": plan.paths.heavy_tailed}
+        design = Design.of(plan.paths.overlap, 1 + plan.sampling.antithetic, weights, 1e-11 * scale, **limits)
+        return Outcome(plan, table, processes, design)

@@ -24,12 +24,18 @@ def leaves(node, place=()):
         yield place, node
 
 
+def may_differ(place):
+    loose = ("worst_path", "best_path", "se", "low", "high", "paths_needed", "in_doubt")
+    return place[-1] in loose or any(str(key).endswith("_se") for key in place)
+
+
 def figures(summary):
-    """Wording may change, and rounding picks the worst path of an exact hedge, so those count only as being there."""
+    """Some count only as being there: wording, the worst path of an exact hedge, which rounding picks, and error bars,
+    which runs as small as these no longer get."""
     found = ((place, value) for place, value in leaves(summary) if place[0] not in ("study", "files", "format_version"))
     free = ("findings", "warnings", "assumptions", "words")
     return {
-        place: value if isinstance(value, int | float) and place[-1] not in ("worst_path", "best_path") else 0
+        place: value if isinstance(value, int | float) and not may_differ(place) else 0
         for place, value in found
         if place[0] not in free
     }

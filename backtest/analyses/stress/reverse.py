@@ -92,5 +92,7 @@ def _conclusion(request: ReverseStress, shocks: dict[str, Any]) -> str:
     shock = shock.replace("a option", "an option")
     if standing[name]["verdict"] == "holds":
         return f"Even {shock}, the most that was tried, leaves {quoted(name)} within the {limit}."
-    rank = ", and no strategy stands more" if len(first["strategies"]) > 1 else ""
+    rank = ", and on these paths no strategy stands more" if len(first["strategies"]) > 1 else ""
+    if standing[name]["size_se"] is None:
+        rank += "; that rests on too little for an error bar"
     return f"It takes {shock} to push {quoted(name)} past the {limit}{rank}."

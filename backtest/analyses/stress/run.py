@@ -73,5 +73,6 @@ def _conclusion(found: dict[str, Any], dust: float) -> str:
     scope = f"In its worst of {len(found)} stresses" if len(found) > 1 else f"Under the stress {quoted(*found)}"
     if len(ranked) == 1:
         return f"{scope}, {outcome(ranked[0])}."
-    rest = "no other strategy's worst is milder" if len(found) > 1 else "no strategy does better"
-    return f"{scope}, {outcome(ranked[0])}, and {rest}; {outcome(ranked[-1])}."
+    # The strategies are not compared path by path here, so the sentence gives their range and no ranking.
+    rest = "; the others lie between" if len(ranked) > 2 else ""
+    return f"{scope}, {outcome(ranked[0])} and {outcome(ranked[-1])}{rest}."

@@ -31,7 +31,7 @@ def build(result: Result) -> Section | None:
         parts.append(_basis_risk(result, indexed))
     if found.get("fit"):
         rows: list[list[Cell]] = [
-            [name, Style.fitting([own["value"]]).of(own, "value")] for name, own in found["fit"].items()
+            [name, Style.fitting([own["value"]])(own["value"], own["value_se"])] for name, own in found["fit"].items()
         ]
         note = "These errors come from the length of the record. The errors elsewhere in this report leave them out."
         parts.append(Table("Estimates from the loss file", ["Figure", "Estimate"], rows, note, terminal=True))

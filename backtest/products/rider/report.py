@@ -53,7 +53,8 @@ def _highest(rider: dict[str, Any]) -> Table:
             "none": f"None will do: even the floor misses the {limits[found['binding']]}",
             "any": "The highest tried: no limit was reached",
         }[found["verdict"]] + "; the verdict is within sampling error" * found["in_doubt"]
-        rows.append([name, *(FINE_PERCENT.of(found, key) for key in ("cap", "mean", "shortfall")), reason])
+        cap = FINE_PERCENT.of(found, "cap") if found["verdict"] == "found" else FINE_PERCENT(found["cap"])
+        rows.append([name, cap, *(FINE_PERCENT.of(found, key) for key in ("mean", "shortfall")), reason])
     note = (
         "The return and the shortfall are those at that cap or, where no cap will do, with the cap at the floor. The"
         " errors are of sampling alone, and do not allow for a wrong model."

@@ -69,8 +69,8 @@ def _cap_table(caps: Any, interval: str | None) -> Table:
 
 def _scenario_table(title: str, scenarios: Any, note: str, folded: bool) -> Table:
     def level(row: dict[str, float], key: str) -> Number:
-        error = row.get(f"{key}_se", math.nan)
-        return _TENTHS(row[key], None if math.isnan(error) else error)
+        error = row.get(f"{key}_se", 0.0)
+        return _TENTHS.estimate(row[key], None if math.isnan(error) else error) if error else _TENTHS(row[key])
 
     levels = {"put_strike": "Put strike", "call_strike": "Call strike", "index": "Index"}
     levels |= {"fund": "Fund on the curve", "fund_percentile": "Fund percentile"}

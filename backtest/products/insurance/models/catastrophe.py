@@ -134,6 +134,8 @@ class Catastrophe(Model):
 
     def path_set(self, request: PathRequest) -> PathSet:
         paths, record = super().path_set(request), self.losses().record
+        excess = self.losses().severity.excess
+        paths.heavy_tailed = isinstance(excess, GeneralisedPareto) and self.max_loss is None and excess.shape >= 0.5
         if record is not None and self.file:
             span = f" of {record.years[0]} to {record.years[-1]}" if record.years else ""
             how = {"fit": f'fitted by "{self.severity}"', "resample": "drawn at random", "replay": "replayed"}[self.use]
