@@ -23,7 +23,8 @@ SMALL_GAP, LARGE_GAP = 0.05, 0.15
 
 def figures(estimate: Estimate, evidence: Evidence) -> dict[str, Any]:
     """Return the diagnostics that every model has, followed by the estimator's own."""
-    law, per_year, moves = estimate.law, estimate.moves_per_year, estimate.moves.to_numpy()
+    law, per_year = estimate.law, estimate.moves_per_year
+    moves = estimate.moves.to_numpy()
     count, parameters = len(moves), len(estimate.parameters)
     log_likelihood = float(law.log_density(moves).sum())
     _, variance, third, fourth = law.cumulants()
@@ -63,7 +64,7 @@ def _chance(p_value: float) -> str:
 
 
 def misfits(estimate: Estimate, found: dict[str, Any]) -> Iterator[str]:
-    """Say what the figures show to be wrong with the fit, and what to do."""
+    """Yield a warning, with what to do, for each fault that the `figures` in `found` show in the fit."""
     has_jumps = "jump_intensity" in estimate.parameters
     remedy = "Compare the other models and methods" if has_jumps else "Fit merton or kou"
 
@@ -77,20 +78,23 @@ def misfits(estimate: Estimate, found: dict[str, Any]) -> Iterator[str]:
     model, sample = found["volatility"]["model"], found["volatility"]["sample"]
     error = moment_errors(estimate.moves.to_numpy(), estimate.moves_per_year)["volatility"] or 0
     if abs(model - sample) > np.clip(2 * error, SMALL_GAP * sample, LARGE_GAP * sample):
+        misprice = "overprice" if model > sample else "underprice"
         yield (
             f"The model's total volatility is {model:.1%} against {sample:.1%} in the data, so it will "
-            f"{'over' if model > sample else 'under'}price options. {remedy}."
+            f"{misprice} options. {remedy}."
         )
 
     extreme = found["least_likely_move"]
     if extreme["p_value"] < SIGNIFICANCE:
+        advice = "add a stress of that size" if has_jumps else "fit merton or kou,"
         yield (
             f"The model's tails are too thin: it all but rules out the log return of {extreme['move']:+.1%} at "
             f"{extreme['date']} ({_chance(extreme['p_value'])}). Check that price for an error or a split; if it is "
-            f"right, {'add a stress of that size' if has_jumps else 'fit merton or kou,'} or replay history."
+            f"right, {advice} or replay history."
         )
 
-    if (p_value := found["clustering"]["p_value"]) < SIGNIFICANCE:
+    p_value = found["clustering"]["p_value"]
+    if p_value < SIGNIFICANCE:
         yield (
             f"Volatility clusters: large moves follow large moves (Ljung-Box, {_chance(p_value)}). The model takes "
             "steps as independent, so it understates the risk of a hedge, and the standard errors are too small. "

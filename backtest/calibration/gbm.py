@@ -18,30 +18,41 @@ if TYPE_CHECKING:
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 #: The model has no jumps, so its diagnostics count the moves beyond this many standard deviations.
 OUTLIER = 3.0
+#: The chance that a normal move is so far out, either way.
+OUTLIER_CHANCE = math.erfc(OUTLIER / math.sqrt(2))
 
 
 @dataclass(frozen=True)
 class NormalStep:
-    """A normal move."""
+    """The `Law` of a step without jumps: a normal move, with the `mean` and `sd` of one step."""
 
     mean: float
     sd: float
 
     def log_density(self, moves: Array) -> Array:
+        """Return the log of the normal density at each move."""
         return -0.5 * ((moves - self.mean) / self.sd) ** 2 - math.log(self.sd) - LOG_ROOT_TWO_PI
 
     def tails(self, moves: Array) -> tuple[Array, Array]:
+        """Return the probabilities of a lower and of a higher move."""
         from scipy.special import ndtr
 
         z = (moves - self.mean) / self.sd
         return ndtr(z), ndtr(-z)
 
     def cumulants(self) -> tuple[float, float, float, float]:
+        """Return the first four cumulants, of which the last two are zero."""
         return self.mean, self.sd**2, 0.0, 0.0
 
 
 def normal_fit(moves: Array) -> NormalStep:
-    """Return the normal law of greatest likelihood."""
+    """Return the normal law of greatest likelihood.
+
+    Its variance divides by the number of moves, and not by one fewer:
+
+    >>> normal_fit(np.array([-1.0, 3.0]))
+    NormalStep(mean=1.0, sd=2.0)
+    """
     return NormalStep(float(moves.mean()), float(moves.std()))
 
 
@@ -52,7 +63,8 @@ def gain_over_normal(log_likelihood: float, moves: Array) -> float:
 
 def moment_errors(moves: Array, per_year: float) -> Errors:
     """Return the standard errors of GBM's drift and volatility. They hold for fat-tailed moves too."""
-    centred, root_count = moves - moves.mean(), math.sqrt(len(moves))
+    centred = moves - moves.mean()
+    root_count = math.sqrt(len(moves))
     return {
         "drift": per_year * float(np.std(centred + centred**2 / 2)) / root_count,
         "volatility": math.sqrt(per_year) * float(np.std(centred**2) / (2 * centred.std())) / root_count,
@@ -68,6 +80,6 @@ def estimate(prices: pd.Series, steps_per_year: float) -> Estimate:
 
     def evidence() -> Evidence:
         outliers = np.abs(moves - law.mean) > OUTLIER * law.sd
-        return Evidence(moment_errors(moves, per_year), outliers.astype(float), math.erfc(OUTLIER / math.sqrt(2)))
+        return Evidence(moment_errors(moves, per_year), jumps=outliers.astype(float), expected_jumps=OUTLIER_CHANCE)
 
     return Estimate(parameters, law, returns, per_year, evidence, warnings)

@@ -28,7 +28,8 @@ def kolmogorov_smirnov(moves: Array, law: Law) -> dict[str, float]:
     from scipy.special import kolmogorov
 
     count, root = len(moves), math.sqrt(len(moves))
-    gaps = law.tails(np.sort(moves))[0] - np.arange(count) / count
+    below, _ = law.tails(np.sort(moves))
+    gaps = below - np.arange(count) / count
     widest = float(max(gaps.max(), 1 / count - gaps.min()))
     # Stephens's correction of the limiting law, which spares the import of scipy.stats.
     return {"statistic": widest, "p_value": float(kolmogorov(widest * (root + 0.12 + 0.11 / root)))}
@@ -46,7 +47,8 @@ def clustering(moves: pd.Series) -> dict[str, float]:
     """
     from scipy.special import chdtrc
 
-    count, squares = len(moves), (moves - moves.mean()) ** 2
+    count = len(moves)
+    squares = (moves - moves.mean()) ** 2
     lags = np.arange(1, min(LAGS, count // 5) + 1)
     statistic = count * (count + 2) * np.sum(_autocorrelations(squares.rank().to_numpy(), lags) ** 2 / (count - lags))
     return {
@@ -66,7 +68,9 @@ def poisson_counts(jumps: Array, years: Index) -> dict[str, Any]:
     from scipy.special import chdtrc
 
     _, year, steps = np.unique(years, return_inverse=True, return_counts=True)
-    counts, centred, variance = np.bincount(year, jumps), jumps - jumps.mean(), float(jumps.var())
+    counts = np.bincount(year, jumps)
+    centred = jumps - jumps.mean()
+    variance = float(jumps.var())
     freedom = len(steps) - 1
     result = {"years": len(steps), "mean": float(counts.mean()), "variance": None, "statistic": None, "p_value": None}
     if not freedom or variance < 1e-20:

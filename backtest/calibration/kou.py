@@ -16,7 +16,7 @@ import numpy as np
 
 from backtest.calibration.estimate import Estimate
 from backtest.calibration.gbm import LOG_ROOT_TWO_PI
-from backtest.calibration.likelihood import Family, Range, maximise, most_jumps
+from backtest.calibration.likelihood import Family, SearchRange, maximise, most_jumps
 from backtest.numerics.compiled import Array
 
 if TYPE_CHECKING:
@@ -45,7 +45,8 @@ def _log_erlang_normal(z: Array, rate: float, orders: int) -> Array:
         ratios[n, upwards] = ratio = (inverse - near) / n
         inverse = 1 / ratio
 
-    far, top = x[~upwards], orders + 50
+    far = x[~upwards]
+    top = orders + 50  # far enough up that the error of the first guess has died away
     ratio = 2 / (far + np.sqrt(far**2 + 4 * top + 6))
     for n in range(top - 1, 0, -1):
         ratio = 1 / (far + (n + 1) * ratio)
@@ -70,7 +71,10 @@ def _add_up_jump(orders: int, survives: float) -> Array:
 
 @dataclass(frozen=True)
 class KouStep:
-    """A log return: N(mean, sd^2) plus a Poisson(jumps) number of double-exponential jumps."""
+    """The law of one step's log return: N(mean, sd^2) plus a Poisson(jumps) number of double-exponential jumps.
+
+    A jump is upward with `up_probability`. Each rate is one over the mean size of a log jump on its side.
+    """
 
     mean: float
     sd: float
@@ -84,7 +88,8 @@ class KouStep:
         most = most_jumps(self.jumps)
         orders = most + 2  # The derivative by a rate adds two jumps.
         survives = self.down_rate / (self.up_rate + self.down_rate)
-        up, down = _add_up_jump(orders, survives), _add_up_jump(orders, 1 - survives)[::-1, ::-1]
+        up = _add_up_jump(orders, survives)
+        down = _add_up_jump(orders, 1 - survives)[::-1, ::-1]
         either = self.jumps * (self.up_probability * up + (1 - self.up_probability) * down)
         term = np.zeros(2 * orders + 1)
         term[orders] = math.exp(-self.jumps)
@@ -101,8 +106,11 @@ class KouStep:
         return np.vstack([downs[::-1], -0.5 * z**2 - LOG_ROOT_TWO_PI, ups]) - math.log(self.sd)
 
     def scores(self, moves: Array) -> tuple[Array, Array]:
+        """Return the log density of each move, and its derivatives in the six fields, with shape (6, moves)."""
         weights, up, down = self._mixture()
-        orders, p, z = len(weights) // 2, self.up_probability, (moves - self.mean) / self.sd
+        orders = len(weights) // 2
+        p = self.up_probability
+        z = (moves - self.mean) / self.sd
         log_basis = self._log_basis(z, orders)
         peak = log_basis.max(axis=0)
         basis = np.exp(np.maximum(log_basis - peak, -200))
@@ -112,9 +120,12 @@ class KouStep:
         # g[k]' = up_rate (g[k-1] - g[k]) and its mirror image; the normal's own slope is -z g[0] / sd.
         slope = np.zeros_like(up)
         k = np.arange(1, orders + 1)
-        slope[orders + k - 1, orders + k], slope[orders + k, orders + k] = self.up_rate, -self.up_rate
-        slope[orders - k + 1, orders - k], slope[orders - k, orders - k] = -self.down_rate, self.down_rate
-        first, normal = slope @ weights, basis[orders]
+        slope[orders + k - 1, orders + k] = self.up_rate
+        slope[orders + k, orders + k] = -self.up_rate
+        slope[orders - k + 1, orders - k] = -self.down_rate
+        slope[orders - k, orders - k] = self.down_rate
+        first = slope @ weights
+        normal = basis[orders]
         with_up, with_down = up @ weights, down @ weights
         by_weights = [
             -first,
@@ -130,13 +141,16 @@ class KouStep:
         return peak + np.log(density), scores
 
     def log_density(self, moves: Array) -> Array:
+        """Return the log of the mixture's density at each move."""
         return self.scores(moves)[0]
 
     def tails(self, moves: Array) -> tuple[Array, Array]:
+        """Return the probabilities of a lower and of a higher move."""
         from scipy.special import ndtr
 
         weights = self._mixture()[0]
-        orders, z = len(weights) // 2, (moves - self.mean) / self.sd
+        orders = len(weights) // 2
+        z = (moves - self.mean) / self.sd
         # The k-th up jump carries g[k] / up_rate of probability from below a move to above it.
         down = -weights[:orders].cumsum() / self.down_rate
         up = weights[:orders:-1].cumsum()[::-1] / self.up_rate
@@ -144,6 +158,7 @@ class KouStep:
         return np.clip(ndtr(z) - carried, 0, 1), np.clip(ndtr(-z) + carried, 0, 1)
 
     def cumulants(self) -> tuple[float, float, float, float]:
+        """Return the first four cumulants. Jumps add their expected number times E[jump^n] to the n-th."""
         p = self.up_probability
         first, second, third, fourth = (
             self.jumps * math.factorial(n) * (p / self.up_rate**n + (1 - p) / (-self.down_rate) ** n)
@@ -152,6 +167,7 @@ class KouStep:
         return self.mean + first, self.sd**2 + second, third, fourth
 
     def yearly(self, per_year: float) -> dict[str, float]:
+        """Return the keys of a `[market]` table. Its drift is the growth of the mean price, jumps included."""
         mean_jump = self.up_probability / (self.up_rate - 1) - (1 - self.up_probability) / (self.down_rate + 1)
         return {
             "drift": per_year * (self.mean + self.sd**2 / 2 + self.jumps * mean_jump),
@@ -163,16 +179,20 @@ class KouStep:
         }
 
 
-def _ranges(typical: float, largest: float) -> tuple[Range, Range, Range]:
+def _ranges(typical: float, largest: float) -> tuple[SearchRange, SearchRange, SearchRange]:
     # Jumps that average a tenth of the typical move are lost in the diffusion.
     lowest, highest = 0.5 / largest, max(10 / typical, 2 * LEAST_UP_RATE)
-    return Range(0.001, 0.999, 0.25), Range(max(lowest, LEAST_UP_RATE), highest), Range(lowest, highest)
+    up_probability = SearchRange(0.001, 0.999, unit=0.25)
+    up_rate = SearchRange(max(lowest, LEAST_UP_RATE), highest)
+    down_rate = SearchRange(lowest, highest)
+    return up_probability, up_rate, down_rate
 
 
 def _start(size: float) -> tuple[float, float, float]:
+    """Guess jumps that are alike both ways, with the root mean square `size`."""
     return 0.5, math.sqrt(2) / size, math.sqrt(2) / size
 
 
 def estimate(prices: pd.Series, steps_per_year: float) -> Estimate:
-    """Fit by maximum likelihood."""
+    """Fit Kou's model by maximum likelihood, to prices that are 1 / `steps_per_year` of a year apart."""
     return maximise(Family(KouStep, _ranges, _start), prices, steps_per_year)

@@ -28,20 +28,22 @@ SPIKE_MARGIN = 3.0
 BIN = 0.05
 #: Positive parameters, for which an error relative to the estimate means something.
 SIZES = ("volatility", "jump_intensity", "jump_sd", "up_rate", "down_rate")
+# Where the diffusion's sd and the expected number of jumps stand among a step's parameters.
+_SD, _JUMPS = 1, 2
 
 
-class JumpLaw(Law, Protocol):
-    """A step whose first three parameters are the diffusion's mean and sd, and the expected number of jumps."""
+class JumpStep(Law, Protocol):
+    """The `Law` of a step with jumps. Its first three parameters are the diffusion's mean and sd, and the expected jumps."""
 
     def scores(self, moves: Array) -> tuple[Array, Array]:
-        """Return the log density, and its derivatives as parameters x moves."""
+        """Return the log density of each move, and its derivatives in the parameters, with shape (parameters, moves)."""
 
     def yearly(self, per_year: float) -> dict[str, float]:
         """Return the keys of a `[market]` table, in the order of the parameters that they come from."""
 
 
 @dataclass(frozen=True)
-class Range:
+class SearchRange:
     """Where one parameter is sought: in multiples of `unit`, or on a log scale when there is none."""
 
     low: float
@@ -49,10 +51,12 @@ class Range:
     unit: float | None = None
 
     def to_search(self, value: float) -> float:
+        """Return the optimiser's coordinate for a value of the parameter, first held to the range."""
         value = min(max(value, self.low), self.high)
         return value / self.unit if self.unit else math.log(value)
 
     def from_search(self, position: float) -> float:
+        """Return the value of the parameter at a coordinate of the optimiser's."""
         return float(position * self.unit) if self.unit else math.exp(position)
 
 
@@ -60,10 +64,11 @@ class Range:
 class Family:
     """A jump model. `ranges` and `start` cover the parameters of the jump's size only."""
 
-    law: Callable[..., JumpLaw]
-    #: From the typical move and the largest.
-    ranges: Callable[[float, float], Sequence[Range]]
-    #: From the root mean square of a jump.
+    #: Makes the law of a step from all its parameters, in order.
+    law: Callable[..., JumpStep]
+    #: Gives their ranges from the typical move and the largest.
+    ranges: Callable[[float, float], Sequence[SearchRange]]
+    #: Gives their first guesses from the root mean square of a jump.
     start: Callable[[float], Sequence[float]]
 
 
@@ -76,8 +81,18 @@ def most_jumps(expected: float) -> int:
     return count
 
 
+def expected_counts(law: JumpStep, moves: Array, jumps: float) -> Array:
+    """Return the number of jumps to expect in each step given its move, where `jumps` are expected beforehand."""
+    # The score of a Poisson mean is E[count | move] / mean - 1.
+    _, scores = law.scores(moves)
+    return np.maximum(jumps * (1 + scores[_JUMPS]), 0)
+
+
 class Search:
-    """The log-likelihood of one family on one sample, in coordinates of about unit scale."""
+    """The search for the parameters of one family that make a sample of moves most likely.
+
+    A *point* holds the parameters in the coordinates of their `SearchRange`, which are all of about unit scale.
+    """
 
     def __init__(self, family: Family, moves: Array) -> None:
         self.family, self.moves = family, moves
@@ -86,17 +101,19 @@ class Search:
         self.typical = max(float(upper - lower) / 1.349, 0.01 * float(moves.std()))
         largest = float(np.abs(moves).max())
         self.ranges = [
-            Range(-2 * largest, 2 * largest, self.typical),
-            Range(LEAST_DIFFUSION * self.typical, 2 * largest),
-            Range(0.01 / len(moves), MOST_JUMPS),
+            SearchRange(-2 * largest, 2 * largest, self.typical),
+            SearchRange(LEAST_DIFFUSION * self.typical, 2 * largest),
+            SearchRange(0.01 / len(moves), MOST_JUMPS),
             *family.ranges(self.typical, largest),
         ]
         self.bounds = np.array([(each.to_search(each.low), each.to_search(each.high)) for each in self.ranges])
 
     def values(self, point: Array) -> list[float]:
+        """Return the parameters of one step at a point."""
         return [each.from_search(position) for each, position in zip(self.ranges, point, strict=True)]
 
-    def law(self, point: Array) -> JumpLaw:
+    def law(self, point: Array) -> JumpStep:
+        """Return the law of one step at a point."""
         return self.family.law(*self.values(point))
 
     def loss(self, point: Array, moves: Array, weights: Array) -> tuple[float, Array]:
@@ -107,19 +124,23 @@ class Search:
         return -float(log_density @ weights), -(scores @ weights) * stretch
 
     def at_bounds(self, point: Array) -> Mask:
+        """Say for each parameter whether a point lies at either end of its range."""
         return (np.abs(self.bounds - point[:, None]) < 1e-4).any(axis=1)
 
     def starts(self) -> list[Array]:
-        """Share the sample's variance between the diffusion and rare, occasional or constant jumps."""
-        variance, points = float(self.moves.var()), []
-        for jumps, calm in ((max(0.005, 1 / len(self.moves)), 1.0), (0.1, 0.85), (1.0, 0.55)):
-            sd = calm * self.typical
+        """Return three first guesses, which give the sample's variance to rare, occasional or constant jumps."""
+        variance = float(self.moves.var())
+        rare = max(0.005, 1 / len(self.moves))
+        points = []
+        for jumps, diffusion_share in ((rare, 1.0), (0.1, 0.85), (1.0, 0.55)):
+            sd = diffusion_share * self.typical
             size = math.sqrt(max(variance - sd**2, 0.1 * variance) / jumps)
             values = (self.centre, sd, jumps, *self.family.start(size))
             points.append(np.array([each.to_search(v) for each, v in zip(self.ranges, values, strict=True)]))
         return points
 
     def climb(self, start: Array, moves: Array, weights: Array, tolerance: float) -> tuple[Array, float]:
+        """Return the nearest peak of the likelihood from `start`, and the `loss` there."""
         from scipy.optimize import minimize
 
         options = {"ftol": tolerance, "gtol": 1e-7, "maxiter": 500, "maxcor": 20}
@@ -129,17 +150,27 @@ class Search:
         return found.x, float(found.fun)
 
     def maximum(self) -> Array:
+        """Return the most likely point: climb from each start on pooled moves, then polish the best on the moves
+        themselves.
+        """
         count = len(self.moves)
         _, bins, sizes = np.unique(np.round(self.moves / (BIN * self.typical)), return_inverse=True, return_counts=True)
         pooled = np.bincount(bins, self.moves) / sizes
         peaks = [self.climb(start, pooled, sizes / count, 1e-10) for start in self.starts()]
-        best, _ = min(peaks, key=lambda peak: peak[1] * count + SPIKE_MARGIN * self.at_bounds(peak[0])[1])
+
+        def penalised_loss(peak: tuple[Array, float]) -> float:
+            point, mean_loss = peak
+            return mean_loss * count + SPIKE_MARGIN * self.at_bounds(point)[_SD]
+
+        best, _ = min(peaks, key=penalised_loss)
         return self.climb(best, self.moves, np.full(count, 1 / count), 1e-11)[0]
 
     def standard_errors(self, point: Array, per_year: float) -> Errors:
         """Invert the observed information and carry it to yearly units, holding parameters at a bound fixed."""
-        keys, fixed = list(self.law(point).yearly(per_year)), self.at_bounds(point)
-        step, ones = 1e-5, np.ones(len(self.moves))
+        keys = list(self.law(point).yearly(per_year))
+        fixed = self.at_bounds(point)
+        ones = np.ones(len(self.moves))
+        step = 1e-5
 
         def slopes(function: Callable[[Array], Array]) -> Array:
             shifts = step * np.eye(len(point))[~fixed]
@@ -155,7 +186,7 @@ class Search:
 
 
 def maximise(family: Family, prices: pd.Series, steps_per_year: float) -> Estimate:
-    """Fit a jump model to the log returns of `prices`."""
+    """Fit a jump model to the log returns of `prices` by maximum likelihood, and warn of what they do not settle."""
     returns, per_year, warnings = without_stale(log_returns(prices, at_least=FEWEST_RETURNS), steps_per_year)
     moves = returns.to_numpy()
     search = Search(family, moves)
@@ -172,11 +203,13 @@ def maximise(family: Family, prices: pd.Series, steps_per_year: float) -> Estima
     def evidence() -> Evidence:
         from scipy.special import chdtri
 
-        log_density, scores = law.scores(moves)
-        expected = search.values(point)[2]
+        expected = search.values(point)[_JUMPS]
         errors = search.standard_errors(point, per_year)
+        vague = [key for key in SIZES if (errors.get(key) or 0) > parameters.get(key, math.inf) / 2]
+        # A likelihood-ratio test at 1%, of the parameters that a normal law lacks.
+        gain_needed = chdtri(len(point) - 2, 0.01)
         doubts: tuple[str, ...] = ()
-        if gain_over_normal(float(log_density.sum()), moves) < chdtri(len(point) - 2, 0.01):
+        if gain_over_normal(float(law.log_density(moves).sum()), moves) < gain_needed:
             errors = dict.fromkeys(parameters)
             doubts = (
                 "The returns show no clear sign of jumps, so the jump parameters and their split from volatility "
@@ -187,14 +220,12 @@ def maximise(family: Family, prices: pd.Series, steps_per_year: float) -> Estima
                 "The likelihood is flat around this fit, so the parameters are not identified one by one. "
                 "Fit a longer period or a simpler model.",
             )
-        elif vague := [key for key in SIZES if (errors.get(key) or 0) > parameters.get(key, math.inf) / 2]:
+        elif vague:
             doubts = (
                 f"The standard error is more than half the estimate for {', '.join(vague)}. Fit a longer period, "
                 "or run the study over a range of values.",
             )
         errors["drift"] = errors["drift"] or moment_errors(moves, per_year)["drift"]
-        # The score of a Poisson mean is E[count | move] / mean - 1.
-        jumps = np.maximum(expected * (1 + scores[2]), 0)
-        return Evidence(errors, jumps, expected, warnings=doubts)
+        return Evidence(errors, expected_counts(law, moves, expected), expected, warnings=doubts)
 
     return Estimate(parameters, law, returns, per_year, evidence, warnings)

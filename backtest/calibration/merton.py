@@ -10,7 +10,7 @@ import numpy as np
 
 from backtest.calibration.estimate import Estimate
 from backtest.calibration.gbm import LOG_ROOT_TWO_PI
-from backtest.calibration.likelihood import Family, Range, maximise, most_jumps
+from backtest.calibration.likelihood import Family, SearchRange, maximise, most_jumps
 from backtest.numerics.compiled import Array
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class MertonStep:
-    """A log return: N(mean, sd^2) plus a Poisson(jumps) number of N(jump_mean, jump_sd^2)."""
+    """The law of one step's log return: N(mean, sd^2) plus a Poisson(jumps) number of N(jump_mean, jump_sd^2)."""
 
     mean: float
     sd: float
@@ -34,13 +34,14 @@ class MertonStep:
         return counts, log_weights, self.mean + counts * self.jump_mean, self.sd**2 + counts * self.jump_sd**2
 
     def scores(self, moves: Array) -> tuple[Array, Array]:
+        """Return the log density of each move, and its derivatives in the five fields, with shape (5, moves)."""
         counts, log_weights, means, variances = self._mixture()
         gaps = moves - means[:, None]
         pulls = gaps / variances[:, None]
-        posterior = (log_weights - 0.5 * np.log(variances))[:, None] - 0.5 * gaps * pulls
-        peak = posterior.max(axis=0)
-        # The floor keeps the exponential out of subnormal numbers, which are slow.
-        posterior = np.exp(np.maximum(posterior - peak, -200))
+        log_terms = (log_weights - 0.5 * np.log(variances))[:, None] - 0.5 * gaps * pulls
+        peak = log_terms.max(axis=0)
+        # The chance of each count given the move. The floor keeps out subnormal numbers, which are slow.
+        posterior = np.exp(np.maximum(log_terms - peak, -200))
         total = posterior.sum(axis=0)
         posterior /= total
         by_mean = posterior * pulls
@@ -55,16 +56,20 @@ class MertonStep:
         return peak + np.log(total) - LOG_ROOT_TWO_PI, np.array(scores)
 
     def log_density(self, moves: Array) -> Array:
+        """Return the log of the mixture's density at each move."""
         return self.scores(moves)[0]
 
     def tails(self, moves: Array) -> tuple[Array, Array]:
+        """Return the probabilities of a lower and of a higher move."""
         from scipy.special import ndtr
 
         _, log_weights, means, variances = self._mixture()
-        z, weights = (moves[:, None] - means) / np.sqrt(variances), np.exp(log_weights)
+        z = (moves[:, None] - means) / np.sqrt(variances)
+        weights = np.exp(log_weights)
         return ndtr(z) @ weights, ndtr(-z) @ weights
 
     def cumulants(self) -> tuple[float, float, float, float]:
+        """Return the first four cumulants. Jumps add their expected number times E[jump^n] to the n-th."""
         m, v = self.jump_mean, self.jump_sd**2
         return (
             self.mean + self.jumps * m,
@@ -74,6 +79,7 @@ class MertonStep:
         )
 
     def yearly(self, per_year: float) -> dict[str, float]:
+        """Return the keys of a `[market]` table. Its drift is the growth of the mean price, jumps included."""
         mean_jump = math.expm1(self.jump_mean + self.jump_sd**2 / 2)
         return {
             "drift": per_year * (self.mean + self.sd**2 / 2 + self.jumps * mean_jump),
@@ -84,10 +90,16 @@ class MertonStep:
         }
 
 
-def jump_ranges(typical: float, largest: float) -> tuple[Range, Range]:
-    return Range(-2 * largest, 2 * largest, typical), Range(0.1 * typical, 2 * largest)
+def jump_ranges(typical: float, largest: float) -> tuple[SearchRange, SearchRange]:
+    """Return where to seek `jump_mean` and `jump_sd`, given the sizes of the typical move and the largest."""
+    return SearchRange(-2 * largest, 2 * largest, typical), SearchRange(0.1 * typical, 2 * largest)
+
+
+def jump_start(size: float) -> tuple[float, float]:
+    """Return first guesses of `jump_mean` and `jump_sd`, given the root mean square of a jump."""
+    return 0.0, size
 
 
 def estimate(prices: pd.Series, steps_per_year: float) -> Estimate:
-    """Fit by maximum likelihood."""
-    return maximise(Family(MertonStep, jump_ranges, start=lambda size: (0.0, size)), prices, steps_per_year)
+    """Fit Merton's model by maximum likelihood, to prices that are 1 / `steps_per_year` of a year apart."""
+    return maximise(Family(MertonStep, jump_ranges, jump_start), prices, steps_per_year)

@@ -19,7 +19,12 @@ POINTS = 250
 
 
 def tables(estimate: Estimate, evidence: Evidence) -> dict[str, pd.DataFrame]:
-    """Return the tables "qq", "tails" and "jumps_by_year"."""
+    """Return a table for each chart that sets the sample beside the model.
+
+    qq              quantiles of a move, in the sample, the model and a normal law
+    tails           the chance of a move at least as far out, on each side, in the same three
+    jumps_by_year   the jumps counted in each year, and how many the model expects
+    """
     ordered = np.sort(estimate.moves.to_numpy())
     return {
         "qq": _qq(ordered, estimate.law),
@@ -34,6 +39,7 @@ def _ranks(count: int) -> Index:
 
 
 def _quantiles(law: Law, probabilities: Array) -> Array:
+    """Return the law's quantiles, by bisection on all of them at once."""
     mean, variance, _, _ = law.cumulants()
     # By Chebyshev's inequality no quantile lies further than this from the mean.
     reach = np.sqrt(variance / np.minimum(probabilities, 1 - probabilities))
@@ -48,7 +54,8 @@ def _qq(ordered: Array, law: Law) -> pd.DataFrame:
     import pandas as pd
     from scipy.special import ndtri
 
-    count, half = len(ordered), _ranks(len(ordered))
+    count = len(ordered)
+    half = _ranks(count)
     ranks = np.concatenate([half, count - 1 - half[::-1]])
     probabilities = (ranks + 0.5) / count
     return pd.DataFrame(
@@ -65,7 +72,8 @@ def _tails(ordered: Array, law: Law) -> pd.DataFrame:
     import pandas as pd
     from scipy.special import erfc
 
-    count, ranks = len(ordered), _ranks(len(ordered))
+    count = len(ordered)
+    ranks = _ranks(count)
     falls, rises = ordered[ranks], ordered[::-1][ranks]
     outwards = np.concatenate([ordered.mean() - falls, rises - ordered.mean()]) / ordered.std()
     as_extreme = [np.searchsorted(ordered, falls, side="right"), count - np.searchsorted(ordered, rises)]
@@ -85,5 +93,6 @@ def _jumps_by_year(estimate: Estimate, evidence: Evidence) -> pd.DataFrame:
 
     years = years_of(estimate.moves, estimate.moves_per_year)
     year, position, steps = np.unique(years, return_inverse=True, return_counts=True)
-    sample, model = np.bincount(position, evidence.jumps), steps * evidence.expected_jumps
+    sample = np.bincount(position, evidence.jumps)
+    model = steps * evidence.expected_jumps
     return pd.DataFrame({"year": year, "observations": steps, "sample": sample, "model": model})

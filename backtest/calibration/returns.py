@@ -30,7 +30,8 @@ def log_returns(prices: pd.Series, *, at_least: int) -> pd.Series:
         raise InputError(f"The prices are a {type(prices).__name__}. Pass one pandas Series, such as table['Close'].")
     if not pd.api.types.is_numeric_dtype(prices) and len(prices):
         raise InputError(f"The prices are of type {prices.dtype}, not numbers. Convert them with pandas.to_numeric.")
-    values, dates = prices.to_numpy(dtype=float, na_value=np.nan), prices.index
+    values = prices.to_numpy(dtype=float, na_value=np.nan)
+    dates = prices.index
     if len(values) <= at_least:
         raise InputError(
             f"Too few prices to fit this model: it takes at least {at_least + 1} and there are {len(values)}. "
@@ -38,9 +39,11 @@ def log_returns(prices: pd.Series, *, at_least: int) -> pd.Series:
         )
     if not dates.is_monotonic_increasing:
         raise InputError("The prices are not in date order, oldest first. Sort them, and drop any without a date.")
-    if (missing := np.flatnonzero(~np.isfinite(values))).size:
+    missing = np.flatnonzero(~np.isfinite(values))
+    if missing.size:
         raise InputError(f"The price at {label(dates[missing[0]])} is {values[missing[0]]}. Fix it or drop that row.")
-    if (negative := np.flatnonzero(values <= 0)).size:
+    negative = np.flatnonzero(values <= 0)
+    if negative.size:
         raise InputError(
             f"The price at {label(dates[negative[0]])} is {values[negative[0]]:g}, and this model works on log "
             "returns, which need prices above zero. Correct it if it is a mistake, or fit a period without it."

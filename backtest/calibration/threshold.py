@@ -24,6 +24,7 @@ from backtest.numerics.compiled import Array, Mask
 if TYPE_CHECKING:
     import pandas as pd
 
+#: The thresholds that are tried, in standard deviations.
 GRID = tuple(tenths / 10 for tenths in range(5, 41))
 FEWEST_JUMPS = 5
 RESAMPLES = 200
@@ -51,20 +52,25 @@ class Split:
     threshold: float
     #: The threshold as a log return.
     cutoff: float
+    #: Which moves are jumps up, and which down.
     up: Mask
     down: Mask
 
     @classmethod
     def at(cls, moves: Array, threshold: float) -> Split:
-        cutoff, centred = threshold * float(moves.std(ddof=1)), moves - moves.mean()
-        return cls(moves, threshold, cutoff, centred > cutoff, centred < -cutoff)
+        """Split the moves at `threshold` standard deviations on each side of their mean."""
+        cutoff = threshold * float(moves.std(ddof=1))
+        centred = moves - moves.mean()
+        return cls(moves, threshold, cutoff, up=centred > cutoff, down=centred < -cutoff)
 
     @property
     def jumps(self) -> Mask:
+        """Which moves are jumps, either way."""
         return self.up | self.down
 
     @property
     def rest(self) -> Array:
+        """The moves that are not jumps, and so are taken as the diffusion."""
         return self.moves[~self.jumps]
 
     def usable(self, fewest: int) -> bool:
@@ -77,6 +83,7 @@ class Split:
         return np.abs(self.moves[side] - self.moves.mean()) - self.cutoff
 
     def step(self) -> KouStep:
+        """Return Kou's model of one step: the diffusion from the rest, and each rate from its side's mean excess."""
         return implied_step(
             mean=float(self.moves.mean()),
             sd=float(self.rest.std(ddof=1)),
@@ -94,7 +101,8 @@ class Split:
 
 def candidates(moves: Array) -> list[Split]:
     """Split at each threshold of the grid that leaves enough jumps on both sides."""
-    splits = [split for threshold in GRID if (split := Split.at(moves, threshold)).usable(FEWEST_JUMPS)]
+    tried = (Split.at(moves, threshold) for threshold in GRID)
+    splits = [split for split in tried if split.usable(FEWEST_JUMPS)]
     if not splits:
         raise InputError(
             f"No threshold from {GRID[0]:g} to {GRID[-1]:g} standard deviations leaves {FEWEST_JUMPS} jumps on each "
@@ -121,7 +129,8 @@ def checked_step(split: Split) -> KouStep:
 
 def _bootstrap_errors(split: Split, per_year: float) -> Errors:
     """Resample the returns, holding the threshold in standard deviations fixed."""
-    keys, random = list(split.step().yearly(per_year)), np.random.default_rng(0)
+    keys = list(split.step().yearly(per_year))
+    random = np.random.default_rng(0)
     again = (Split.at(random.choice(split.moves, len(split.moves)), split.threshold) for _ in range(RESAMPLES))
     draws = np.array([list(each.step().yearly(per_year).values()) for each in again if each.usable(1)])
     # The intensity is exponential in the rates, so a few resamples would swamp a standard deviation.
@@ -166,6 +175,7 @@ def estimate(prices: pd.Series, steps_per_year: float) -> Estimate:
         if best.normality() < 0.01:
             doubts = ("No threshold leaves a normal diffusion, as this method assumes. Fit by likelihood.",)
         errors = _bootstrap_errors(best, per_year)
-        return Evidence(errors, best.jumps.astype(float), float(below[0] + above[1]), diagnostics, doubts)
+        chance_beyond = float(below[0] + above[1])
+        return Evidence(errors, best.jumps.astype(float), chance_beyond, diagnostics, doubts)
 
     return Estimate(step.yearly(per_year), step, returns, per_year, evidence, warnings)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from backtest.reporting import drawing
-from backtest.reporting.content import Cell, Chart, Document, Listing, Section, Style, Table
+from backtest.reporting.content import WHOLE, Cell, Chart, Document, Listing, Section, Style, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +32,7 @@ def market_table(fit: Fit) -> str:
 
 
 def _flat(figures: Mapping[str, Any], prefix: str = "") -> Iterator[list[Cell]]:
+    """Yield a row for each figure in nested diagnostics, named by the keys that lead to it."""
     for key, value in figures.items():
         name = f"{prefix}{key.replace('_', ' ')}"
         if isinstance(value, Mapping):
@@ -40,18 +41,26 @@ def _flat(figures: Mapping[str, Any], prefix: str = "") -> Iterator[list[Cell]]:
             yield [name, str(value)]
         elif key == "p_value" and value is not None and value < 1e-6:
             yield [name, "< 0.000001"]
-        elif isinstance(value, int | float):
-            yield [name, Style(0 if isinstance(value, int) else min(Style.fitting([value]).decimals, 6))(value)]
+        elif isinstance(value, int):
+            yield [name, WHOLE(value)]
+        elif isinstance(value, float):
+            decimals = min(Style.fitting([value]).decimals, 6)
+            yield [name, Style(decimals)(value)]
 
 
 def calibration_document(fit: Fit, name: str) -> Document:
+    """Return the report of a fit to the prices called `name`: its estimates, its `[market]` table and its checks."""
     estimates: list[list[Cell]] = [
         [key, Style.fitting([fit.market[key]])(fit.market[key], error)]
         for key, error in fit.standard_errors.items()
         if isinstance(fit.market.get(key), int | float)
     ]
-    doubts = len(fit.warnings)
-    finding = f"The fit has {doubts} warning{'s' * (doubts > 1)}." if doubts else "No check rejects the fit."
+    if not fit.warnings:
+        finding = "No check rejects the fit."
+    elif len(fit.warnings) == 1:
+        finding = "The fit has 1 warning."
+    else:
+        finding = f"The fit has {len(fit.warnings)} warnings."
     note = "Yearly units. \N{PLUS-MINUS SIGN} marks one standard error."
     meanings = (
         "A p value is the chance of a result this extreme if the model were right, so one below 0.05 counts against it."
@@ -90,11 +99,11 @@ def _tails(figure: Figure, points: Any) -> None:
     sides = list(points.groupby("side"))
     grid = drawing.panels(figure, [f"Moves {side}" for side, _ in sides], sharey=True)
     for (_, tail), axes in zip(sides, grid, strict=True):
-        move, seen = tail["move"].abs(), tail["sample"].where(tail["sample"] > 0)
+        move = tail["move"].abs()
+        seen = tail["sample"].where(tail["sample"] > 0)
         handles = axes.plot(move, seen, ".", color=drawing.INK, markersize=4)
-        handles += axes.plot(move, tail["model"], **drawing.line(1)) + axes.plot(
-            move, tail["normal"], **drawing.line(2)
-        )
+        handles += axes.plot(move, tail["model"], **drawing.line(1))
+        handles += axes.plot(move, tail["normal"], **drawing.line(2))
         axes.set(yscale="log", xlabel="Size of move", ylim=(seen.min() / 10, 1))
         axes.minorticks_off()
         drawing.percents(axes.yaxis)

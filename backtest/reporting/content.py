@@ -16,9 +16,17 @@ MISSING = "\N{EN DASH}"
 BULLET = "\n- "
 
 
+def _rounded(number: float, places: int) -> str:
+    # Adding zero turns -0.0 into 0.0.
+    return f"{round(number, places) + 0.0:,.{places}f}"
+
+
 @dataclass(frozen=True)
 class Number:
-    """A figure with its standard error. None is a figure that the paths cannot give."""
+    """A table's cell that holds a figure, its standard error, and how to round both. A `Style` makes them.
+
+    A `value` of None is a figure that the paths cannot give. With `percent`, the value is a share: 0.05 shows as 5%.
+    """
 
     value: float | None
     error: float | None = None
@@ -31,16 +39,17 @@ class Number:
 
     def _spell(self, number: float) -> str:
         if self.millions is not None:
-            return f"{round(number / 1e6, self.millions) + 0.0:,.{self.millions}f}m"
-        shown = round(number * (100 if self.percent else 1), self.decimals) + 0.0
-        return f"{shown:,.{self.decimals}f}{'%' * self.percent}"
+            return f"{_rounded(number / 1e6, self.millions)}m"
+        if self.percent:
+            return f"{_rounded(100 * number, self.decimals)}%"
+        return _rounded(number, self.decimals)
 
     def __str__(self) -> str:
         return MISSING if self.value is None or math.isnan(self.value) else self._spell(self.value)
 
     @property
     def error_text(self) -> str:
-        """Empty for a figure that is exact to the digits shown."""
+        """The standard error after a plus-minus sign, or nothing for a figure that is exact to the digits shown."""
         if self.withheld:
             return "\N{PLUS-MINUS SIGN}?"
         if self.error is None or self.value is None or self._spell(self.error) == self._spell(0.0):
@@ -50,7 +59,12 @@ class Number:
 
 @dataclass(frozen=True)
 class Style:
-    """Makes numbers that are rounded alike."""
+    """A way to round figures. Call it with a value, and any standard error, to make a `Number`.
+
+    >>> share = Style(decimals=1, percent=True)(0.1234, error=0.002)
+    >>> print(share, share.error_text)
+    12.3% ±0.2%
+    """
 
     decimals: int = 2
     percent: bool = False
@@ -58,13 +72,17 @@ class Style:
 
     @classmethod
     def fitting(cls, values: Iterable[float | None], digits: int = 4) -> Style:
-        """Show the largest of some values to so many digits."""
+        """Return the style that shows the largest of some values to so many significant digits.
+
+        >>> print(Style.fitting([123.456, 0.5])(0.5))
+        0.5
+        """
         top = max((abs(value) for value in values if value is not None and not math.isnan(value)), default=0.0)
         return cls(decimals(top, digits) if top else 2)
 
     def __call__(self, value: float | None, error: float | None = None) -> Number:
-        known = value is not None and not math.isnan(value)
-        return Number(float(value) if known else None, error, self.decimals, self.percent, self.millions)  # type: ignore[arg-type]
+        known = None if value is None or math.isnan(value) else float(value)
+        return Number(known, error, self.decimals, self.percent, self.millions)
 
     def of(self, figures: dict[str, float | None], key: str) -> Number:
         """Take a figure and its `_se` from a table of the summary."""
@@ -88,6 +106,8 @@ Cell = str | Number
 
 @dataclass(frozen=True)
 class Table:
+    """A titled table of a report. Each row has a cell for each of `columns`, and the `note` goes underneath."""
+
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
@@ -98,12 +118,16 @@ class Table:
     folded: bool = False
 
     def is_numeric(self, column: int) -> bool:
+        """Say whether a column, counted from 0, holds any figure, and so is aligned to the right."""
         return any(isinstance(row[column], Number) for row in self.rows)
 
 
 @dataclass(frozen=True)
 class Chart:
-    """`draw` fills an empty figure, and is called only for the HTML. `height` is in inches, of a width of nine."""
+    """A chart of a report, not yet drawn.
+
+    `draw` fills an empty Matplotlib figure, and is called only for the HTML. `height` is in inches, of a width of nine.
+    """
 
     title: str
     caption: str
@@ -122,18 +146,21 @@ class Listing:
 
 @dataclass(frozen=True)
 class Section:
-    """A string among `parts` is a paragraph. The title also names the section's sheet in the workbook."""
+    """A titled part of a report. A string among `parts` is a paragraph. The title also names its sheet in the workbook."""
 
     title: str
     parts: Sequence[str | Table | Chart | Listing] = field(default_factory=list)
 
     @property
     def tables(self) -> list[Table]:
+        """The tables among its parts, which are what the workbook and the CSV files hold."""
         return [part for part in self.parts if isinstance(part, Table)]
 
 
 @dataclass(frozen=True)
 class Document:
+    """A whole report: what was found and what to beware of, and then its sections in order."""
+
     title: str
     description: str
     #: The headline, and then a line for each further point, which starts with `BULLET`.
@@ -143,8 +170,10 @@ class Document:
 
     @property
     def headline(self) -> str:
+        """The opening sentences of the finding."""
         return self.finding.split(BULLET)[0]
 
     @property
     def points(self) -> list[str]:
+        """The further points of the finding, without their bullets."""
         return self.finding.split(BULLET)[1:]

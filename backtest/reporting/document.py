@@ -7,6 +7,7 @@ from backtest.results.result import Result
 
 
 def document(result: Result) -> Document:
+    """Return the whole report of some results, as content that HTML, a workbook or the terminal can then show."""
     summary = result.summary
     sections = [section for build in SECTIONS if (section := build(result))]
     return Document(summary["title"], summary["description"], finding(result), summary["warnings"], sections)

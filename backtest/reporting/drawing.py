@@ -71,13 +71,19 @@ def label(name: str) -> str:
     return name if len(name) <= _LONGEST_LABEL else f"{name[:17]}\N{HORIZONTAL ELLIPSIS}{name[-10:]}"
 
 
+def _look(number: int, count: int) -> int:
+    """Return which colour and dashes a strategy takes. One that is alone skips the grey."""
+    return number + 1 if count == 1 else number
+
+
 def colour(number: int, count: int = 2) -> str:
     """Return the colour of the n-th of `count` strategies. The first is usually no hedge, and is grey."""
-    return _COLOURS[(number + (count == 1)) % len(_COLOURS)]
+    return _COLOURS[_look(number, count) % len(_COLOURS)]
 
 
 def line(number: int, count: int = 2) -> dict[str, Any]:
-    dashes = _DASHES[(number + (count == 1)) % len(_DASHES)]
+    """Return the keywords for `Axes.plot` that give the n-th of `count` strategies its colour and dashes."""
+    dashes = _DASHES[_look(number, count) % len(_DASHES)]
     return {"color": colour(number, count), "linestyle": (0, dashes) if dashes else "-"}
 
 
@@ -85,20 +91,25 @@ def legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None
     """Put a legend under the chart, where it can hide nothing."""
     labels = [label(name) for name in names]
     widths = [len(text) + 10 for text in labels]
-    rows = 1 if sum(widths) <= _LEGEND_WIDTH else -(-len(labels) // (_LEGEND_WIDTH // max(widths)))
-    box = figure.legend(handles, ["-"] * len(labels), loc="outside lower center", ncols=-(-len(labels) // rows))
+    rows = 1
+    if sum(widths) > _LEGEND_WIDTH:
+        most_in_a_row = _LEGEND_WIDTH // max(widths)
+        rows = math.ceil(len(labels) / most_in_a_row)
+    box = figure.legend(handles, ["-"] * len(labels), loc="outside lower center", ncols=math.ceil(len(labels) / rows))
     # Given at once, a name that starts with an underscore would be left out by Matplotlib before 3.10.
     for text, name in zip(box.get_texts(), labels, strict=True):
         text.set_text(name)
 
 
 def legend_of(figure: Figure, handles: Mapping[str, Any]) -> None:
+    """Put a legend under the chart, from the things drawn by their names."""
     legend(figure, list(handles.values()), list(handles))
 
 
 def panel_grid(count: int) -> tuple[int, int]:
-    columns = count if count <= 3 else 2 if count == 4 else 3
-    return -(-count // columns), columns
+    """Return the rows and columns for so many panels: up to three across, but four as a square."""
+    columns = 2 if count == 4 else min(count, 3)
+    return math.ceil(count / columns), columns
 
 
 def panel_ticks(count: int) -> int:
@@ -107,6 +118,7 @@ def panel_ticks(count: int) -> int:
 
 
 def panels_height(count: int, each: float = 2.3) -> float:
+    """Return the height in inches of a chart with so many panels, whose rows are `each` high."""
     return 0.7 + each * panel_grid(count)[0]
 
 
@@ -127,7 +139,9 @@ def _short(value: float, largest: float) -> str:
             shown = round(value / unit, 9)
             return f"{shown:,.10g}{suffix}".replace("-", "\N{MINUS SIGN}") if shown else "0"
     text = f"{round(value, 12) + 0.0:,.6g}"
-    return (np.format_float_positional(float(text)) if "e" in text else text).replace("-", "\N{MINUS SIGN}")
+    if "e" in text:
+        text = np.format_float_positional(float(text))
+    return text.replace("-", "\N{MINUS SIGN}")
 
 
 def amounts(axis: Any, ticks: int = 6) -> None:
@@ -139,6 +153,7 @@ def amounts(axis: Any, ticks: int = 6) -> None:
 
 
 def percents(axis: Any) -> None:
+    """Label an axis of shares as percentages, so that 0.05 reads 5%."""
     axis.set_major_formatter(lambda share, _: f"{round(100 * share, 10) + 0.0:g}%".replace("-", "\N{MINUS SIGN}"))
 
 
@@ -162,7 +177,7 @@ def at_least(axes: Axes, span: float) -> None:
 
 
 def thinned(count: int, most: int) -> Any:
-    """Return evenly spread positions."""
+    """Return up to `most` positions from 0 to `count` - 1, evenly spread."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
 
 
@@ -170,7 +185,8 @@ def _uncrowd(axes: Axes) -> None:
     """Label every second or third tick of a horizontal axis, where its labels would otherwise touch."""
     from matplotlib.ticker import FixedLocator
 
-    axis, (low, high) = axes.xaxis, sorted(axes.get_xlim())
+    axis = axes.xaxis
+    low, high = sorted(axes.get_xlim())
     if axes.get_xscale() != "linear" or isinstance(axis.major.locator, FixedLocator):  # names and dates all stay
         return
     ticks = list(axis.get_majorticklocs())
@@ -181,10 +197,13 @@ def _uncrowd(axes: Axes) -> None:
     ]
     places = [axes.bbox.width * at / (high - low) for at, _ in shown]
     widths = [_DIGIT_WIDTH * (len(text) + 0.5 * text.count("%") + 1) for _, text in shown]
-    needed = max(((a + b) / 2 / (y - x) for (a, x), (b, y) in pairwise(zip(widths, places, strict=True))), default=0)
-    if needed > 1:
-        step, zero = math.ceil(needed), next((n for n, (at, _) in enumerate(shown) if at == 0), 0)
-        axis.set_ticks(*zip(*shown[zero % step :: step], strict=True))
+    room_needed = [(left + right) / 2 for left, right in pairwise(widths)]
+    crowding = max(room_needed / np.diff(places), default=0)
+    if crowding > 1:
+        step = math.ceil(crowding)
+        zero = next((n for n, (at, _) in enumerate(shown) if at == 0), 0)  # which keeps its label
+        kept = shown[zero % step :: step]
+        axis.set_ticks([at for at, _ in kept], [text for _, text in kept])
 
 
 def _compact(path: re.Match[bytes]) -> bytes:

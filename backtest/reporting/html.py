@@ -28,6 +28,7 @@ def _sparing_old_objects() -> Iterator[None]:
 
 
 def render(content: Document) -> str:
+    """Return a document as the text of an HTML page, with its charts drawn and embedded."""
     import jinja2
 
     environment = jinja2.Environment(
@@ -44,10 +45,34 @@ def render(content: Document) -> str:
 
 
 def write_html(content: Document, file: str | os.PathLike[str]) -> Path:
+    """Write any document, such as a fit's or one path's, as an HTML file, and return its path."""
     write_whole(Path(file), render(content).encode("utf-8", "replace"))
     return Path(file)
 
 
 def write_report(result: Result, file: str | os.PathLike[str]) -> Path:
-    """Write the report of some results as one HTML file, which needs no other file and no network."""
+    """Write the report of some results as one HTML file, which needs no other file and no network.
+
+    Args:
+        result: What `run` or `load_result` returned. Nothing is run again.
+        file: Where to write. Missing folders are made, and a file that is already there is replaced.
+
+    Returns:
+        The path of the file.
+
+    Raises:
+        InputError: If the file cannot be written.
+
+    >>> import tempfile
+    >>> import backtest as bt
+    >>> study = bt.Study(
+    ...     market=bt.GBM(volatility="20%", steps_per_year=12),
+    ...     contract=bt.Call(strike=100, maturity="1y"),
+    ...     strategy=[{"kind": "delta"}],
+    ...     paths=200,
+    ... )
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     bt.write_report(bt.run(study), f"{folder}/call.html").name
+    'call.html'
+    """
     return write_html(document(result), file)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 from backtest.reporting.content import Cell, Style, Table
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 
 def _when(frame: pd.DataFrame) -> tuple[str, list[Cell]]:
+    """Return the heading and the cells of the first column: dates on history, and years otherwise."""
     if "date" not in frame:
         return "Years", [Style(4)(time) for time in frame["time"]]
     whole_days = (frame["date"] == frame["date"].dt.normalize()).all()
@@ -26,10 +28,11 @@ def _parts(days: pd.DataFrame, result: Result) -> dict[str, str]:
 
 def _numbers(column: Any, style: Style | None = None) -> list[Cell]:
     style = style or Style.fitting(column, 5)
-    return ["" if value != value else style(value) for value in column]
+    return ["" if math.isnan(value) else style(value) for value in column]
 
 
 def events_table(events: pd.DataFrame, result: Result, title: str) -> Table:
+    """Return a row for each of a path's events, such as a jump, a trade or a payment, with the cash and P&L after it."""
     heading, when = _when(events)
     cash = Style(max(money(result).decimals, Style.fitting(events["cash"], 5).decimals))
     columns: dict[str, list[Cell]] = {
@@ -49,18 +52,27 @@ def events_table(events: pd.DataFrame, result: Result, title: str) -> Table:
 
 
 def days_table(days: pd.DataFrame, result: Result, title: str) -> Table:
-    (heading, when), amount = _when(days), Style(money(result).decimals + (money(result).decimals > 0))
-    columns = {heading: when, words(result)["price"]: _numbers(days["price"])}
-    if (course := words(result)["course"]) != "price" and course in days:
-        columns[words(result)["course_label"]] = _numbers(days[course])
-    columns |= {words(result)["position"]: _numbers(days["position"])} if days["position"].any() else {}
+    """Return a row for each of a path's dates: the price, the position, the value owed and the day's P&L by cause."""
+    heading, when = _when(days)
+    wording = words(result)
+    # A day's P&L is small beside the whole, so it takes one more decimal, unless amounts are whole numbers.
+    decimals = money(result).decimals
+    amount = Style(decimals + 1 if decimals else 0)
+    columns = {heading: when, wording["price"]: _numbers(days["price"])}
+    course = wording["course"]
+    if course != "price" and course in days:
+        columns[wording["course_label"]] = _numbers(days[course])
+    if days["position"].any():
+        columns[wording["position"]] = _numbers(days["position"])
     figures = {"value": "Value owed", **_parts(days, result), "pnl": "P&L", "pnl_to_date": "P&L so far"}
     columns |= {name: _numbers(days[key], amount) for key, name in figures.items()}
     return Table(title, list(columns), list(zip(*columns.values(), strict=True)), folded=True)
 
 
 def months_table(days: pd.DataFrame, result: Result, title: str, folded: bool = False) -> Table:
-    months, amount = by_month(days), money(result)
+    """Return a path's P&L by cause, summed from its `days` for each month and in total."""
+    months = by_month(days)
+    amount = money(result)
     figures = _parts(days, result) | {"pnl": "P&L"}
     rows: list[list[Cell]] = [[str(month), *(amount(row[key]) for key in figures)] for month, row in months.iterrows()]
     rows.append(["Total", *(amount(months[key].sum()) for key in figures)])

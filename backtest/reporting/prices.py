@@ -24,9 +24,10 @@ _STATIC = {
 }
 
 
-def _row(label: str, value: Any, error: float | None = None) -> list[list[Cell]]:
+def _rows(label: str, value: Any, error: float | None = None) -> list[list[Cell]]:
+    """Return the rows for a figure: none if it is missing, and one for each hedge if it is a list."""
     if isinstance(value, list):
-        return [row for number, each in enumerate(value, start=1) for row in _row(f"{label}, hedge {number}", each)]
+        return [row for number, each in enumerate(value, start=1) for row in _rows(f"{label}, hedge {number}", each)]
     return [] if value is None else [[label, Style.fitting([value], 7)(value, error)]]
 
 
@@ -38,37 +39,51 @@ def _static_figure(amount: Style, hedge: dict[str, Any], key: str) -> Cell:
 
 
 def price_tables(figures: dict[str, Any]) -> list[Table]:
-    # A contract that no price moves, such as insurance, has no use for the spot or a hedge ratio.
-    idle = [key for key in ("delta", "lrm_ratio") if not figures.get(key)]
-    idle = ["spot", *idle] if len(idle) == 2 else idle
-    shown = {key: name for key, name in _CONTRACT.items() if key not in idle}
-    rows = [row for key, name in shown.items() for row in _row(name, figures.get(key), figures.get(f"{key}_se"))]
+    """Lay out what `backtest.price` returns: the contract, any details that it gives, and any static hedges."""
+    tables = [_contract_table(figures)]
+    for title, details in figures.get("details", {}).items():
+        rows = [row for key, value in details.items() for row in _rows(key.replace("_", " ").capitalize(), value)]
+        tables.append(Table(title.replace("_", " ").capitalize(), ["Figure", "Today"], rows))
+    if figures["static"]:
+        tables.append(_static_table(figures["static"]))
+    return tables
+
+
+def _contract_table(figures: dict[str, Any]) -> Table:
+    hidden = {key for key in ("delta", "lrm_ratio") if not figures.get(key)}
+    # A contract that no price moves, such as insurance, has no use for the spot either.
+    if len(hidden) == 2:
+        hidden.add("spot")
+    rows = []
+    for key, name in _CONTRACT.items():
+        if key not in hidden:
+            rows += _rows(name, figures.get(key), figures.get(f"{key}_se"))
     for name, level in figures["terms"].items():
         label = f"Solved {name.replace('_', ' ')}"
-        rows += [[label, Style(3, percent=True)(level)]] if name.startswith("cap") else _row(label, level)
-    tables = [
-        Table("The contract", ["Figure", "Today"], rows, term_meanings(" ".join(str(row[0]) for row in rows)).strip())
-    ]
-    for title, details in figures.get("details", {}).items():
-        rows = [row for key, value in details.items() for row in _row(key.replace("_", " ").capitalize(), value)]
-        tables.append(Table(title.replace("_", " ").capitalize(), ["Figure", "Today"], rows))
-    if static := figures["static"]:
-        amount = Style.fitting((own[key] for own in static.values() for key in _STATIC), 5)
-        columns = {key: name for key, name in _STATIC.items() if any(own[key] is not None for own in static.values())}
-        hedges: list[list[Cell]] = [
-            [
-                name,
-                *(_static_figure(amount, own, key) for key in columns),
-                FINE_PERCENT(max(own["default_probability"].values(), default=0.0)),
-                own["method"],
-            ]
-            for name, own in static.items()
+        if name.startswith("cap"):
+            rows.append([label, Style(3, percent=True)(level)])
+        else:
+            rows += _rows(label, level)
+    note = term_meanings(" ".join(str(row[0]) for row in rows)).strip()
+    return Table("The contract", ["Figure", "Today"], rows, note)
+
+
+def _static_table(static: dict[str, Any]) -> Table:
+    amount = Style.fitting((hedge[key] for hedge in static.values() for key in _STATIC), 5)
+    columns = {key: name for key, name in _STATIC.items() if any(hedge[key] is not None for hedge in static.values())}
+    rows: list[list[Cell]] = [
+        [
+            name,
+            *(_static_figure(amount, hedge, key) for key in columns),
+            FINE_PERCENT(max(hedge["default_probability"].values(), default=0.0)),
+            hedge["method"],
         ]
-        note = (
-            "Present values. The cost includes spreads, and the default-adjusted premium adds the expected default loss"
-            " to it."
-        )
-        if "super_hedging_premium" in columns:
-            note += " The super-hedging premium charges for each put bought as if the price fell to zero."
-        tables.append(Table("Static hedges", ["Strategy", *columns.values(), "Chance of default", "By"], hedges, note))
-    return tables
+        for name, hedge in static.items()
+    ]
+    note = (
+        "Present values. The cost includes spreads, and the default-adjusted premium adds the expected default loss"
+        " to it."
+    )
+    if "super_hedging_premium" in columns:
+        note += " The super-hedging premium charges for each put bought as if the price fell to zero."
+    return Table("Static hedges", ["Strategy", *columns.values(), "Chance of default", "By"], rows, note)

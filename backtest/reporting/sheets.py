@@ -6,7 +6,7 @@ import csv
 import io
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -15,33 +15,65 @@ from typing import Any
 from backtest.reporting.content import Cell, Document, Listing, Number, Table
 from backtest.reporting.document import document
 from backtest.results.result import Result
-from backtest.results.storage import write_whole
+from backtest.results.storage import staged, write_whole
 
 
 def _with_errors(table: Table) -> tuple[list[str], list[list[Cell]]]:
     """Give standard errors columns of their own."""
-    uncertain = [
-        any(isinstance(cell := row[column], Number) and (cell.error is not None or cell.withheld) for row in table.rows)
-        for column in range(len(table.columns))
-    ]
+    columns: list[str] = []
+    rows: list[list[Cell]] = [[] for _ in table.rows]
+    for name, *cells in zip(table.columns, *table.rows, strict=True):
+        has_errors = any(isinstance(cell, Number) and (cell.error is not None or cell.withheld) for cell in cells)
+        columns.append(name)
+        if has_errors:
+            columns.append(f"{name}, s.e.")
+        for row, cell in zip(rows, cells, strict=True):
+            row.append(cell)
+            if has_errors:
+                row.append(_error_cell(cell))
+    return columns, rows
 
-    def error(cell: Cell) -> Cell:
-        if isinstance(cell, Number) and cell.withheld:
-            return "cannot tell"
-        return Number(cell.error, None, cell.decimals, cell.percent) if isinstance(cell, Number) else ""
 
-    def spread(cells: Sequence[Any], extra: Any) -> list[Any]:
-        return [each for cell, more in zip(cells, uncertain, strict=True) for each in [cell, extra(cell)][: 1 + more]]
-
-    return spread(table.columns, lambda name: f"{name}, s.e."), [spread(row, error) for row in table.rows]
+def _error_cell(cell: Cell) -> Cell:
+    if not isinstance(cell, Number):
+        return ""
+    if cell.withheld:
+        return "cannot tell"
+    return Number(cell.error, None, cell.decimals, cell.percent)
 
 
 def write_workbook(result: Result, file: str | os.PathLike[str]) -> Path:
-    """Write every table of the report to an Excel workbook, with a sheet for each section."""
+    """Write every table of the report to an Excel workbook, with a sheet for each section that has any.
+
+    Figures are real numbers at full precision, and standard errors have columns of their own. There are no charts.
+
+    Args:
+        result: What `run` or `load_result` returned. Nothing is run again.
+        file: Where to write, ending in `.xlsx`. Missing folders are made, and a file that is already there is replaced.
+
+    Returns:
+        The path of the file.
+
+    Raises:
+        InputError: If the file cannot be written.
+
+    >>> import tempfile
+    >>> import backtest as bt
+    >>> study = bt.Study(
+    ...     market=bt.GBM(volatility="20%", steps_per_year=12),
+    ...     contract=bt.Call(strike=100, maturity="1y"),
+    ...     strategy=[{"kind": "delta"}],
+    ...     paths=200,
+    ... )
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     bt.write_workbook(bt.run(study), f"{folder}/call.xlsx").name
+    'call.xlsx'
+    """
     return write_sheets(document(result), file)
 
 
 def write_sheets(content: Document, file: str | os.PathLike[str]) -> Path:
+    """Write any document's tables as a workbook, with its finding and warnings at the top of the first sheet."""
     import xlsxwriter
 
     output = io.BytesIO()
@@ -51,9 +83,12 @@ def write_sheets(content: Document, file: str | os.PathLike[str]) -> Path:
         style = cache(lambda **properties: book.add_format({"valign": "top", **properties}))
         for number, section in enumerate(section for section in content.sections if section.tables):
             sheet = _Sheet(book.add_worksheet(re.sub(r"[\[\]:*?/\\]", " ", section.title)[:31]), style)
-            sheet.heading(content.title if number == 0 else section.title, 14)
-            for text in opening * (number == 0):
-                sheet.paragraph(text)
+            if number == 0:
+                sheet.heading(content.title, 14)
+                for text in opening:
+                    sheet.paragraph(text)
+            else:
+                sheet.heading(section.title, 14)
             for part in section.parts:
                 if isinstance(part, Table):
                     sheet.table(part)
@@ -64,10 +99,15 @@ def write_sheets(content: Document, file: str | os.PathLike[str]) -> Path:
 
 
 class _Sheet:
-    """Text goes in through `write_string` alone, so that none of it can become a formula or a link."""
+    """A worksheet that is filled from the top down.
+
+    Text goes in through `write_string` alone, so that none of it can become a formula or a link.
+    """
 
     def __init__(self, sheet: Any, style: Any) -> None:
-        self._sheet, self._style, self._row = sheet, style, 0
+        self._sheet = sheet
+        self._style = style
+        self._row = 0
         self._widths: dict[int, float] = {}
         sheet.hide_gridlines(2)
         sheet.set_landscape()
@@ -105,13 +145,23 @@ class _Sheet:
         if not isinstance(cell, Number):
             self._sheet.write_string(self._row, column, cell, self._style(text_wrap=True))
         elif cell.value is not None:
-            pattern = "#,##0" + f".{'0' * cell.decimals}" * bool(cell.decimals) + "%" * cell.percent
-            self._sheet.write_number(self._row, column, cell.value, self._style(num_format=pattern))
-        if (
-            width := min(len(str(replace(cell, millions=None) if isinstance(cell, Number) else cell)) + 2, 70)
-        ) > self._widths.get(column, 13):
+            self._sheet.write_number(self._row, column, cell.value, self._style(num_format=_number_format(cell)))
+        # A workbook shows the whole number, even where the report has it in millions.
+        shown = replace(cell, millions=None) if isinstance(cell, Number) else cell
+        width = min(len(str(shown)) + 2, 70)
+        if width > self._widths.get(column, 13):
             self._widths[column] = width
             self._sheet.set_column(column, column, width)
+
+
+def _number_format(cell: Number) -> str:
+    """Return Excel's pattern for a figure's rounding, such as #,##0.00%."""
+    pattern = "#,##0"
+    if cell.decimals:
+        pattern += "." + "0" * cell.decimals
+    if cell.percent:
+        pattern += "%"
+    return pattern
 
 
 def _inert(text: Any) -> Any:
@@ -120,6 +170,7 @@ def _inert(text: Any) -> Any:
 
 
 def csv_bytes(columns: Iterable[str], rows: Iterable[Iterable[Any]]) -> bytes:
+    """Return a header and rows as the content of a CSV file that is safe to open in a spreadsheet."""
     output = io.StringIO()
     writer = csv.writer(output)
     writer.writerow(map(_inert, columns))
@@ -129,6 +180,7 @@ def csv_bytes(columns: Iterable[str], rows: Iterable[Iterable[Any]]) -> bytes:
 
 
 def write_table_csv(table: Table, file: Path) -> Path:
+    """Write one table as a CSV file, with its figures unrounded, and return the file's path."""
     columns, rows = _with_errors(table)
     plain = ([cell.value if isinstance(cell, Number) else cell for cell in row] for row in rows)
     write_whole(file, csv_bytes(columns, plain))
@@ -136,20 +188,45 @@ def write_table_csv(table: Table, file: Path) -> Path:
 
 
 def write_csv(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write every table of the report, and the figures of every path, as CSV files in a new or empty folder."""
-    import pyarrow.csv
+    """Write every table of the report, and the figures of every path, as CSV files.
 
-    from backtest.results.storage import staged
+    The tables are numbered in the report's order, with their figures unrounded: 5% is 0.05. `paths.csv` has a row
+    for each path, as `Result.paths()` does.
+
+    Args:
+        result: What `run` or `load_result` returned. Nothing is run again.
+        folder: A new or empty folder. No file appears in it until all have been written.
+
+    Returns:
+        The paths of the files, in order of name.
+
+    Raises:
+        InputError: If the folder already holds files, or cannot be written to.
+
+    >>> import tempfile
+    >>> import backtest as bt
+    >>> study = bt.Study(
+    ...     market=bt.GBM(volatility="20%", steps_per_year=12),
+    ...     contract=bt.Call(strike=100, maturity="1y"),
+    ...     strategy=[{"kind": "delta"}],
+    ...     paths=200,
+    ... )
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     bt.write_csv(bt.run(study), folder)[-1].name
+    'paths.csv'
+    """
+    import pyarrow.csv
 
     with staged(Path(folder), overwrite=False) as stage:
         tables = [table for section in document(result).sections for table in section.tables]
         for number, table in enumerate(tables, start=1):
-            write_table_csv(
-                table, stage / f"{number:02}-{re.sub('[^a-z0-9]+', '-', table.title.lower())[:50].strip('-')}.csv"
-            )
+            slug = re.sub("[^a-z0-9]+", "-", table.title.lower())[:50].strip("-")
+            write_table_csv(table, stage / f"{number:02}-{slug}.csv")
         with (stage / "paths.csv").open("wb") as file:
             for number, batch in enumerate(result.path_batches()):
-                file.write(csv_bytes(batch.schema.names, ()).replace(b"\r\n", b"\n") * (number == 0))
+                if number == 0:
+                    header = csv_bytes(batch.schema.names, rows=())
+                    file.write(header.replace(b"\r\n", b"\n"))  # as Arrow ends its lines
                 pyarrow.csv.write_csv(batch, file, pyarrow.csv.WriteOptions(include_header=False))
         names = sorted(file.name for file in stage.iterdir())
     return [Path(folder) / name for name in names]

@@ -18,6 +18,7 @@ _SPARE = 24
 
 
 def plain(text: object, style: str = "") -> Text:
+    """Return text that Rich prints as it is, with any control character but a line break made harmless."""
     return Text(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\N{REPLACEMENT CHARACTER}", str(text)), style)
 
 
@@ -39,9 +40,12 @@ def _grid(columns: Sequence[Cell], rows: Sequence[Sequence[Cell]], gap: str = " 
 
 def _narrowest(grid: RichTable) -> int:
     """Return the width with text wrapped at its words, and every figure whole."""
-    texts = [(column.no_wrap, "\n".join(map(str, (column.header, *column.cells)))) for column in grid.columns]
-    pieces = [text.split("\n" if whole else None) for whole, text in texts]
-    return sum(max(map(len, own), default=0) + 2 for own in pieces)
+    width = 0
+    for column in grid.columns:
+        text = "\n".join(map(str, (column.header, *column.cells)))
+        unbroken = text.split("\n") if column.no_wrap else text.split()
+        width += max(map(len, unbroken), default=0) + 2
+    return width
 
 
 def print_table(console: Console, table: Table, note: bool = False) -> None:
@@ -59,10 +63,14 @@ def print_table(console: Console, table: Table, note: bool = False) -> None:
         if len(table.rows) <= _TURNED_ROWS:
             head, *body = zip(table.columns, *table.rows, strict=True)
             layouts.append((["", *head[1:]], body))
-        grids = [_grid(*layout, gap) for gap in (" ", "\n") for layout in layouts]
+        grids = [_grid(columns, rows, gap) for gap in (" ", "\n") for columns, rows in layouts]
+        # Those that fit as they are come before those that fit with their text wrapped.
         fitting = [each for measure in (width, _narrowest) for each in grids if measure(each) <= console.width]
-        grid = fitting[0] if fitting else min(grids, key=width)
-        grid.width = None if fitting else min(width(grid), _narrowest(grid) + _SPARE)
+        if fitting:
+            grid = fitting[0]
+        else:
+            grid = min(grids, key=width)
+            grid.width = min(width(grid), _narrowest(grid) + _SPARE)
     console.print()
     console.print(plain(table.title, "bold"))
     console.print(grid, crop=False)

@@ -17,19 +17,20 @@ _POINTS = {"q01": "1%", "q05": "5%", "q50": "Median", "q95": "95%", "q99": "99%"
 
 
 def build(result: Result) -> Section | None:
+    """Return the section on energy prices, or None for a study of any other market."""
     energy = result.summary.get("energy")
     if energy is None:
         return None
-    noun, prices = path_noun(result), result.details("spot_prices")
+    noun = path_noun(result)
+    prices = result.details("spot_prices")
     parts: list[str | Table | Chart] = [
         "The spot price cannot be locked in by storing energy, so hedges trade forwards on the delivery period."
     ]
     if "unit_price" in energy:
         parts += _unit_prices(energy["unit_price"], energy["unit_price_is"], noun)
     caption = f"The bands hold 50%, 90% and 98% of up to 2,000 {noun} at each date."
-    parts.append(
-        Chart("Spot prices", caption, partial(_fan, prices=prices, deliveries=energy["deliveries"], noun=noun))
-    )
+    draw = partial(_fan, prices=prices, deliveries=energy["deliveries"], noun=noun)
+    parts.append(Chart("Spot prices", caption, draw))
     if "forward" in prices:
         caption = (
             "Today's price for delivery on each date, and the spot price to expect then. A gap between them is the risk"
@@ -47,6 +48,7 @@ def build(result: Result) -> Section | None:
 
 
 def _unit_prices(figures: dict[str, Any], verb: str, noun: str) -> list[Table | Chart]:
+    """Return the table and chart of what a unit of energy comes to under each strategy. `verb` is "paid" or "received"."""
     style = Style.fitting([own["q50"] for own in figures.values()])
     rows: list[list[Cell]] = [
         [name, style.of(own, "mean"), *(style(own[key]) for key in _POINTS)] for name, own in figures.items()
@@ -76,7 +78,8 @@ def _ranges(figure: Figure, figures: dict[str, Any], verb: str) -> None:
 
 def _frame(figure: Figure, prices: Any, deliveries: list[list[float]]) -> tuple[Any, dict[str, Any]]:
     """Return axes of price against time, and the legend so far."""
-    axes, legend = figure.subplots(), {}
+    axes = figure.subplots()
+    legend = {}
     for start, end in deliveries:
         legend["Delivery"] = axes.axvspan(start, end, color=drawing.PALE, alpha=0.5, zorder=0)
     axes.set(xlabel="Years", ylabel="Price", xlim=(0, prices["time"].iloc[-1]))
@@ -89,8 +92,10 @@ def _fan(figure: Figure, prices: Any, deliveries: list[list[float]], noun: str) 
     for low, high in (("q01", "q99"), ("q05", "q95"), ("q25", "q75")):
         band = axes.fill_between(prices["time"], prices[low], prices[high], color=drawing.SKY, alpha=0.25, linewidth=0)
     singles = axes.plot(prices["time"], prices.filter(like="sample_"), color=drawing.VERMILION, linewidth=0.7)
-    legend |= {"Range of prices": band, "Median": axes.plot(prices["time"], prices["q50"], color=drawing.INK)[0]}
-    legend |= {f"Single {noun}": single for single in singles[:1]}
+    legend["Range of prices"] = band
+    legend["Median"] = axes.plot(prices["time"], prices["q50"], color=drawing.INK)[0]
+    if singles:
+        legend[f"Single {noun}"] = singles[0]
     drawing.legend_of(figure, legend)
 
 
@@ -102,7 +107,8 @@ def _curve(figure: Figure, prices: Any, deliveries: list[list[float]]) -> None:
 
 
 def _defaults(figure: Figure, result: Result) -> None:
-    axes, legend = figure.subplots(), {}
+    axes = figure.subplots()
+    legend = {}
     for number, (name, own) in enumerate(result.details("default_by_price").groupby("counterparty", sort=False)):
         legend[str(name)] = axes.plot(own["price"], own["chance"], marker="o", **drawing.line(number + 1))[0]
     axes.set(xlabel=words(result)["driver_label"], ylabel="Chance of default", ylim=(0, None))

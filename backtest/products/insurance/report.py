@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def build(result: Result) -> Section | None:
+    """Return the section on insured losses, with whichever parts the results hold, or None if they hold none."""
     found = result.summary.get("insurance", {})
     parts: list[Table | Chart] = []
     if "gross" in found:
@@ -27,7 +28,8 @@ def build(result: Result) -> Section | None:
         parts += [_solvency(result, found), curves, _return_periods(result, found)]
     if found.get("layers"):
         parts += [_prices(result, found["layers"]), _risks(result, found["layers"])]
-    if indexed := [layer for layer in found.get("layers", ()) if "basis_risk" in layer]:
+    indexed = [layer for layer in found.get("layers", ()) if "basis_risk" in layer]
+    if indexed:
         parts.append(_basis_risk(result, indexed))
     if found.get("fit"):
         rows: list[list[Cell]] = [
@@ -44,24 +46,27 @@ def build(result: Result) -> Section | None:
 
 
 def _fine(result: Result) -> Style:
-    """Means of rare losses are small beside the risk that sets the report's rounding."""
+    """Return a finer rounding for means of rare losses, which are small beside the risk that sets the report's."""
     decimals = money(result).decimals
     means = [own["net"]["mean"] for own in result.summary["insurance"].get("strategies", {}).values()]
     return Style(max(decimals, Style.fitting(means).decimals))
 
 
 def _solvency(result: Result, found: dict[str, Any]) -> Table:
-    amount, fine, equity = money(result), _fine(result), found["equity"]
-    rows: list[list[Cell]] = [
-        [
+    amount, fine = money(result), _fine(result)
+    equity = found["equity"]
+    rows = []
+    for name, figures in found["strategies"].items():
+        row: list[Cell] = [
             name,
-            fine.of(own["net"], "mean"),
-            *(fine.of(own, key) for key in ("recoveries", "cost")),
-            amount.of(own, "equity_for_cover"),
-            *([FINE_PERCENT.of(own, "insolvency_probability")] if equity else []),
+            fine.of(figures["net"], "mean"),
+            fine.of(figures, "recoveries"),
+            fine.of(figures, "cost"),
+            amount.of(figures, "equity_for_cover"),
         ]
-        for name, own in found["strategies"].items()
-    ]
+        if equity:
+            row.append(FINE_PERCENT.of(figures, "insolvency_probability"))
+        rows.append(row)
     cover = f"{100 * found['cover']:.6g}%"
     columns = ["Strategy", "Mean net loss", "Mean recovery", "Mean cost of hedge", f"Equity for {cover} cover"]
     note = (
@@ -69,57 +74,67 @@ def _solvency(result: Result, found: dict[str, Any]) -> Table:
         f" hedge's result fall short of the gross loss. Equity for {cover} cover avoids that with this probability, at the"
         " same premium. Equity is as of the start, and the other amounts as of the end."
     )
-    note += f" The chance of insolvency is on equity of {amount(equity)}." if equity else ""
-    return Table("Losses and solvency", columns + ["Chance of insolvency"] * bool(equity), rows, note, terminal=True)
+    if equity:
+        columns.append("Chance of insolvency")
+        note += f" The chance of insolvency is on equity of {amount(equity)}."
+    return Table("Losses and solvency", columns, rows, note, terminal=True)
 
 
 def _return_periods(result: Result, found: dict[str, Any]) -> Table:
-    amount, gross = money(result), found["gross"]
-    keys = [
-        "mean",
-        *(key for key in gross if key.startswith("one_in") and key[-1].isdigit() and gross[key] is not None),
-    ]
-    losses = [("Gross", gross), *((f"Net, {name}", own["net"]) for name, own in _recovering(found).items())]
+    amount, fine = money(result), _fine(result)
+    gross = found["gross"]
+    # Keys such as "one_in_200", without their standard errors, and only those that the paths can give.
+    periods = [key for key in gross if key.startswith("one_in") and key[-1].isdigit() and gross[key] is not None]
+    losses = {"Gross": gross} | {f"Net, {name}": figures["net"] for name, figures in _recovering(found).items()}
     rows: list[list[Cell]] = [
-        [name, _fine(result).of(own, "mean"), *(amount.of(own, key) for key in keys[1:])] for name, own in losses
+        [name, fine.of(loss, "mean"), *(amount.of(loss, key) for key in periods)] for name, loss in losses.items()
     ]
-    columns = ["Loss", "Mean", *(f"1 in {int(key.removeprefix('one_in_')):,}" for key in keys[1:])]
-    return Table(
-        "Losses by return period", columns, rows, "The total loss that is exceeded in one term out of so many."
-    )
+    columns = ["Loss", "Mean", *(f"1 in {int(key.removeprefix('one_in_')):,}" for key in periods)]
+    note = "The total loss that is exceeded in one term out of so many."
+    return Table("Losses by return period", columns, rows, note)
 
 
 def _recovering(found: dict[str, Any]) -> dict[str, Any]:
+    """Return the strategies whose hedges pay something, and so have a net loss that differs from the gross."""
     return {name: own for name, own in found["strategies"].items() if own["recoveries"]}
 
 
 def _name(result: Result, layer: dict[str, Any]) -> str:
-    held = [each["strategy"] for each in result.summary["insurance"]["layers"]]
-    return layer["strategy"] + f" ({layer['kind']})" * (held.count(layer["strategy"]) > 1)
+    """Name a layer by its strategy, and by its kind too if that strategy holds several."""
+    holders = [each["strategy"] for each in result.summary["insurance"]["layers"]]
+    if holders.count(layer["strategy"]) > 1:
+        return f"{layer['strategy']} ({layer['kind']})"
+    return layer["strategy"]
 
 
 def _prices(result: Result, layers: list[dict[str, Any]]) -> Table:
-    amount, tilted = money(result), any(layer.get("implied_tilt") for layer in layers)
-    rows: list[list[Cell]] = [
-        [
+    amount, fine = money(result), _fine(result)
+    tilted = any(layer.get("implied_tilt") for layer in layers)
+    rows = []
+    for layer in layers:
+        model = layer["model"]
+        row: list[Cell] = [
             _name(result, layer),
             layer["terms"],
-            amount((model := layer["model"])["limit"]),
+            amount(model["limit"]),
             FINE_PERCENT(model["expected_loss"]),
             FINE_PERCENT(model["spread"]),
             Style(2)(model["multiple"]),
-            _fine(result)(model["load"]),
-            *([Style(3)(next(iter(layer.get("implied_tilt", {}).values()), None))] if tilted else []),
+            fine(model["load"]),
         ]
-        for layer in layers
-    ]
+        if tilted:
+            tilt = next(iter(layer.get("implied_tilt", {}).values()), None)
+            row.append(Style(3)(tilt))
+        rows.append(row)
     note = (
         "From the model, with no sampling error. Expected loss and price are yearly, as shares of the layer, and the"
         " multiple is their ratio. The load is the present value of the price less that of the payout, before any"
         " default. The split of P&L shows it too."
     )
-    note += " The implied tilt of the loss's jumps makes the expected loss equal the price." * tilted
-    columns = ["Strategy", "Covers", "Limit", "Expected loss", "Price", "Multiple", "Load"] + ["Implied tilt"] * tilted
+    columns = ["Strategy", "Covers", "Limit", "Expected loss", "Price", "Multiple", "Load"]
+    if tilted:
+        columns.append("Implied tilt")
+        note += " The implied tilt of the loss's jumps makes the expected loss equal the price."
     return Table("What the layers cost", columns, rows, note, terminal=True)
 
 
@@ -161,12 +176,15 @@ def _basis_risk(result: Result, layers: list[dict[str, Any]]) -> Table:
 
 
 def _exceedance(figure: Figure, result: Result) -> None:
-    axes, table, names, handles = figure.subplots(), result.details("exceedance"), result.strategies, []
+    axes = figure.subplots()
+    table = result.details("exceedance")
+    names = result.strategies
     shown = list(_recovering(result.summary["insurance"]))
     curves: list[tuple[Any, dict[str, Any]]] = [(table[table["basis"] == "gross"], {"color": drawing.INK})]
     curves += [(table[table["strategy"] == name], drawing.line(names.index(name), len(names))) for name in shown]
     # The farthest points rest on a few paths, and would squeeze the layers into a corner.
     least = max(table["probability"].min(), min(5e-4, 1 - result.summary["insurance"]["cover"]))
+    handles = []
     for whole, style in curves:
         curve = whole[whole["probability"] >= least]
         chance, band = curve["probability"], 2 * curve["probability_se"]
@@ -186,13 +204,15 @@ def _exceedance(figure: Figure, result: Result) -> None:
 def _severity(figure: Figure, result: Result) -> None:
     from matplotlib.ticker import LogLocator
 
-    axes, table = figure.subplots(), result.details("severity")
+    axes = figure.subplots()
+    table = result.details("severity")
     handles = axes.plot(table["loss"], table["observed"], ".", color=drawing.GREY)
     handles += axes.plot(table["loss"], table["fitted"].where(table["fitted"] > 0), color=drawing.BLUE)
     axes.set(xlabel="Loss from one event", ylabel="Share of events as large", xscale="log", yscale="log")
     axes.set_ylim(table["observed"].min() / 10, 1.3)
     drawing.amounts(axes.xaxis)
-    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if np.ptp(np.log10(table["loss"])) > 2 else (1, 2, 5)))
+    decades = np.ptp(np.log10(table["loss"]))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if decades > 2 else (1, 2, 5)))
     axes.minorticks_off()
     drawing.percents(axes.yaxis)
     drawing.legend(figure, handles, ["The file's events", "Fitted"])

@@ -16,10 +16,11 @@ from backtest.results.words import MEASURE_NAMES
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_QUANTILES = (1, 5, 20, 80, 95, 99)
+_PERCENTILES = {"q01": "1st", "q05": "5th", "q20": "20th", "q80": "80th", "q95": "95th", "q99": "99th"}
 
 
 def build(result: Result) -> Section | None:
+    """Return the section that compares caps and projects them through the years, or None if the study asks for none."""
     rider = result.summary.get("rider")
     if not rider:
         return None
@@ -36,8 +37,11 @@ def build(result: Result) -> Section | None:
         " a requirement.",
         lambda figure: _draw(figure, result),
     )
-    highest = [_highest(rider)] if rider["highest_cap"] else []
-    return Section("Rider", [opening, *highest, chart, *_by_cap(rider), *rider_projection.parts(result)])
+    parts: list[str | Table | Chart] = [opening]
+    if rider["highest_cap"]:
+        parts.append(_highest(rider))
+    parts += [chart, *_by_cap(rider), *rider_projection.parts(result)]
+    return Section("Rider", parts)
 
 
 def _highest(rider: dict[str, Any]) -> Table:
@@ -52,7 +56,9 @@ def _highest(rider: dict[str, Any]) -> Table:
             "found": f"Set by the {limits[found['binding']]}",
             "none": f"None will do: even the floor misses the {limits[found['binding']]}",
             "any": "The highest tried: no limit was reached",
-        }[found["verdict"]] + "; the verdict is within sampling error" * found["in_doubt"]
+        }[found["verdict"]]
+        if found["in_doubt"]:
+            reason += "; the verdict is within sampling error"
         cap = FINE_PERCENT.of(found, "cap") if found["verdict"] == "found" else FINE_PERCENT(found["cap"])
         rows.append([name, cap, *(FINE_PERCENT.of(found, key) for key in ("mean", "shortfall")), reason])
     note = (
@@ -70,15 +76,20 @@ def _by_cap(rider: dict[str, Any]) -> list[Table]:
         ]
 
     measures = ["Mean return", "Standard deviation", MEASURE_NAMES[rider["shortfall"]]]
-    note = (
-        f"The shortfall is the mean loss in the worst {100 - int(rider['shortfall'][3:])}%; a negative one is a gain."
-    )
+    tail = 100 - int(rider["shortfall"].removeprefix("es_"))
+    note = f"The shortfall is the mean loss in the worst {tail}%; a negative one is a gain."
     return [
-        Table("Risk and return by cap", ["Strategy", "Cap", *measures], rows(["mean", "sd", "shortfall"]), note, True),
+        Table(
+            "Risk and return by cap",
+            ["Strategy", "Cap", *measures],
+            rows(["mean", "sd", "shortfall"]),
+            note,
+            terminal=True,
+        ),
         Table(
             "Percentiles of the return by cap",
-            ["Strategy", "Cap", *(f"{level}{'st' if level == 1 else 'th'}" for level in _QUANTILES)],
-            rows([f"q{level:02}" for level in _QUANTILES]),
+            ["Strategy", "Cap", *_PERCENTILES.values()],
+            rows(list(_PERCENTILES)),
             folded=True,
         ),
     ]
@@ -90,10 +101,13 @@ def _draw(figure: Figure, result: Result) -> None:
     for axes, key, limit in zip(panels, ("mean", "shortfall"), ("required_return", "shortfall_limit"), strict=True):
         handles = []
         for number, name in enumerate(names):
-            own, style = result.details("rider_caps", name), drawing.line(number, len(names))
-            errors = 2 * np.nan_to_num(own[f"{key}_se"])
-            axes.errorbar(own["cap"], own[key], errors, fmt="none", color=style["color"], linewidth=0.8, capsize=2)
-            handles += axes.plot(own["cap"], own[key], marker="o", markersize=3, **style)
+            by_cap = result.details("rider_caps", name)
+            style = drawing.line(number, len(names))
+            errors = 2 * np.nan_to_num(by_cap[f"{key}_se"])
+            axes.errorbar(
+                by_cap["cap"], by_cap[key], errors, fmt="none", color=style["color"], linewidth=0.8, capsize=2
+            )
+            handles += axes.plot(by_cap["cap"], by_cap[key], marker="o", markersize=3, **style)
         if rider[limit] is not None:
             axes.axhline(rider[limit], color=drawing.INK, linewidth=0.8, linestyle=(0, (6, 4)))
         axes.set_xlabel("Cap")

@@ -26,11 +26,15 @@ _RATES = {"up_rate": "Up rate", "down_rate": "Down rate", "jump_intensity": "Jum
 
 
 def parts(result: Result) -> list[str | Table | Chart]:
+    """Return the paragraphs, charts and tables of the projection, or nothing if the run made none."""
     if "rider_projection" not in result.tables:
         return []
     caps, scenarios = result.details("rider_projection"), result.details("rider_scenarios")
-    interval, noun = result.summary["rider"]["interval"], path_noun(result)
-    unbounded = " In the hatched years, those intervals are too wide to give one." * bool(caps["cap_low"].isna().any())
+    interval = result.summary["rider"]["interval"]
+    noun = path_noun(result)
+    caption = _INTERVALS[interval]
+    if caps["cap_low"].isna().any():
+        caption += " In the hatched years, those intervals are too wide to give one."
     ends = np.unique(scenarios["end"])
     shown = scenarios[scenarios["end"].isin(ends[drawing.thinned(len(ends), 2)])]
     note = (
@@ -43,7 +47,7 @@ def parts(result: Result) -> list[str | Table | Chart]:
         "The zero-cost cap is where the call sold at the bid pays for the put bought at the ask. Being free of"
         " arbitrage, it depends neither on the level of the index nor on its expected return: a high or a low market"
         " moves the strikes, and not the cap.",
-        Chart("The zero-cost cap by year", _INTERVALS[interval] + unbounded, lambda f: _caps(f, caps, interval), 2.8),
+        Chart("The zero-cost cap by year", caption, lambda figure: _caps(figure, caps, interval), height=2.8),
         _cap_table(caps, interval),
         Chart(
             "Five scenarios",
@@ -57,20 +61,24 @@ def parts(result: Result) -> list[str | Table | Chart]:
 
 
 def _cap_table(caps: Any, interval: str | None) -> Table:
-    shares = {"cap": "Cap"} | ({"cap_low": "Low", "cap_high": "High"} if interval else {})
+    shares = {"cap": "Cap"}
+    if interval:
+        shares |= {"cap_low": "Low", "cap_high": "High"}
     rates = {key: name for key, name in _RATES.items() if key in caps}
     rows: list[list[Cell]] = [
         [f"{row['end']:.4g}", *(FINE_PERCENT(row[key]) for key in shares), *(_TENTHS(row[key]) for key in rates)]
         for row in caps.to_dict("records")
     ]
-    note = "A rate is one over the mean log size of a jump." * bool(rates)
+    note = "A rate is one over the mean log size of a jump." if rates else ""
     return Table("The cap in every period", ["To year", *shares.values(), *rates.values()], rows, note, folded=True)
 
 
 def _scenario_table(title: str, scenarios: Any, note: str, folded: bool) -> Table:
     def level(row: dict[str, float], key: str) -> Number:
         error = row.get(f"{key}_se", 0.0)
-        return _TENTHS.estimate(row[key], None if math.isnan(error) else error) if error else _TENTHS(row[key])
+        if not error:
+            return _TENTHS(row[key])
+        return _TENTHS.estimate(row[key], None if math.isnan(error) else error)
 
     levels = {"put_strike": "Put strike", "call_strike": "Call strike", "index": "Index"}
     levels |= {"fund": "Fund on the curve", "fund_percentile": "Fund percentile"}
@@ -82,13 +90,16 @@ def _scenario_table(title: str, scenarios: Any, note: str, folded: bool) -> Tabl
 
 
 def _caps(figure: Figure, caps: Any, interval: str | None) -> None:
-    axes, edges = figure.subplots(), [0.0, *caps["end"]]
-    for row in caps.to_dict("records") if interval else ():
-        period = row["start"], row["end"]
-        if math.isnan(row["cap_low"]):
-            axes.axvspan(*period, facecolor="none", edgecolor=drawing.PALE, hatch="//", linewidth=0)
-        else:
-            axes.fill_between(period, row["cap_low"], row["cap_high"], color=drawing.BLUE, alpha=0.18, linewidth=0)
+    axes = figure.subplots()
+    edges = [0.0, *caps["end"]]
+    if interval:
+        for row in caps.to_dict("records"):
+            start, end = row["start"], row["end"]
+            low, high = row["cap_low"], row["cap_high"]
+            if math.isnan(low):
+                axes.axvspan(start, end, facecolor="none", edgecolor=drawing.PALE, hatch="//", linewidth=0)
+            else:
+                axes.fill_between((start, end), low, high, color=drawing.BLUE, alpha=0.18, linewidth=0)
     axes.stairs(caps["cap"], edges, baseline=None, color=drawing.BLUE, linewidth=1.6)
     axes.set(xlabel="Years", ylabel="Cap", xlim=(0, edges[-1]))
     drawing.at_least(axes, 0.02)

@@ -5,11 +5,14 @@ from backtest.results.result import Result
 
 
 def build(result: Result) -> Section:
+    """Return the closing section: the study's assumptions, what each strategy holds, and the versions and data used."""
     summary = result.summary
-    strategies = [
-        [name, own["holds"] + (f"; {own['schedule']}" if own["schedule"] else "")]
-        for name, own in summary["strategies"].items()
-    ]
+    strategies = []
+    for name, strategy in summary["strategies"].items():
+        description = strategy["holds"]
+        if strategy["schedule"]:
+            description += f"; {strategy['schedule']}"
+        strategies.append([name, description])
     provenance = [["Software", ", ".join(f"{name} {version}" for name, version in summary["versions"].items())]]
     provenance += [[name, f"SHA-256 {digest[:16]}"] for name, digest in summary["data"].items()]
     note = (
@@ -22,7 +25,8 @@ def build(result: Result) -> Section:
     ]
     if summary["command"]:
         parts.append(Listing("To reproduce these figures", summary["command"]))
-        parts.append(Listing("The study in full, saved beside the results as study.toml", summary["study_file"], True))
+        title = "The study in full, saved beside the results as study.toml"
+        parts.append(Listing(title, summary["study_file"], folded=True))
     else:
         parts.append("This study held objects from Python, so only the program that made it can reproduce it.")
     return Section("Assumptions", parts)

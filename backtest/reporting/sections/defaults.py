@@ -20,37 +20,46 @@ def touches(party: dict[str, Any], strategy: str) -> bool:
     return "credit_charge" in party["strategies"][strategy] or party["role"] != "counterparty"
 
 
+def _frequency_table(parties: dict[str, Any]) -> Table:
+    rows: list[list[Cell]] = [
+        [name, FINE_PERCENT.of(party, "probability"), WHOLE(party["count"]), Style(2).of(party, "mean_time")]
+        for name, party in parties.items()
+    ]
+    return Table("How often", ["Who", "Chance of default", "Defaults seen", "Mean time, years"], rows, terminal=True)
+
+
+def _cost_table(result: Result, parties: dict[str, Any]) -> Table:
+    columns = {"pnl_with_default": "Mean P&L with a default", "pnl_without_default": "Mean P&L without"}
+    note = ""
+    # Only a counterparty can leave us unpaid.
+    if any(party["role"] == "counterparty" for party in parties.values()):
+        columns = {"credit_charge": "Credit charge", "loss_given_default": "Loss given default", **columns}
+        note = (
+            "Loss given default is the mean amount left unpaid at the close-out, after netting, collateral and"
+            f" recovery. The credit charge is that loss averaged over all {path_noun(result)}: what to add to the premium"
+            " to break even on it. Mean P&L with a default also holds what follows it, such as the cost of hedging"
+            " again or of going without."
+        )
+    amount = money(result)
+    rows: list[list[Cell]] = [
+        [strategy, name, *(amount.of(party["strategies"][strategy], key) for key in columns)]
+        for strategy in result.strategies
+        for name, party in parties.items()
+        if touches(party, strategy)
+    ]
+    return Table("What a default costs", ["Strategy", "Who defaults", *columns.values()], rows, note, terminal=True)
+
+
 def build(result: Result) -> Section | None:
+    """Return the section on defaults and the exposure to them, or None if the study has no party that can fail."""
     parties = result.summary["defaults"]
     if not parties:
         return None
-    amount, noun = money(result), path_noun(result)
-    frequency: list[list[Cell]] = [
-        [name, FINE_PERCENT.of(own, "probability"), WHOLE(own["count"]), Style(2).of(own, "mean_time")]
-        for name, own in parties.items()
-    ]
-    keys = ("credit_charge", "loss_given_default", "pnl_with_default", "pnl_without_default")
-    effects: list[list[Cell]] = [
-        [strategy, name, *(amount.of(own["strategies"][strategy], key) for key in keys)]
-        for strategy in result.strategies
-        for name, own in parties.items()
-        if touches(own, strategy)
-    ]
-    columns = ["Credit charge", "Loss given default", "Mean P&L with a default", "Mean P&L without"]
-    note = (
-        "Loss given default is the mean amount left unpaid at the close-out, after netting, collateral and recovery."
-        f" The credit charge is that loss averaged over all {noun}: what to add to the premium to break even on it."
-        " Mean P&L with a default also holds what follows it, such as the cost of hedging again or of going without."
-    )
-    if not any(own["role"] == "counterparty" for own in parties.values()):
-        effects, columns, note = [[*row[:2], *row[4:]] for row in effects], columns[2:], ""
-    parts: list[str | Table | Chart] = [
-        Table("How often", ["Who", "Chance of default", "Defaults seen", "Mean time, years"], frequency, terminal=True)
-    ]
-    if effects:
-        parts.append(
-            Table("What a default costs", ["Strategy", "Who defaults", *columns], effects, note, terminal=True)
-        )
+    noun = path_noun(result)
+    parts: list[str | Table | Chart] = [_frequency_table(parties)]
+    costs = _cost_table(result, parties)
+    if costs.rows:
+        parts.append(costs)
     times = np.concatenate([result.column(f"default_time:{name}") for name in parties])
     times = times[~np.isnan(times)]
     if len(times) > 1 and not np.ptp(times):
@@ -71,8 +80,11 @@ def build(result: Result) -> Section | None:
 
 
 def _timing(figure: Figure, result: Result) -> None:
-    axes, names, handles = figure.subplots(), list(result.summary["defaults"]), []
-    edges, weights = np.linspace(0, result.summary["horizon"], 253), design_of(result).weights
+    axes = figure.subplots()
+    names = list(result.summary["defaults"])
+    edges = np.linspace(0, result.summary["horizon"], 253)
+    weights = design_of(result).weights
+    handles = []
     for number, name in enumerate(names):
         counts, _ = np.histogram(np.nan_to_num(result.column(f"default_time:{name}"), nan=-1), edges, weights=weights)
         handles += axes.plot(edges, np.cumsum([0, *counts]) / result.summary["paths"], **drawing.line(number + 1))

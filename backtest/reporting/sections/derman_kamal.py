@@ -5,6 +5,7 @@ from backtest.results.result import Result
 
 
 def build(result: Result) -> Section | None:
+    """Return the section on discrete hedging, or None if the estimate applies to none of the strategies."""
     found = result.summary.get("derman_kamal")
     if not found:
         return None

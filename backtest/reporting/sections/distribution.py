@@ -25,25 +25,25 @@ _TOWERING = 8
 
 
 def build(result: Result) -> Section | None:
+    """Return each strategy's histogram, tail and extremes of P&L, or None if there are too few paths to show a shape."""
     if result.summary["paths"] < _FEWEST:
         return None
-    noun, amount, level = path_noun(result), money(result), (tail_measure(result) or "es_95")[3:]
+    noun = path_noun(result)
+    amount = money(result)
+    shortfall = tail_measure(result) or "es_95"
+    level = shortfall.removeprefix("es_")
     shapes = Chart(
         "P&L distributions",
         f"The share of {noun} in each bar. Each panel has its own scale, and its end bars may also hold the most extreme"
         f" 0.05%. The solid line is the mean, and the dashed one the {level}% expected shortfall. A bar"
         " that would dwarf the rest is cut short, with its share beside it.",
-        lambda figure: _histograms(figure, result, f"es_{level}"),
+        lambda figure: _histograms(figure, result, shortfall),
         drawing.panels_height(len(result.strategies), 2.0),
     )
-    tails = Chart(
-        "The tail of losses",
-        "The chance of losing more than each amount, on a logarithmic scale. A line further left is safer."
-        + f" Losses rarer than 1 in {_RAREST:,} are left off: the lowest P&L is below."
-        * (result.summary["paths"] >= 2 * _RAREST),
-        lambda figure: _tails(figure, result),
-        3.8,
-    )
+    caption = "The chance of losing more than each amount, on a logarithmic scale. A line further left is safer."
+    if result.summary["paths"] >= 2 * _RAREST:
+        caption += f" Losses rarer than 1 in {_RAREST:,} are left off: the lowest P&L is below."
+    tails = Chart("The tail of losses", caption, lambda figure: _tails(figure, result), height=3.8)
     keys = {"var_999": "VaR 99.9%", "es_999": "Shortfall 99.9%", "min": "Lowest P&L", "max": "Highest P&L"}
     if result.summary["paths"] < 5_000 or result.summary["sampling"]["overlap"]:
         keys = {key: heading for key, heading in keys.items() if "999" not in key}
@@ -55,13 +55,17 @@ def _histograms(figure: Figure, result: Result, tail: str) -> None:
     names, weights = result.strategies, design_of(result).weights
     least = least_span(result)
     for number, (name, axes) in enumerate(zip(names, drawing.panels(figure, names), strict=True)):
-        pnl, figures = result.column("pnl", name), result.summary["strategies"][name]["pnl"]
+        pnl = result.column("pnl", name)
+        figures = result.summary["strategies"][name]["pnl"]
         low, middle, high = np.quantile(pnl, [0.0005, 0.5, 0.9995])
         # Where nearly every path has the same P&L, the few others must not be hidden in its bar.
-        low, high = pnl.min() if middle - low < least else low, pnl.max() if high - middle < least else high
+        if middle - low < least:
+            low = pnl.min()
+        if high - middle < least:
+            high = pnl.max()
         if high - low < least:
             low, high = (low + high - least) / 2, (low + high + least) / 2
-        bins = int(np.clip(np.sqrt(len(pnl)), 10, 70)) | 1
+        bins = int(np.clip(np.sqrt(len(pnl)), 10, 70)) | 1  # odd, so that one bar is in the middle
         counts, edges = np.histogram(np.clip(pnl, low, high), bins, (low, high), weights=weights)
         axes.stairs(counts / len(pnl), edges, fill=True, color=drawing.colour(number, len(names)), alpha=0.8)
         _cut_tower(axes, counts / len(pnl), edges)
@@ -73,23 +77,33 @@ def _histograms(figure: Figure, result: Result, tail: str) -> None:
 
 
 def _cut_tower(axes: Axes, shares: Array, edges: Array) -> None:
+    """Cut short a bar that would dwarf the rest, and write its share beside it, on the side with more room."""
     second, tallest = np.argsort(shares)[-2:]
-    if 0 < _TOWERING * shares[second] < shares[tallest]:
-        axes.set_ylim(0, 2.5 * shares[second])
-        side, text = (-1, "{} \N{RIGHTWARDS ARROW}") if tallest > len(shares) / 2 else (1, "\N{LEFTWARDS ARROW} {}")
-        axes.annotate(
-            text.format(chances([shares[tallest]])(shares[tallest])),
-            (edges[tallest + (side > 0)], 0.9),
-            xycoords=("data", "axes fraction"),
-            xytext=(4 * side, 0),
-            textcoords="offset points",
-            ha="left" if side > 0 else "right",
-            bbox={"color": "white", "pad": 1},
-        ).set_in_layout(False)
+    if not 0 < _TOWERING * shares[second] < shares[tallest]:
+        return
+    axes.set_ylim(0, 2.5 * shares[second])
+    share = chances([shares[tallest]])(shares[tallest])
+    if tallest > len(shares) / 2:
+        text = f"{share} \N{RIGHTWARDS ARROW}"
+        edge, offset, alignment = edges[tallest], -4, "right"
+    else:
+        text = f"\N{LEFTWARDS ARROW} {share}"
+        edge, offset, alignment = edges[tallest + 1], 4, "left"
+    axes.annotate(
+        text,
+        (edge, 0.9),
+        xycoords=("data", "axes fraction"),
+        xytext=(offset, 0),
+        textcoords="offset points",
+        ha=alignment,
+        bbox={"color": "white", "pad": 1},
+    ).set_in_layout(False)
 
 
 def _tails(figure: Figure, result: Result) -> None:
-    axes, names, weights = figure.subplots(), result.strategies, design_of(result).weights
+    axes = figure.subplots()
+    names = result.strategies
+    weights = design_of(result).weights
     handles = []
     for number, name in enumerate(names):
         pnl = result.column("pnl", name)

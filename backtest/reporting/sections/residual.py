@@ -19,9 +19,11 @@ _POINTS, _WORST = 4_000, 200
 
 
 def build(result: Result) -> Section | None:
+    """Return the section that plots what each hedge left over, path by path, or None for a run of one path."""
     if result.summary["paths"] < 2:
         return None
-    amount, count = money(result), result.summary["paths"]
+    amount = money(result)
+    count = result.summary["paths"]
     intro = "Residual loss is the rise of the cost process from start to end: what the hedge left over, with its costs."
     noun = path_noun(result)
     caption = f"All the {noun}."
@@ -43,13 +45,16 @@ def build(result: Result) -> Section | None:
 
 
 def _driver(result: Result) -> tuple[Any, str, bool]:
+    """Return what to plot each path's loss against, the title of that axis, and whether it is a share."""
     driver, title = words(result)["driver"], words(result)["driver_label"]
     if driver not in ("return", "change"):
         return result.column(driver), title, False
     start, final = result.column("start_price"), result.column("final_price")
     if driver == "return" and start.min() > 0:
         return final / start - 1, title, True
-    return final - start, title if driver == "change" else "Change in price", False
+    if driver == "return":  # which has no meaning from a price of zero or less
+        title = "Change in price"
+    return final - start, title, False
 
 
 def _failed(result: Result, strategy: str) -> Any:
@@ -62,7 +67,8 @@ def _failed(result: Result, strategy: str) -> Any:
 
 
 def _scatter(figure: Figure, result: Result) -> None:
-    names, jump = result.strategies, words(result)["jump"]
+    names = result.strategies
+    jump = words(result)["jump"]
     count = result.summary["paths"]
     sample = drawing.thinned(count, _POINTS if count > _POINTS + _WORST else count)
     # The worst thin out gradually: a sharp cut would show as a cluster that is not there.
@@ -84,10 +90,13 @@ def _scatter(figure: Figure, result: Result) -> None:
         axes.axhline(0, color=drawing.INK, linewidth=0.6)
         failed = _failed(result, name)
         kinds = zip(marks, (~jumped & ~failed, jumped & ~failed, failed), strict=True)
+        # The commonest kind is drawn first, so that it hides none of the rarer ones.
         for key, kind in sorted(kinds, key=lambda each: -each[1].sum()):
-            if len(chosen := shown[kind[shown]]):
+            chosen = shown[kind[shown]]
+            if len(chosen):
                 seen.add(key)
-                axes.plot(driver[chosen], loss[chosen], color=marks[key][0], marker=marks[key][1], alpha=0.55, **look)
+                colour, marker = marks[key]
+                axes.plot(driver[chosen], loss[chosen], color=colour, marker=marker, alpha=0.55, **look)
         axes.set_xlabel(title)
         drawing.at_least(axes, least_span(result))
         drawing.amounts(axes.yaxis, 5)

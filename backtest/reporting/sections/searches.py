@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def measure_style(result: Result, measure: str) -> Style:
+    """Return how to show a measure of risk: a probability as a percentage, and any other as money."""
     return PERCENT if measure == "loss_probability" else money(result)
 
 
@@ -29,6 +30,9 @@ def plot_tries(axes: Axes, tried: list[dict[str, Any]], key: str, measure: str) 
         drawing.amounts(axes.xaxis, 8)
     else:
         axes.set_xticks(places, [drawing.label(str(value)) for value in values])
-    (drawing.percents if measure == "loss_probability" else drawing.amounts)(axes.yaxis)
+    if measure == "loss_probability":
+        drawing.percents(axes.yaxis)
+    else:
+        drawing.amounts(axes.yaxis)
     axes.set(xlabel=key, ylabel=measure_heading(measure))
     return places

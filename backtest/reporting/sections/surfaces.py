@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,27 +14,40 @@ from backtest.results.result import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_VIEWS = {
-    "time": (
+
+class _ChartText(NamedTuple):
+    title: str
+    axis_label: str
+    caption: str
+
+
+#: By what the price is plotted against.
+_TEXTS = {
+    "time": _ChartText(
         "By time and price",
         "Years",
         "Before any default. The minimum so far is the lower of the price and its start.",
     ),
-    "minimum": ("By minimum and price", "Lowest price so far", "At the start. A price cannot be below its minimum."),
+    "minimum": _ChartText(
+        "By minimum and price",
+        "Lowest price so far",
+        "At the start. A price cannot be below its minimum.",
+    ),
 }
 
 
 def build(result: Result) -> Section | None:
+    """Return contour charts of the contract's value and hedge ratio, or None if the run saved no such surfaces."""
     if "surfaces" not in result.tables:
         return None
     surfaces = result.details("surfaces")
     lrm = result.summary["strategies"][surfaces["strategy"].iloc[0]]["marked_by"] == "lrm"
     titles = ("LRM value", "LRM hedge, in units") if lrm else ("Value", "Delta")
-    charts = [
-        Chart(_VIEWS[against][0], _VIEWS[against][2], partial(_contours, points=points, against=against, titles=titles))
-        for against, points in surfaces.groupby("against", sort=False)
-        if points[against].nunique() > 1
-    ]
+    charts = []
+    for against, points in surfaces.groupby("against", sort=False):
+        if points[against].nunique() > 1:
+            draw = partial(_contours, points=points, against=against, titles=titles)
+            charts.append(Chart(_TEXTS[against].title, _TEXTS[against].caption, draw))
     intro = "What the contract is worth, on the left, and how many units of the underlying hedge it, on the right."
     return Section("Value and hedge", [intro, *charts])
 
@@ -44,5 +57,5 @@ def _contours(figure: Figure, points: Any, against: str, titles: tuple[str, str]
         grid = points.pivot_table(key, "price", against)
         filled = axes.contourf(grid.columns, grid.index, np.ma.masked_invalid(grid.to_numpy()), 12, cmap="cividis")
         figure.colorbar(filled, ax=axes)
-        axes.set(xlabel=_VIEWS[against][1], ylabel="Price")
+        axes.set(xlabel=_TEXTS[against].axis_label, ylabel="Price")
         axes.grid(visible=False)

@@ -17,13 +17,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from backtest.calibration.estimate import Errors, Estimate, Evidence, Law
-from backtest.calibration.gbm import OUTLIER, gain_over_normal, normal_fit
-from backtest.calibration.likelihood import FEWEST_RETURNS, Family, Search
-from backtest.calibration.merton import MertonStep, jump_ranges
+from backtest.calibration.gbm import OUTLIER, OUTLIER_CHANCE, gain_over_normal, normal_fit
+from backtest.calibration.likelihood import FEWEST_RETURNS, Family, Search, expected_counts
+from backtest.calibration.merton import MertonStep, jump_ranges, jump_start
 from backtest.calibration.returns import log_returns
 from backtest.errors import InputError
 from backtest.numerics.compiled import Array
-from backtest.products.energy.calibration.fading import Point, two_speeds
+from backtest.products.energy.calibration.fading import TwoSpeedStep, two_speeds
 from backtest.products.energy.pricing.reverting import decayed
 
 if TYPE_CHECKING:
@@ -33,10 +33,12 @@ if TYPE_CHECKING:
 SEASON_YEARS = 2.0
 #: The 5% points of chi-squared with two degrees of freedom, and of the Dickey-Fuller statistic with a constant.
 SEASON_BAR, UNIT_ROOT_BAR = 5.99, -2.86
+#: The least yearly speed of reversion that a fit may have.
 SLOWEST = 0.01
 
 
 def times_of_year(dates: pd.DatetimeIndex) -> Array:
+    """Return the share of its calendar year that has passed before each date: 0 on 1 January."""
     return np.asarray((dates.day_of_year - 1) / (365 + dates.is_leap_year), dtype=float)
 
 
@@ -47,6 +49,7 @@ class _Innovation(MertonStep):
     speed: float = 1.0
 
     def yearly(self, per_year: float) -> dict[str, float]:
+        """Return the yearly parameters, with the sizes as they were before that decay. `offset` is the diffusion's mean."""
         once, twice = (float(decayed(n * self.speed, 1 / per_year)) * per_year for n in (1, 2))
         mean = self.jump_mean / once
         square = (self.jump_mean**2 + self.jump_sd**2) / twice
@@ -87,6 +90,7 @@ def _season(wave: complex) -> dict[str, float]:
 
 
 def _levels(coefficients: Array, per_year: float) -> dict[str, float]:
+    """Turn the regression's coefficients into the level, the yearly speed of reversion and any season."""
     constant, kept, *season = coefficients
     found = {"level": constant / (1 - kept), "reversion": -math.log(kept) * per_year}
     if season:
@@ -96,14 +100,16 @@ def _levels(coefficients: Array, per_year: float) -> dict[str, float]:
 
 
 def _level_errors(coefficients: Array, covariance: Array, per_year: float) -> Errors:
-    steps, base = 1e-6 * np.sqrt(np.diag(covariance)), _levels(coefficients, per_year)
+    """Carry the coefficients' covariance to the standard errors of `_levels`, by the delta method."""
+    steps = 1e-6 * np.sqrt(np.diag(covariance))
+    base = _levels(coefficients, per_year)
     moved = [list(_levels(coefficients + shift, per_year).values()) for shift in np.diag(steps)]
     slopes = (np.array(moved) - list(base.values())) / steps[:, None]
     return dict(zip(base, np.sqrt(np.diag(slopes.T @ covariance @ slopes)).tolist(), strict=True))
 
 
 @dataclass(frozen=True)
-class _Found:
+class _RevertingFit:
     """A fit on the scale on which the price reverts."""
 
     parameters: dict[str, float]
@@ -114,22 +120,27 @@ class _Found:
     held: bool = False
 
 
-def _one_speed(values: Array, design: Array, coefficients: Array, covariance: Array, per_year: float) -> _Found:
+def _one_speed(values: Array, design: Array, coefficients: Array, covariance: Array, per_year: float) -> _RevertingFit:
+    """Complete the regression of `_trend` into a fit in which spikes, if there are any, fade as the price reverts."""
     kept = float(np.clip(coefficients[1], 0.01, math.exp(-SLOWEST / per_year)))
-    if held := bool(kept != coefficients[1]):
+    held = bool(kept != coefficients[1])
+    if held:
         rest = _regress(np.delete(design, 1, axis=1), values[1:] - kept * values[:-1])[0]
         coefficients = np.insert(rest, 1, kept)
-    moves, speed = values[1:] - design @ coefficients, -math.log(kept) * per_year
+    moves = values[1:] - design @ coefficients
+    speed = -math.log(kept) * per_year
     if moves.std() <= 1e-9 * values.std():
         raise InputError("The price follows a smooth curve, so there is no risk to fit. Check the column.")
-    search = Search(Family(partial(_Innovation, speed=speed), jump_ranges, lambda size: (0.0, size)), moves)
+    search = Search(Family(partial(_Innovation, speed=speed), jump_ranges, jump_start), moves)
     point = search.maximum()
     mixture = search.law(point)
     # Spikes must earn their three parameters by the Bayesian information criterion.
     spiky = gain_over_normal(float(mixture.log_density(moves).sum()), moves) > 3 * math.log(len(moves))
     calm = float(moves.std()) / math.sqrt(decayed(2 * speed, 1 / per_year))
     risks = mixture.yearly(per_year) if spiky else {"volatility": calm}
-    coefficients = coefficients + risks.pop("offset", 0.0) * (np.arange(len(coefficients)) == 0)
+    # The regression's constant took in the mean of the spikes, which the diffusion's own mean takes out again.
+    coefficients = coefficients.copy()
+    coefficients[0] += risks.pop("offset", 0.0)
     levels = _levels(coefficients, per_year)
     if held and kept > 0.5:
         # Without reversion the constant is a drift, and dividing it by almost nothing would give a wild level.
@@ -138,15 +149,14 @@ def _one_speed(values: Array, design: Array, coefficients: Array, covariance: Ar
     def errors() -> Errors:
         found: Errors = dict.fromkeys(levels) if held else _level_errors(coefficients, covariance, per_year)
         if spiky:
-            return found | {
-                key: error for key, error in search.standard_errors(point, per_year).items() if key in risks
-            }
+            of_mixture = search.standard_errors(point, per_year)
+            return found | {key: error for key, error in of_mixture.items() if key in risks}
         return found | {"volatility": calm * float(np.std(moves**2) / moves.var()) / math.sqrt(4 * len(moves))}
 
-    return _Found(levels | risks, mixture if spiky else normal_fit(moves), moves, errors, held)
+    return _RevertingFit(levels | risks, mixture if spiky else normal_fit(moves), moves, errors, held)
 
 
-def _faster_spikes(prices: pd.Series, values: Array, per_year: float, single: _Found) -> _Found:
+def _faster_spikes(prices: pd.Series, values: Array, per_year: float, single: _RevertingFit) -> _RevertingFit:
     """Give the spikes a speed of their own, if that earns its parameter."""
     if not isinstance(single.law, MertonStep):
         return single
@@ -157,29 +167,44 @@ def _faster_spikes(prices: pd.Series, values: Array, per_year: float, single: _F
     if found is None or found.gain < math.log(len(values)):
         return single
 
-    def yearly(point: Point) -> dict[str, float]:
+    def yearly(point: TwoSpeedStep) -> dict[str, float]:
         speed, spike_speed = point.speed * per_year, point.spike_speed * per_year
         slow, fast = (_Innovation(**asdict(point.step), speed=own).yearly(per_year) for own in (speed, spike_speed))
         figures = {"level": float(point.trend[0]), "reversion": speed}
-        figures |= _season(complex(point.trend[1], -point.trend[2])) if len(waves) > 1 else {}
+        if len(waves) > 1:
+            figures |= _season(complex(point.trend[1], -point.trend[2]))
         figures |= fast | {"volatility": slow["volatility"], "jump_reversion": spike_speed}
         return {key: value for key, value in figures.items() if key != "offset"}
 
-    return _Found(yearly(found.point), found.point.step, found.surprises, partial(found.errors, yearly))
+    return _RevertingFit(yearly(found.point), found.point.step, found.surprises, partial(found.errors, yearly))
+
+
+def _check_prices(prices: pd.Series, geometric: bool) -> None:
+    """Refuse prices that cannot be fitted. The checks of log returns serve an arithmetic price too, lifted above zero."""
+    dtype = getattr(prices, "dtype", None)
+    holds_numbers = getattr(dtype, "kind", "") in ("f", "i")
+    if not geometric and holds_numbers and prices.min() <= 0:
+        prices = prices - 2 * prices.min() + 1
+    log_returns(prices, at_least=FEWEST_RETURNS)
 
 
 def estimate(prices: pd.Series, steps_per_year: float, *, geometric: bool, one_speed: bool) -> Estimate:
+    """Fit a mean-reverting model to prices that are 1 / `steps_per_year` of a year apart.
+
+    With `geometric` it is their logarithm that reverts. A season and spikes are kept only if the data show them, and
+    so is a faster speed for the spikes, which `one_speed` rules out. The estimate's moves are each step's surprise.
+    """
     import pandas as pd
 
-    # The checks of a log-normal fit serve an arithmetic one too, on prices lifted above zero.
-    lift = not geometric and getattr(getattr(prices, "dtype", None), "kind", "") in ("f", "i") and prices.min() <= 0
-    log_returns(prices - 2 * prices.min() + 1 if lift else prices, at_least=FEWEST_RETURNS)
+    _check_prices(prices, geometric)
     values = np.log(prices.to_numpy(dtype=float)) if geometric else prices.to_numpy(dtype=float)
     design, coefficients, covariance = _trend(prices, values, steps_per_year)
     unit_root = float((coefficients[1] - 1) / max(math.sqrt(covariance[1, 1]), 1e-300))
     found = _one_speed(values, design, coefficients, covariance, steps_per_year)
-    found = found if one_speed else _faster_spikes(prices, values, steps_per_year, found)
-    parameters, law, moves = dict(found.parameters), found.law, found.moves
+    if not one_speed:
+        found = _faster_spikes(prices, values, steps_per_year, found)
+    parameters = dict(found.parameters)
+    law, moves = found.law, found.moves
     if geometric:
         if abs(parameters["level"]) > 200:
             raise InputError("The price does not revert, so it has no level to fit. Fit merton, or a longer period.")
@@ -191,21 +216,21 @@ def estimate(prices: pd.Series, steps_per_year: float, *, geometric: bool, one_s
         errors = found.errors()
         if geometric and errors["level"]:
             errors["level"] *= parameters["level"]
-        own = {
+        diagnostics = {
             "half_life_days": 365 * math.log(2) / parameters["reversion"],
             "dickey_fuller": unit_root,
             "autocorrelation": _autocorrelation(moves - moves.mean(), steps_per_year),
         }
         if isinstance(law, MertonStep):
-            return Evidence(errors, np.maximum(law.jumps * (1 + law.scores(moves)[1][2]), 0), law.jumps, own)
+            return Evidence(errors, expected_counts(law, moves, law.jumps), law.jumps, diagnostics)
         outliers = np.abs(moves - moves.mean()) > OUTLIER * moves.std()
-        return Evidence(errors, outliers.astype(float), math.erfc(OUTLIER / math.sqrt(2)), own)
+        return Evidence(errors, outliers.astype(float), OUTLIER_CHANCE, diagnostics)
 
     doubts = tuple(_doubts(found, unit_root, steps_per_year))
     return Estimate(parameters, law, pd.Series(moves, prices.index[1:]), steps_per_year, evidence, doubts)
 
 
-def _doubts(found: _Found, unit_root: float, per_year: float) -> Iterator[str]:
+def _doubts(found: _RevertingFit, unit_root: float, per_year: float) -> Iterator[str]:
     if found.held and found.parameters["reversion"] > per_year:
         yield "The price reverts within one step, so its speed is not identified. Fit more frequent prices."
     elif unit_root > UNIT_ROOT_BAR:
@@ -220,5 +245,7 @@ def _doubts(found: _Found, unit_root: float, per_year: float) -> Iterator[str]:
 
 def _autocorrelation(moves: Array, per_year: float) -> dict[str, float]:
     """Return that of the surprises a step apart and, for daily prices, a week apart."""
-    lags = {"step": 1} | ({"week": round(per_year / 52)} if 200 < per_year < 400 else {})
+    lags = {"step": 1}
+    if 200 < per_year < 400:
+        lags["week"] = round(per_year / 52)
     return {name: float(moves[lag:] @ moves[:-lag] / (moves @ moves)) for name, lag in lags.items()}
