@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
 import zlib
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,8 +12,8 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from backtest.errors import BacktestWarning
 from backtest.numerics.brackets import Bracketed
+from backtest.numerics.kernel_cache import KernelCache, warn_of_no_cache
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
@@ -46,17 +44,12 @@ def _compile(function: F, **options: Any) -> F:
     # Numba's cache notices a change to a kernel's own file only. It files a kernel under this name.
     function.__qualname__ += f"_{_EDITION}"
     options = _OPTIONS | {"nogil": True, "pipeline_class": Bracketed} | options
+    compiled = numba.njit(**options)(function)
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Numba has found no folder that it may write to
-        _warn_of_no_cache()
-        return numba.njit(**options)(function)
-
-
-@cache
-def _warn_of_no_cache() -> None:
-    problem = "Compiled code cannot be saved, so each run compiles it again. Set NUMBA_CACHE_DIR to a writable folder."
-    warnings.warn(problem, BacktestWarning, stacklevel=1)
+        compiled._cache = KernelCache(function)  # what `cache=True` does, with our own kind of cache
+    except RuntimeError:
+        warn_of_no_cache()
+    return compiled
 
 
 def kernel(function: F) -> F:
