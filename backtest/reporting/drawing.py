@@ -6,8 +6,10 @@ import base64
 import io
 import math
 import re
+import threading
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +33,7 @@ _LONGEST_LABEL = 28
 _LEGEND_WIDTH = 115  # characters
 _DIGIT_WIDTH = 6.0  # points
 
+_drawing = threading.RLock()
 _STYLE: Any = {
     "font.size": 9.5,
     "font.family": "sans-serif",
@@ -211,16 +214,29 @@ def _compact(path: re.Match[bytes]) -> bytes:
     return re.sub(rb"(?<=\.\d\d)\d+|\s+(?=[A-Za-z]\s)|(?<=[MLC]) ", b"", path[0])
 
 
+@contextmanager
+def _our_style() -> Iterator[None]:
+    """Draw with our own settings, and then give the user's back.
+
+    Matplotlib's settings, like Python's filters of warnings, are global. Two threads that each saved and restored them
+    would leave ours in place, so they take turns.
+    """
+    import matplotlib.style
+
+    with _drawing, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        matplotlib.rcParams["timezone"] = "UTC"  # no style resets this, and another zone would shift the dates
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
+        yield
+
+
 def image(chart: Chart) -> str:
     """Draw a chart, and return it as the address of an SVG image."""
-    import matplotlib.style
     from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
     from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     output = io.BytesIO()
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, with its own fonts
+    with _our_style():
         layout = ConstrainedLayoutEngine()
         figure = Figure((WIDTH, chart.height), dpi=72, layout=layout)
         FigureCanvasSVG(figure)
