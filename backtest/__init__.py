@@ -6,6 +6,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from backtest.clone import find_folders_beside_package
+
 if TYPE_CHECKING:
     from backtest.api.calibrate import calibrate
     from backtest.api.explain import explain
@@ -200,3 +202,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+find_folders_beside_package()

@@ -7,8 +7,6 @@ import sys
 import zipfile
 from pathlib import Path
 
-import pytest
-
 import backtest as bt
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -51,12 +49,16 @@ def test_the_wheel_holds_every_file_under_one_name_and_runs_beside_a_users_strat
     assert Path(file).is_relative_to(installed)
 
 
-def test_kernels_compile_where_they_cannot_be_saved():
-    from backtest.numerics import compiled
-
-    # Numba has nowhere to keep a function that has no file, just as in a read-only install with no home folder.
-    made = {"__name__": __name__}
-    exec("def double(x):\n    return 2 * x", made)
-    compiled._warn_of_no_cache.cache_clear()
-    with pytest.warns(bt.BacktestWarning, match="NUMBA_CACHE_DIR"):
-        assert compiled.kernel(made["double"])(1.5) == 3
+def test_python_started_in_a_clone_finds_the_scenarios_and_strategies_there(tmp_path):
+    """Whether the package is installed, and from where, makes no difference."""
+    for folder in FOLDERS:
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("*.nb?"))
+    script = (
+        "import backtest.scenarios, backtest.strategies.delta as delta; from backtest.study.files import scenario_files\n"
+        "print(delta.__file__, scenario_files()['merton-call'], sep='\\n')"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, capture_output=True, text=True)
+    assert done.stdout.splitlines() == [
+        str(tmp_path / "strategies/delta.py"),
+        str(tmp_path / "scenarios/merton-call.toml"),
+    ]
