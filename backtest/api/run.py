@@ -27,9 +27,9 @@ from backtest.runner.checkpoint import Checkpoint
 from backtest.runner.cluster import connected
 from backtest.runner.plan import one_path, plan_run
 from backtest.runner.simulation import Outcome, Runner
-from backtest.runner.threads import available_cores
 from backtest.study.checks.assumptions import assumptions, doubts, hedge_doubts
 from backtest.study.checks.limits import Pass, check_size
+from backtest.study.checks.machine import available_cores
 from backtest.study.files import blaming
 from backtest.study.study import Study
 

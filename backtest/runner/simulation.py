@@ -21,6 +21,7 @@ from backtest.runner import cluster, threads
 from backtest.runner.checkpoint import Checkpoint
 from backtest.runner.plan import rehearse
 from backtest.runner.threads import Progress, Task
+from backtest.study.checks.machine import available_cores
 
 _MOST_SIDE_BY_SIDE = 16
 
@@ -50,7 +51,7 @@ class Outcome:
 class Runner:
     """Where blocks run. Stresses, sweeps and searches send their reruns through the same one."""
 
-    workers: int = field(default_factory=threads.available_cores)
+    workers: int = field(default_factory=available_cores)
     #: Takes what is running, and the share of it that is done.
     progress: Callable[[str, float], None] | None = None
     #: A Dask client, which then takes the place of threads.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import math
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -24,6 +24,8 @@ Progress = Callable[[float], None]
 
 
 class Task(NamedTuple):
+    """One block to run: some consecutive paths, and the number of the cohort whose pricing model they share."""
+
     cohort: int
     paths: range
 
@@ -33,25 +35,24 @@ def tasks(plan: RunPlan) -> list[Task]:
     found = []
     for number, cohort in enumerate(plan.paths.cohorts):
         size = len(cohort.paths)
-        count = 1 if size < _FEWEST_TO_SPLIT else 2 * -(-size // (2 * BLOCK_PATHS))
+        pairs = math.ceil(size / (2 * BLOCK_PATHS))  # an even number of blocks keeps two cores equally busy
+        count = 1 if size < _FEWEST_TO_SPLIT else 2 * pairs
         edges = [cohort.paths.start + size * part // count for part in range(count + 1)]
         found += [Task(number, range(*pair)) for pair in pairwise(edges)]
     return found
 
 
 def run_task(plan: RunPlan, task: Task, on_tick: Callable[[], None] = lambda: None) -> BlockResult:
+    """Run one block to its end. `on_tick` is called once a tick, and may raise to abandon it."""
     pricing = plan.paths.cohorts[task.cohort].pricing
     return Block(plan, pricing, np.arange(task.paths.start, task.paths.stop)).run(on_tick)
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def on_threads(plan: RunPlan, todo: Sequence[Task], workers: int, progress: Progress | None) -> Iterator[BlockResult]:
-    """Only a few finished blocks wait at a time, so memory does not grow with the paths."""
+    """Yield each task's result in order. Only a few finished blocks wait at a time, so memory does not grow with the paths."""
     abandoned = threading.Event()
-    total, done = sum(len(task.paths) for task in todo) * len(plan.paths.grid.times), 0
+    total = sum(len(task.paths) for task in todo) * len(plan.paths.grid.times)
+    done = 0
 
     def work(task: Task) -> BlockResult:
         def on_tick() -> None:

@@ -42,7 +42,7 @@ def test_a_study_past_a_limit_is_refused_with_the_limit(table, message):
 
 
 def test_a_study_too_large_for_the_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(limits, "_memory", lambda: 8e9)
+    monkeypatch.setattr(limits, "memory_limit", lambda: 8e9)
     with pytest.raises(bt.InputError, match=r"at least 12\.0 GB of memory.*8\.0 GB"):
         bt.run(study(paths=10**8))
 

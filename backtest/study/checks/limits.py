@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +12,7 @@ from backtest.errors import InputError
 from backtest.market.grid import TimeGrid
 from backtest.models.base import Model, Simulation
 from backtest.products.insurance.models.catastrophe import Catastrophe
+from backtest.study.checks.machine import memory_limit
 from backtest.study.study import Study
 
 MAX_JUMPS = 1_000_000
@@ -77,10 +77,10 @@ def check_size(base: Pass, reruns: Sequence[Pass] = (), folder: Path | None = No
             f" {MAX_UPDATES:.0e}. Use fewer of any of them."
         )
     needed = max([base.memory(streamed=folder is not None), *(each.memory(streamed=False) for each in reruns)])
-    if needed > (memory := _memory()):
+    if needed > (memory := memory_limit()):
         raise InputError(
-            f"The study needs at least {needed / 1e9:,.1f} GB of memory, and this machine has {memory / 1e9:,.1f} GB."
-            " Use fewer paths, steps or strategies."
+            f"The study needs at least {needed / 1e9:,.1f} GB of memory, and this machine or container has"
+            f" {memory / 1e9:,.1f} GB. Use fewer paths, steps or strategies."
         )
     # A figure that is the same on every path takes almost no room, and most may be.
     if folder is not None and (room := base.table_bytes / 4) > (free := shutil.disk_usage(folder).free):
@@ -88,10 +88,3 @@ def check_size(base: Pass, reruns: Sequence[Pass] = (), folder: Path | None = No
             f"The results need at least {room / 1e6:,.1f} MB, and their disk has {free / 1e6:,.1f} MB free."
             " Use fewer paths, or save them elsewhere."
         )
-
-
-def _memory() -> float:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
-        return float("inf")
