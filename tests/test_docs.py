@@ -84,7 +84,7 @@ def modules_with_examples():
                 yield ".".join([*parents, *file.relative_to(ROOT).with_suffix("").parts]).removesuffix(".__init__")
 
 
-@pytest.mark.parametrize("name", modules_with_examples())
+@pytest.mark.parametrize("name", list(modules_with_examples()))
 def test_examples_in_docstrings_run(name, tmp_path, monkeypatch):
     """A module's examples share one empty folder, in which they may write files."""
     monkeypatch.chdir(tmp_path)

@@ -26,6 +26,8 @@ def starting_at(folder: Path) -> Iterator[None]:
 def locate(name: Any) -> str:
     if not isinstance(name, str | os.PathLike):
         raise ValueError("is not a file name.")
+    if "\0" in str(name):
+        raise ValueError("holds a NUL character, which no file name can.")
     if str(name).startswith("sample:"):
         return str(name)
     try:

@@ -8,17 +8,28 @@ from typing import Any
 
 from backtest.errors import InputError
 from backtest.spec import Spec, suggest
+from backtest.spec.base import show
 
 Step = str | int
+
+
+def _has_key(node: Any, key: str) -> bool:
+    return key in getattr(type(node), "model_fields", ())
+
+
+def _names(node: Mapping[str, Any] | tuple[Any, ...]) -> dict[str, Step]:
+    """Return where each member is, by its name. One of a list that has no name goes by its number, from 1."""
+    if isinstance(node, Mapping):
+        return {name: name for name in node}
+    return {getattr(member, "name", str(number + 1)): number for number, member in enumerate(node)}
 
 
 def _holder(spec: Spec, key: str) -> str | None:
     """Name the part of a party or a claim's default that holds a key which a study file writes beside it."""
     for name in ("default", "rules"):
         part = getattr(spec, name, None)
-        if any(
-            key in getattr(type(each), "model_fields", ()) for each in (part if isinstance(part, tuple) else [part])
-        ):
+        members = part if isinstance(part, tuple) else [part]
+        if any(_has_key(member, key) for member in members):
             return name
     return None
 
@@ -31,24 +42,20 @@ def steps(node: Any, key: str) -> list[tuple[Step, str]]:
             return [(head, rest)]
         if holder := _holder(node, head):
             return [(holder, key)]
-        raise InputError(f'"{head}" is not a known key there. {suggest(head, type(node).model_fields)}')
+        raise InputError(f"{show(head)} is not a known key there. {suggest(head, type(node).model_fields)}")
     if isinstance(node, Mapping | tuple):
-        names: dict[str, Step] = (
-            {name: name for name in node}
-            if isinstance(node, Mapping)
-            else {getattr(each, "name", str(number + 1)): number for number, each in enumerate(node)}
-        )
+        names = _names(node)
         # A name may itself hold dots.
         if matches := [name for name in names if f"{key}.".startswith(f"{name}.")]:
             name = max(matches, key=len)
             return [(names[name], key[len(name) + 1 :])]
         if isinstance(node, tuple):
-            if shared := [n for n, each in enumerate(node) if head in getattr(type(each), "model_fields", ())]:
+            if shared := [number for number, member in enumerate(node) if _has_key(member, head)]:
                 return [(number, key) for number in shared]
             if len(node) == 1 and not rest:
                 return [(0, key)]
-        raise InputError(f'"{head}" is not a known name there. {suggest(head, names)}')
-    raise InputError(f'the study has no table to hold "{head}". Add one.')
+        raise InputError(f"{show(head)} is not a known name there. {suggest(head, names)}")
+    raise InputError(f"the study has no table to hold {show(head)}. Add one.")
 
 
 def _child(node: Any, step: Any) -> Any:
