@@ -11,11 +11,11 @@ import numpy as np
 
 from backtest.analyses.stress.script import schedule_all
 from backtest.api.load import load_study
-from backtest.api.provenance import fingerprints
 from backtest.errors import InputError
 from backtest.results.path_table import to_arrow
 from backtest.results.periods import by_month
 from backtest.results.result import Result, load_result
+from backtest.runner.fingerprints import fingerprints
 from backtest.runner.plan import plan_run
 from backtest.runner.replay import replay
 from backtest.spec import suggest
@@ -52,11 +52,33 @@ def explain(
     study: Study | None = None,
     stress: str | None = None,
 ) -> Explanation:
-    """Replay a path of some results: a number, "worst", "best", the date on which a window starts, or a replayed year.
+    """Run one path of some results again, and return all that happened on it.
 
-    `strategy` defaults to the last. The saved study is run again for that path, and with it any Python file that it
-    names. Results of a study that held objects from Python need that `study` passed in. With `stress`, the path is replayed
-    under the stress of that name, and "worst" and "best" are that stress's.
+    The saved study is run for that path, and with it any Python file that it names.
+
+    Args:
+        result: A `Result`, or the folder of a saved one.
+        path: A path's number from 0; "worst" or "best", by the strategy's P&L; the date on which a window of history
+            starts, as "2008-09-15"; or a replayed year.
+        strategy: Whose trades to follow. The default is the last strategy.
+        study: The study itself. It is needed only if it held objects from Python, which are not saved.
+        stress: The name of one of the study's stresses, to replay the path under. "worst" and "best" are then its own.
+
+    Returns:
+        Three DataFrames: `events` has a row for each jump, default, trade and payment, `days` one for each date, and
+        `months` the P&L by month. Times are in years, and positions in units, positive when long. Prices and cash are in
+        the money of the day. P&L is positive for a gain, and discounted to the start.
+
+    Raises:
+        InputError: If the data or a strategy's code has changed, or the path no longer gives its saved P&L.
+
+    >>> import backtest as bt
+    >>> result = bt.run("merton-call", paths=200)
+    >>> worst = explain(result, "worst", "LRM")
+    >>> worst.path == int(result.column("pnl", "LRM").argmin())
+    True
+    >>> worst.events["event"].iloc[0]
+    'premium'
     """
     result = result if isinstance(result, Result) else load_result(result)
     strategy = result.strategies[-1] if strategy is None else strategy
@@ -71,13 +93,15 @@ def explain(
         raise InputError("This study held objects from Python. Pass it in: explain(result, path, study=study).")
     study = load_study(study or tomllib.loads(result.summary["study_file"]))
     plan = plan_run(study)
-    _check_data(fingerprints(study, plan), result.summary["data"])
+    _check_data(fingerprints(plan), result.summary["data"])
     if strategy not in (names := [each.name for each in study.strategy]):
         raise InputError(f'The study has no strategy "{strategy}". {suggest(strategy, names)}')
     events, days = replay(plan, number, strategy)
-    if abs(days["pnl_to_date"][-1] - pnl[number]) > 1e4 * result.summary["sampling"]["dust"] + 1e-9 * abs(pnl[number]):
+    replayed = days["pnl_to_date"][-1]
+    rounding = 1e5 * result.summary["sampling"]["dust"] + 1e-6 * np.abs(pnl).max()  # as much as the run itself allows
+    if abs(replayed - pnl[number]) > rounding:
         raise InputError(
-            f"Path {number} replays to a P&L of {days['pnl_to_date'][-1]:.10g}, not the saved {pnl[number]:.10g}."
+            f"Path {number} replays to a P&L of {replayed:.10g}, not the saved {pnl[number]:.10g}."
             " The study or the program has changed, or a strategy lets one path's trades depend on other paths."
         )
     if stress is not None:
@@ -91,8 +115,9 @@ def explain(
 
 
 def _check_data(digests: dict[str, str], saved: dict[str, str]) -> None:
-    for name, digest in digests.items():
-        if saved.get(name) != digest:
+    """Go by what was saved, since earlier releases recorded fewer files, and only one of any two with the same name."""
+    for name, digest in saved.items():
+        if digest not in digests.values():
             raise InputError(f"{name} has changed since these results were made, so their paths cannot be replayed.")
 
 

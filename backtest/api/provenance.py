@@ -9,36 +9,47 @@ import tomli_w
 
 from backtest.analyses.stress.script import schedule_all
 from backtest.engine.setting import RunPlan
-from backtest.runner.versions import versions
-from backtest.study.plugins import ORIGINS
+from backtest.runner.fingerprints import fingerprints
+from backtest.runner.versions import code_digest, versions
+from backtest.study.own_modules import edited_since_import
+from backtest.study.plugins import modules_behind
 from backtest.study.study import Study
-
-
-def fingerprints(study: Study, plan: RunPlan) -> dict[str, str]:
-    """Return the SHA-256 of every data set and Python file that a study reads."""
-    origins = [ORIGINS[type(strategy)] for strategy in study.strategy if type(strategy) in ORIGINS]
-    pricing = plan.paths.cohorts[0].pricing
-    return plan.paths.data | pricing.data() | {origin.file.name: origin.sha256 for origin in origins}
 
 
 def identity(study: Study, plan: RunPlan) -> dict[str, Any] | None:
     """Return all that a study's results depend on, or None if it holds objects that cannot be compared."""
     table, whole = study.to_json()
-    spliced = {name: stress.data for name, stress in schedule_all(study.stress, plan).items()} if study.stress else {}
-    return {"study": table, "data": [fingerprints(study, plan), spliced], "versions": versions()} if whole else None
+    if not whole:
+        return None
+    stresses = schedule_all(study.stress, plan) if study.stress else {}
+    spliced = {name: stress.data for name, stress in stresses.items()}
+    return {"study": table, "data": [fingerprints(plan), spliced], "versions": [versions(), code_digest()]}
+
+
+def stale_code(study: Study) -> list[str]:
+    """Return a warning for each module of a strategy that was edited after this Python had imported it."""
+    return [
+        f"{file} has been edited since Python imported it, and this run used the earlier code. Restart Python, or reload"
+        " the module."
+        for file in edited_since_import(modules_behind(study.strategy))
+    ]
 
 
 def provenance(study: Study, plan: RunPlan, as_read: bool) -> dict[str, Any]:
-    """`as_read` says that the study is its file's, but for the number of paths."""
+    """Return the keys of a summary that say how it was made.
+
+    `as_read` says that the study is its file's, but for the number of paths.
+    """
     table, whole = study.to_json()
     command = "backtest run study.toml" if whole else None
     if as_read:
-        simulated = plan.paths.size == study.paths
-        command = f"backtest run {shlex.quote(study._source)}" + f" --paths {study.paths}" * simulated
+        command = f"backtest run {shlex.quote(study._source)}"
+        if plan.paths.size == study.paths:  # history has its own number of windows
+            command += f" --paths {study.paths}"
     return {
         "command": command,
         "study": table,
         "study_file": tomli_w.dumps(table) if whole else None,
-        "data": fingerprints(study, plan),
+        "data": fingerprints(plan),
         "versions": versions(),
     }

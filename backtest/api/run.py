@@ -13,17 +13,18 @@ from backtest.analyses import ANALYSES
 from backtest.analyses.checks import reruns
 from backtest.analyses.findings import Findings
 from backtest.api.load import load_study
-from backtest.api.provenance import identity, provenance
+from backtest.api.provenance import identity, provenance, stale_code
 from backtest.contracts.book import all_bought, as_quoted
 from backtest.engine.account import Account
 from backtest.engine.setting import RunPlan
-from backtest.errors import BacktestWarning, InputError
+from backtest.errors import BacktestWarning, InputError, ResourceError
 from backtest.results import storage
 from backtest.results.caveats import sampling_warnings
 from backtest.results.comparison import compare
+from backtest.results.folders import Reservation, reserve
 from backtest.results.path_table import PathTable, to_arrow
 from backtest.results.result import Result, saved_in, write_rest
-from backtest.runner.checkpoint import Checkpoint
+from backtest.runner.checkpoint import CannotResume, Checkpoint
 from backtest.runner.cluster import connected
 from backtest.runner.plan import one_path, plan_run
 from backtest.runner.simulation import Outcome, Runner
@@ -49,11 +50,36 @@ def run(
     resume: bool = False,
     progress: Callable[[str, float], None] | None = None,
 ) -> Result:
-    """Run a study, a study file or a bundled scenario, and with `out` save the results in that folder.
+    """Run a study: hedge its contracts with each strategy on every path, and compare the outcomes.
 
-    `workers` is the number of threads. `scheduler` is a Dask scheduler's address or a client, to use in their place.
-    Neither changes any result. `resume` finishes a run to the same `out` that was cut short. `progress` is called with
-    what is running and the share of it that is done. Doubts are raised as `BacktestWarning`, and kept in the summary.
+    Args:
+        study: The name of a TOML file or of a bundled scenario, a dictionary shaped like such a file, or a `Study`.
+        out: A new or empty folder to save the results in. Without it, they are kept in memory only.
+        paths: How many paths to simulate, in place of the study's number. History has its windows, and ignores this.
+        workers: How many threads to use. The default is every core that this process may use. No result depends on it.
+        scheduler: A Dask scheduler's address or a `Client`, to run on in place of threads.
+        overwrite: Replace earlier results, or an unfinished run, in `out`.
+        resume: Finish a run to the same `out` that was cut short.
+        progress: A function that takes what is running, and the share of it that is done, from 0 to 1. It may be called
+            from any thread.
+
+    Returns:
+        The results. Amounts are in the contract's currency. P&L is positive for a gain, and discounted to the start.
+
+    Raises:
+        InputError: If the study, its data, the folder or the cluster cannot be used.
+
+    Warns:
+        BacktestWarning: For each doubt about the figures. These are also kept in `summary["warnings"]`.
+
+    >>> result = run({
+    ...     "market": {"model": "gbm", "spot": 100, "volatility": "20%", "steps_per_year": 52},
+    ...     "contract": {"kind": "call", "strike": 100, "maturity": "1y"},
+    ...     "strategy": [{"kind": "none"}, {"kind": "delta"}],
+    ...     "paths": 2_000,
+    ... })
+    >>> [round(sd) for sd in result.table()["sd"]]
+    [13, 1]
     """
     as_read = not isinstance(study, Study | Mapping)
     study = load_study(study)
@@ -70,26 +96,43 @@ def run(
         if out is None:
             result = _run(study, _plan(study), runner, None, as_read)
         else:
-            result = _run_and_save(study, runner, Path(out), overwrite, resume, as_read)
+            with reserve(out) as reservation:
+                result = _run_and_save(study, runner, reservation, overwrite, resume, as_read)
     for doubt in result.summary["warnings"]:
         warnings.warn(doubt, BacktestWarning, stacklevel=2)
     return result
 
 
-def _run_and_save(study: Study, runner: Runner, out: Path, overwrite: bool, resume: bool, as_read: bool) -> Result:
-    with storage.staged(out, overwrite) as stage:
-        plan = _plan(study, stage)
-        checkpoint = runner.checkpoint = Checkpoint(out, stage)
-        checkpoint.begin(identity(study, plan), resume, overwrite)
-        try:
-            with closing(PathTable(stage / storage.PATHS, plan.paths.size <= _IN_MEMORY_PATHS)) as table:
-                result = _run(study, plan, runner, table, as_read)
-        except InputError as error:
-            # A study that is refused has to change, and then its blocks are of no use. A full disk can be mended.
-            if not isinstance(error.__cause__, OSError):
-                checkpoint.discard()
+def _run_and_save(
+    study: Study, runner: Runner, reservation: Reservation, overwrite: bool, resume: bool, as_read: bool
+) -> Result:
+    out, stage = reservation.folder, reservation.open_stage(overwrite)
+    plan = _plan(study, stage)
+    checkpoint = runner.checkpoint = Checkpoint(out, identity(study, plan))
+    checkpoint.begin(resume, overwrite)
+    try:
+        with closing(PathTable(stage / storage.PATHS, plan.paths.size <= _IN_MEMORY_PATHS, out)) as table:
+            result = _run(study, plan, runner, table, as_read)
+        with storage.writing_errors(out):
+            write_rest(result, stage)
+    except ResourceError as error:
+        if isinstance(error, CannotResume) or not checkpoint.folder.exists():
             raise
-        write_rest(result, stage)
+        raise ResourceError(f"{error} The finished blocks are kept: mend that, and go on with --resume.") from error
+    except InputError:
+        checkpoint.discard()  # a study that is refused has to change, and then its blocks are of no use
+        raise
+    try:
+        reservation.publish(overwrite)
+    except ResourceError as error:
+        elsewhere = reservation.publish_elsewhere()
+        if elsewhere is None:
+            raise
+        checkpoint.discard()
+        raise ResourceError(
+            f"{error} {out} is as it was, and the new results are saved in {elsewhere}. For their report, run:"
+            f" backtest report {elsewhere}"
+        ) from error
     checkpoint.discard()
     saved_in(result, out)
     return result
@@ -111,8 +154,18 @@ def _run(study: Study, plan: RunPlan, runner: Runner, table: PathTable | None, a
         for analysis in ANALYSES:
             analysis(findings)
     found = [*doubts(study, plan, base.paths), *sampling_warnings(findings.summary, base.design), *findings.warnings]
+    found += [*runner.doubts.values(), *stale_code(study)]
     summary = findings.summary | {"warnings": list(dict.fromkeys(found))} | provenance(study, plan, as_read)
     return Result(summary, base.paths, {name: to_arrow(columns) for name, columns in findings.tables.items()})
+
+
+def _in_words(account: Account) -> dict[str, str]:
+    strategy = account.strategy
+    return {
+        "holds": strategy.describe(),
+        "schedule": strategy.describe_schedule() if account.hedges else "",
+        "marked_by": "lrm" if account.marking.lrm else "pricing",
+    }
 
 
 def _headline(study: Study, base: Outcome, accounts: Sequence[Account]) -> dict[str, Any]:
@@ -131,13 +184,7 @@ def _headline(study: Study, base: Outcome, accounts: Sequence[Account]) -> dict[
         "premium": as_quoted(study.contract, received),
         "terms": {name.removeprefix("term:"): design.average(base.paths.column(name)) for name in terms},
         "strategies": {
-            (strategy := account.strategy).name: {
-                "holds": strategy.describe(),
-                "schedule": strategy.describe_schedule() if account.hedges else "",
-                "marked_by": "lrm" if account.marking.lrm else "pricing",
-            }
-            | figures[strategy.name]
-            for account in accounts
+            account.strategy.name: _in_words(account) | figures[account.strategy.name] for account in accounts
         },
         "comparison": compare(list(figures), base.pnl, design),
         "sampling": {

@@ -8,6 +8,7 @@ import sys
 import typer
 
 from backtest.cli import data, results, studies
+from backtest.cli.output import complain, tolerant_streams
 from backtest.errors import InputError
 
 app = typer.Typer(
@@ -47,8 +48,7 @@ def _options(
 
 
 def main() -> None:
-    from backtest.cli.output import complain, tolerant_streams
-
+    """Run the command. Bad input is reported in a sentence, and exits with 2."""
     # Blocks are what runs in parallel. BLAS's own threads would only spin beside them, and on the small fits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A full collection walks all that Numba and pandas have imported, and Python's exit makes several.

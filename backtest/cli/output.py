@@ -36,6 +36,7 @@ def _console(stderr: bool = False) -> Console:
 
 
 def say(text: str = "", style: str = "", stderr: bool = False) -> None:
+    """Print a line. Whatever it holds is shown as text, never as markup or a terminal's codes."""
     from backtest.reporting.terminal import plain
 
     console = _console(stderr)
@@ -43,19 +44,23 @@ def say(text: str = "", style: str = "", stderr: bool = False) -> None:
 
 
 def complain(text: str) -> None:
+    """Print an error."""
     say(f"Error: {text}", "red", stderr=True)
 
 
 def warn(doubts: Iterable[str]) -> None:
+    """Print some warnings."""
     for doubt in doubts:
         say(f"Warning: {doubt}", "yellow", stderr=True)
 
 
 def print_json(document: Any) -> None:
+    """Print one JSON object on standard output."""
     print(json.dumps(document, indent=1, allow_nan=False))
 
 
 def print_tables(tables: Iterable[Table], notes: bool = False, stderr: bool = False) -> None:
+    """Print some tables, and with `notes` the note under each."""
     from backtest.reporting.terminal import print_table
 
     for table in tables:
@@ -63,6 +68,7 @@ def print_tables(tables: Iterable[Table], notes: bool = False, stderr: bool = Fa
 
 
 def print_document(content: Document, stderr: bool = False) -> None:
+    """Print a report's title, its finding, and those of its tables that suit a terminal."""
     say(content.title, "bold", stderr)
     say(content.finding, stderr=stderr)
     print_tables((table for section in content.sections for table in section.tables if table.terminal), stderr=stderr)
@@ -75,6 +81,8 @@ def _warning_afterwards() -> Iterator[None]:
         with warnings.catch_warnings(record=True) as raised:
             warnings.simplefilter("always", BacktestWarning)
             yield
+    except EOFError as error:  # which Typer would take for the user's Ctrl-D, and print only "Aborted!"
+        raise RuntimeError("A file ended too soon.") from error
     finally:
         warn(dict.fromkeys(str(each.message) for each in raised if each.category is BacktestWarning))
         for each in raised:

@@ -1,6 +1,8 @@
 """The commands that take saved results: explain and report."""
 
 import json
+import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,11 +18,13 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results
 
 
 def render(content: "Document", folder: Path) -> list[Path]:
+    """Write a report's HTML and workbook to a folder of results, and return the two files."""
     from backtest.reporting.html import write_html
     from backtest.reporting.sheets import write_sheets
     from backtest.results.storage import RENDERED
 
-    return [write(content, folder / name) for write, name in zip((write_html, write_sheets), RENDERED, strict=True)]
+    page, workbook = RENDERED
+    return [write_html(content, folder / page), write_sheets(content, folder / workbook)]
 
 
 def report(
@@ -31,19 +35,24 @@ def report(
     """Write the HTML report and the workbook of saved results again."""
     from backtest.reporting.document import document
     from backtest.reporting.sheets import write_csv
+    from backtest.results.folders import reserve
     from backtest.results.result import load_result
 
-    result = load_result(folder)
     with working():
-        content = document(result)
-        written = render(content, folder)
+        with reserve(folder):  # or the report could land among the results that replace these
+            result = load_result(folder)
+            content = document(result)
+            written = render(content, folder)
         exported = write_csv(result, csv) if csv else []
     warn(content.warnings)
     if as_json:
         print_json({"files": [str(file) for file in (*written, *exported)]})
     else:
         print_document(content)
-        say("\n".join([*(f"Report:  {file}" for file in written), *[f"CSV:     {csv}"] * bool(csv)]))
+        for file in written:
+            say(f"Report:  {file}")
+        if csv:
+            say(f"CSV:     {csv}")
 
 
 def explain(
@@ -58,8 +67,6 @@ def explain(
     as_json: Json = False,
 ) -> None:
     """Replay one path: its jumps, defaults, trades and cash, and its P&L by day and month."""
-    from dataclasses import replace
-
     from backtest.api.explain import explain as explain_path
     from backtest.reporting import path_tables, sheets
     from backtest.reporting.content import Document, Section
@@ -68,27 +75,27 @@ def explain(
     from backtest.results.result import load_result
     from backtest.results.words import quoted
 
-    if out and (out.suffix not in (".xlsx", ".html", ".csv") or out.exists()):
+    if out and (out.suffix not in (".xlsx", ".html", ".csv") or os.path.lexists(out)):
         raise InputError(f"--out {out} must be a new file whose name ends in .xlsx, .html or .csv.")
     result = load_result(folder)
     with working():
         found = explain_path(result, path, strategy, stress=stress)
-    tables = [
-        path_tables.events_table(found.events, result, "Events"),
-        replace(path_tables.days_table(found.days, result, "Day by day"), folded=False),
-        path_tables.months_table(found.days, result, "Month by month"),
-    ]
+    events = path_tables.events_table(found.events, result, "Events")
+    days = replace(path_tables.days_table(found.days, result, "Day by day"), folded=False)
+    months = path_tables.months_table(found.days, result, "Month by month")
+    detail = days if daily else events
     pnl = float(found.days["pnl_to_date"].iloc[-1])
     noun, label = path_noun(result, 1), words(result)["path_label"]
     which = f"On {noun} {found.path}"
     if label:
-        which = f"In the {noun}{' from' * (noun != label)} {result.column(label)[found.path]} (path {found.path})"
+        kind = noun if noun == label else f"{noun} from"
+        which = f"In the {kind} {result.column(label)[found.path]} (path {found.path})"
     finding = f"{which}, {quoted(found.strategy)} ends with a P&L of {money(result)(pnl)}."
     finding += f" That is under the stress {quoted(stress)}." if stress else ""
     if out and out.suffix == ".csv":
-        sheets.write_table_csv(tables[daily], out)
+        sheets.write_table_csv(detail, out)
     elif out:
-        sections = [Section(table.title, [table]) for table in reversed(tables)]
+        sections = [Section(table.title, [table]) for table in (months, days, events)]
         write = write_html if out.suffix == ".html" else sheets.write_sheets
         write(Document(result.summary["title"], "", finding, [], sections), out)
     if as_json:
@@ -97,5 +104,5 @@ def explain(
         records = {name: json.loads(frame.to_json(**options)) for name, frame in frames.items()}
         print_json({"path": found.path, "strategy": found.strategy, "stress": stress, "pnl": pnl} | records)
     else:
-        print_tables([tables[daily], tables[2]], notes=True)
+        print_tables([detail, months], notes=True)
         say(f"\n{finding}")

@@ -1,7 +1,8 @@
 """The commands that take a study: run, price, scenarios and init."""
 
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -25,39 +26,29 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a study, print the comparison, and save the results and a report."""
-    from backtest.api.run import run as run_study
+    from backtest.cli.attempt import Attempt
     from backtest.reporting.document import document
-    from backtest.results.storage import checkpoint_folder, default_folder
 
-    default = Path("reports") / Path(study).stem
-    folder = out or (default if overwrite else default_folder(default, resume))
-    result, saved = None, f"The results are saved. For their report, run: backtest report {folder}"
+    attempt = Attempt(study, overwrite, resume)
     try:
-        with working() as progress:
-            where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
-            result = run_study(study, out=folder, paths=paths, overwrite=overwrite, resume=resume, **where)
+        with working() as progress, ExitStack() as held:  # the folder stays ours until its report is written
+            result = attempt.run(out, held, paths=paths, workers=workers, scheduler=scheduler, progress=progress)
             content = None if as_json and no_report else document(result)
             if progress:
                 progress("Writing the report", 1.0)
-            written = [] if no_report or content is None else render(content, folder)
+            written = [] if no_report or content is None else render(content, attempt.folder)
     except InputError as error:
-        if result is None:
-            raise
-        raise InputError(f"{error} {saved}") from None
+        if attempt.is_saved:
+            raise InputError(f"{error} {attempt.advice()}") from None
+        raise
     except KeyboardInterrupt:  # caught out here, once the progress bar has left the line
-        if result is not None:
-            advice = saved
-        elif checkpoint_folder(folder).exists():
-            advice = "To go on, run the same command with --resume."
-        else:
-            advice = "Nothing was saved."
-        say(f"Stopped. {advice}", stderr=True)
+        say(f"Stopped. {attempt.advice()}", stderr=True)
         raise typer.Exit(130) from None
     if content is None or as_json:
         print_json(result.summary)
     else:
         print_document(content)
-    say(f"Results: {folder}" + "".join(f"\nReport:  {file}" for file in written), stderr=as_json)
+    say(f"Results: {attempt.folder}" + "".join(f"\nReport:  {file}" for file in written), stderr=as_json)
 
 
 def price(study: StudyName, paths: Paths = None, as_json: Json = False) -> None:
@@ -85,7 +76,9 @@ def scenarios(as_json: Json = False) -> None:
         print_json(found)
         return
     titles = {"scenarios": "Bundled scenarios", "stresses": "Stresses that a study can name"}
-    print_tables(Table(titles[key], ["Name", "Title"], [[e["name"], e["title"]] for e in found[key]]) for key in found)
+    for key, entries in found.items():
+        rows = [[entry["name"], entry["title"]] for entry in entries]
+        print_tables([Table(titles[key], ["Name", "Title"], rows)])
     say("\nRun a scenario with `backtest run NAME`, or copy it out to edit with `backtest init NAME`.")
 
 

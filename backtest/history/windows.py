@@ -24,6 +24,7 @@ from backtest.models.gbm import GBM
 from backtest.models.implied import IMPLIED, ImpliedVolatility
 from backtest.numerics.compiled import Array, Index, Level
 from backtest.products.energy.models.base import TIME_OF_YEAR, MeanReverting
+from backtest.spec.files import by_name
 from backtest.spec.units import Count, Deliberate
 
 _LABELS = {"rate": "Interest rate", "dividend": "Dividend yield", IMPLIED: "Implied volatility"}
@@ -100,7 +101,7 @@ class History(PriceSeriesMarket):
             overlap=min((length - 1) // self.stride, len(starts) - 1),
             facts=facts,
             warnings=warnings,
-            data={each.loaded.name: each.loaded.sha256 for each in series},
+            data=by_name((each.loaded.name, each.loaded.sha256) for each in series),
             history=self,
             starts=starts,
             offsets=offsets,

@@ -14,8 +14,9 @@ from typing import Any
 
 from backtest.reporting.content import Cell, Document, Listing, Number, Table
 from backtest.reporting.document import document
+from backtest.results.folders import staged
 from backtest.results.result import Result
-from backtest.results.storage import staged, write_whole
+from backtest.results.storage import write_whole
 
 
 def _with_errors(table: Table) -> tuple[list[str], list[list[Cell]]]:

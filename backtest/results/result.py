@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 import os
-import shutil
 from collections.abc import Iterator, Mapping
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from backtest.errors import InputError
-from backtest.results import storage
+from backtest.results import checksums, storage
+from backtest.results.folders import staged
+from backtest.results.loading import read_folder
 from backtest.results.path_table import PathTable, column_name
 from backtest.results.statistics import Design
 from backtest.spec import suggest
@@ -25,7 +27,28 @@ _TABLE = ("mean", "mean_se", "sd", "var_95", "es_95", "var_99", "es_99", "es_99_
 
 
 class Result:
-    """`summary` holds what `summary.json` does. P&L is positive for a gain, and discounted to the start."""
+    """The outcome of a study: its summary, a row for each path, and the tables behind the report's charts.
+
+    `run` and `load_result` make one. Amounts are in the contract's currency, for the whole position. P&L is positive for
+    a gain, and discounted to the start. VaR and expected shortfall are losses, so they are positive when money is lost.
+    Times are in years, and a name that ends in `_se` is a standard error.
+
+    Attributes:
+        summary: Every figure of the report, as `summary.json` has them.
+        folder: Where the results were last saved or loaded from, or None.
+
+    >>> import backtest as bt
+    >>> result = bt.run({
+    ...     "market": {"model": "gbm", "volatility": "20%", "steps_per_year": 12},
+    ...     "contract": {"kind": "call", "strike": 100, "maturity": "1y"},
+    ...     "strategy": [{"kind": "none"}, {"kind": "delta"}],
+    ...     "paths": 200,
+    ... })
+    >>> result.strategies
+    ['none', 'delta']
+    >>> round(result.summary["premium"], 2)
+    7.97
+    """
 
     def __init__(self, summary: dict[str, Any], paths: PathTable, tables: Mapping[str, pa.Table]) -> None:
         self.summary = summary
@@ -36,25 +59,48 @@ class Result:
 
     @property
     def strategies(self) -> list[str]:
+        """The strategies' names, in the study's order."""
         return list(self.summary["strategies"])
 
     @property
     def tables(self) -> list[str]:
-        """The names that `details` takes."""
+        """The names that `details` takes, such as "cost_process" and "worst_days"."""
         return list(self._tables)
 
     def table(self) -> pd.DataFrame:
-        """Return the comparison, with a row for each strategy. A figure that needs more paths is <NA>."""
+        """Compare the strategies.
+
+        Returns:
+            A row for each strategy. The columns are the P&L's `mean` and `sd`; the losses `var_95`, `es_95`, `var_99`
+            and `es_99`; `loss_probability`, from 0 to 1; and the means of `trading_cost` (positive) and `turnover`. A
+            figure that needs more paths is <NA>.
+
+        >>> import backtest as bt
+        >>> result = bt.run("merton-call", paths=200)
+        >>> table = result.table()
+        >>> bool(table.loc["LRM", "sd"] < table.loc["unhedged", "sd"])
+        True
+        """
         import pandas as pd
 
-        rows = {
-            name: {key: figures["pnl"][key] for key in _TABLE} | {k: figures[k] for k in ("trading_cost", "turnover")}
-            for name, figures in self.summary["strategies"].items()
-        }
+        rows = {}
+        for name, figures in self.summary["strategies"].items():
+            rows[name] = {key: figures["pnl"][key] for key in _TABLE}
+            rows[name] |= {key: figures[key] for key in ("trading_cost", "turnover")}
         return pd.DataFrame.from_dict(rows, orient="index").astype("Float64").rename_axis("strategy")
 
     def paths(self, strategy: str | None = None) -> pd.DataFrame:
-        """Return a row for each path: one strategy's figures, or else every strategy's, as "strategy/figure"."""
+        """Return a row for each path, indexed by its number from 0.
+
+        Args:
+            strategy: Whose figures to give, as `pnl`, its seven parts, `turnover` and so on. Without it, every
+                strategy's are given, as "STRATEGY/pnl". The path's own facts, such as `final_price`, come first.
+
+        >>> import backtest as bt
+        >>> result = bt.run("merton-call", paths=200)
+        >>> result.paths("LRM")[["final_price", "pnl"]].shape
+        (200, 2)
+        """
         names = self._paths.names
         if strategy is None:
             return self._paths.read().to_pandas().set_index("path")
@@ -63,36 +109,89 @@ class Result:
         return self._paths.read([*shared, *own]).to_pandas().rename(columns=own).set_index("path")
 
     def column(self, figure: str, strategy: str | None = None) -> Any:
-        """Return one figure of every path as an array, without loading the rest."""
+        """Return one figure of every path, without loading the rest.
+
+        Args:
+            figure: A column of `paths`, such as "pnl" or "final_price".
+            strategy: Whose figure it is. Leave it out for a fact of the path itself.
+
+        Returns:
+            An array of shape (paths,). It has NaN where there is no value, as for the time of a default that never came.
+
+        >>> import backtest as bt
+        >>> result = bt.run("merton-call", paths=200)
+        >>> result.column("pnl", "LRM").shape
+        (200,)
+        """
         name = figure if strategy is None else column_name(self._known(strategy), figure)
         if name not in self._paths.names:
             raise InputError(f'The paths have no figure "{name}". {suggest(name, self._paths.names)}')
         return self._paths.column(name)
 
     def path_batches(self) -> Iterator[pa.RecordBatch]:
-        """Yield the figures of every path a block at a time, for runs too large to load at once."""
+        """Yield the rows of `paths()` in order, as Arrow batches, for runs too large to load at once.
+
+        >>> import backtest as bt
+        >>> result = bt.run("merton-call", paths=200)
+        >>> sum(batch.num_rows for batch in result.path_batches())
+        200
+        """
         return self._paths.batches()
 
     def cost_process(self, strategy: str) -> pd.DataFrame:
-        """Return C_t by time: its mean and sd over all paths, and its quantiles from a sample of paths and dates."""
+        """Return a strategy's cost process: what we owe and have paid, less the hedge's gains net of its costs.
+
+        Args:
+            strategy: The strategy's name.
+
+        Returns:
+            A row for each date, indexed by years from the start. Amounts are discounted, and a rise is a loss. `mean`
+            and `sd` are over all paths. The quantiles `q01` to `q99` come from a sample of the paths and dates, and are
+            missing on the other dates.
+
+        >>> import backtest as bt
+        >>> result = bt.run("merton-call", paths=200)
+        >>> float(result.cost_process("LRM").index[0])
+        0.0
+        """
         return self.details("cost_process", strategy).set_index("time")
 
     def details(self, name: str, strategy: str | None = None) -> pd.DataFrame:
-        """Return one of `tables`, for every strategy or for one."""
+        """Return one of the tables behind the report's charts.
+
+        Args:
+            name: One of `tables`.
+            strategy: Keep this strategy's rows only, and leave out the column `strategy`.
+
+        >>> import backtest as bt
+        >>> result = bt.run("merton-call", paths=200)
+        >>> worst = result.details("worst_days", "LRM")
+        >>> round(float(worst["pnl"].sum()), 6) == round(result.summary["strategies"]["LRM"]["pnl"]["min"], 6)
+        True
+        """
         if name not in self._tables:
             raise InputError(f'These results have no table "{name}". {suggest(name, self._tables)}')
         frame = self._tables[name].to_pandas()
         if strategy is None:
             return frame
+        if "strategy" not in frame:
+            raise InputError(f'The table "{name}" is the same for every strategy. Ask for it without one.')
         return frame[frame["strategy"] == self._known(strategy)].drop(columns="strategy").reset_index(drop=True)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Write `summary.json` and Parquet tables to a new or empty folder. `overwrite` replaces earlier results."""
-        with storage.staged(Path(folder), overwrite) as stage:
-            if self._paths.file is None:
-                pq.write_table(self._paths.read(), stage / storage.PATHS, use_dictionary=False)
-            else:
-                shutil.copyfile(self._paths.file, stage / storage.PATHS)
+        """Write `summary.json` and the Parquet tables to a folder, for `load_result`. Return that folder.
+
+        Args:
+            folder: A new or empty folder.
+            overwrite: Replace earlier results there, and their report. Other files are left alone.
+
+        >>> import backtest as bt
+        >>> result = bt.run("merton-call", paths=200)
+        >>> print(result.save("kept"))
+        kept
+        """
+        with staged(Path(folder), overwrite) as stage:
+            self._paths.copy_to(stage / storage.PATHS)
             write_rest(self, stage)
         return saved_in(self, Path(folder))
 
@@ -112,8 +211,6 @@ class Result:
         return f"{self.summary['title']}\n{self.table().to_string(float_format='{:.4g}'.format, na_rep='-')}"
 
     def _repr_html_(self) -> str:
-        from html import escape
-
         table = self.table().to_html(float_format="{:,.4g}".format, na_rep="-", classes="tex2jax_ignore")
         return f'<p class="tex2jax_ignore"><b>{escape(self.summary["title"])}</b></p>{table}'
 
@@ -126,35 +223,44 @@ def design_of(result: Result) -> Design:
 
 
 def write_rest(result: Result, folder: Path) -> None:
-    """Write everything but the paths."""
+    """Write everything else to a folder that already holds a result's paths, with the summary last."""
+    summary = result.summary
     for name, table in result._tables.items():
         pq.write_table(table, folder / f"{name}.parquet", use_dictionary=["strategy"])
-    if result.summary["study_file"] is not None:
-        (folder / "study.toml").write_text(result.summary["study_file"], encoding="utf-8")
-    result.summary["files"] = sorted(file.name for file in folder.iterdir())
-    text = json.dumps(result.summary, indent=1, allow_nan=False)
+    if summary["study_file"] is not None:
+        (folder / "study.toml").write_text(summary["study_file"], encoding="utf-8", errors="replace")
+    files = sorted(folder.iterdir())
+    summary["files"] = [file.name for file in files]
+    summary[checksums.KEY] = {file.name: checksums.of_table(file) for file in files if file.suffix == ".parquet"}
+    summary[checksums.KEY][storage.SUMMARY] = checksums.of_summary(summary)
+    text = json.dumps(summary, indent=1, allow_nan=False)
     (folder / storage.SUMMARY).write_text(text + "\n", encoding="utf-8")
 
 
 def saved_in(result: Result, folder: Path) -> Path:
+    """Tell a result that the files which `write_rest` finished are now in a folder. Return that folder."""
     result.folder = folder
-    result._paths.file = (folder / storage.PATHS).resolve()
+    result._paths.saved_as(folder / storage.PATHS, result.summary[checksums.KEY][storage.PATHS]["crc32"])
     return folder
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Open saved results. This reads JSON and Parquet, and runs no code."""
-    folder = Path(folder)
-    summary = storage.read_summary(folder)
-    files = [folder / Path(str(name)).name for name in summary["files"] if str(name).endswith(".parquet")]
-    tables = {}
-    for file in files:
-        try:
-            with pq.ParquetFile(file) as opened:
-                if file.name != storage.PATHS:
-                    tables[file.stem] = opened.read()
-        except (OSError, pa.ArrowException) as error:
-            raise InputError(f"{file} is missing or damaged ({error}). Run the study again.") from None
-    result = Result(summary, PathTable(folder / storage.PATHS, in_memory=False), tables)
-    saved_in(result, folder)
+    """Open results that this or an earlier release saved. This reads JSON and Parquet, and runs no code.
+
+    Args:
+        folder: The folder that `run(..., out=folder)`, `Result.save` or the command wrote.
+
+    Returns:
+        The results. Up to 64 MB of paths are read at once. More stay on disk, and are refused if their file changes.
+
+    Raises:
+        InputError: If a file is missing, or differs from what was saved.
+
+    >>> import backtest as bt
+    >>> saved = bt.run("merton-call", paths=200, out="call")
+    >>> load_result("call").summary == saved.summary
+    True
+    """
+    result = Result(*read_folder(Path(folder)))
+    result.folder = Path(folder)
     return result

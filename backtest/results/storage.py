@@ -1,32 +1,38 @@
-"""A results folder appears whole or not at all, and never at the cost of someone else's files."""
+"""The names of saved files, and how one file is read or written."""
 
 from __future__ import annotations
 
 import json
 import secrets
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
 from pathlib import Path
 from typing import Any
 
-from backtest.errors import InputError
+from backtest.errors import InputError, ResourceError
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 PATHS = "paths.parquet"
 #: What a report adds to a results folder.
 RENDERED = ("report.html", "report.xlsx")
-#: Lists the files that are being replaced, for as long as that takes.
-_MOVING = ".partial-moving"
+#: Starts the name of everything that is not finished.
+HIDDEN = ".partial"
+#: Starts the name of the folder in which earlier results wait while new ones take their place.
+SET_ASIDE = f"{HIDDEN}-earlier"
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
+    """Return a folder's `summary.json`, if a run of this or an earlier release wrote it."""
     file = folder / SUMMARY
     try:
-        summary = json.loads(file.read_text(encoding="utf-8"))
+        summary = json.loads(file.read_text(encoding="utf-8"), parse_constant=_refuse_constant)
     except FileNotFoundError:
+        if any(folder.glob(f"{SET_ASIDE}*")):
+            raise InputError(
+                f"The results in {folder} are being replaced. If that run was killed, this puts the earlier ones back:"
+                f" backtest report {folder}"
+            ) from None
         raise InputError(f"{folder} holds no results: it has no {SUMMARY}. Name a folder that a run wrote.") from None
     except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"{file} cannot be read: {error}") from None
@@ -38,102 +44,37 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def _debris(folder: Path) -> list[str]:
-    """Name the files of a run that was killed while it moved them in, and of the results that it was replacing."""
-    try:
-        return (folder / _MOVING).read_text(encoding="utf-8").splitlines()
-    except (OSError, ValueError):
-        return []
+def _refuse_constant(word: str) -> None:
+    raise ValueError(f"it holds {word}, which no run writes.")
 
 
-def _occupants(folder: Path) -> list[str]:
-    return [entry.name for entry in folder.iterdir() if not entry.name.startswith(".partial")]
+def saved_files(summary: dict[str, Any]) -> list[str]:
+    """Name the files that were saved with a summary. Whatever it says, none lies outside its folder."""
+    return [Path(str(name)).name for name in summary["files"]]
 
 
-def _cut_short(folder: Path) -> bool:
-    return bool(_debris(folder)) and not (folder / SUMMARY).exists()
-
-
-def check_free(folder: Path, overwrite: bool) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder for the results.")
-    if not folder.exists() or not _occupants(folder) or _cut_short(folder):
-        return
-    try:
-        read_summary(folder)
-    except InputError:
-        raise InputError(f"{folder} holds other files. Name a new or empty folder for the results.") from None
-    if not overwrite:
-        raise InputError(f"{folder} holds earlier results. Name another folder, or replace them with --overwrite.")
-
-
-def checkpoint_folder(folder: Path) -> Path:
-    """Return where an unfinished run for a folder keeps its blocks: beside its staged files."""
-    beside = folder.parent / f".partial-blocks-{folder.name}"
-    return folder / ".partial-blocks" if folder.is_dir() and not beside.exists() else beside
-
-
-def default_folder(folder: Path, resume: bool) -> Path:
-    """Return the first of folder, folder-2, folder-3... that is free or, to resume, the last that is unfinished."""
-    unfinished = None
-    for number in count(1):
-        candidate = folder.with_name(f"{folder.name}-{number}") if number > 1 else folder
-        if checkpoint_folder(candidate).exists():
-            unfinished = candidate
-        elif not candidate.exists() or (candidate.is_dir() and not _occupants(candidate)):
-            break
-    return unfinished if resume and unfinished else candidate
+def reason(error: OSError) -> str:
+    """Say in a sentence or two why a file could not be written, moved or removed."""
+    said = f"{error.strerror or error}."
+    if isinstance(error, PermissionError):
+        return f"{said} If a program such as Excel has it open, close it."
+    return said
 
 
 @contextmanager
 def writing_errors(target: Path) -> Iterator[None]:
+    """Turn a failure of the disk into a refusal that names the file or folder being written."""
+    if "\0" in str(target):
+        raise InputError(f"{str(target)!r} holds a NUL character, which no file name can.")
     try:
         yield
     except OSError as error:
-        raise InputError(f"{target} cannot be written: {error.strerror or error}. Nothing was saved there.") from error
-
-
-@contextmanager
-def staged(folder: Path, overwrite: bool) -> Iterator[Path]:
-    """Yield a hidden folder to write in, whose files become `folder` if no error comes first."""
-    with writing_errors(folder):
-        check_free(folder, overwrite)
-        stage = (folder if folder.exists() else folder.parent) / f".partial-{secrets.token_hex(4)}"
-        stage.mkdir(parents=True)
-        try:
-            yield stage
-            check_free(folder, overwrite)
-            _publish(stage, folder)
-        finally:
-            shutil.rmtree(stage, ignore_errors=True)
-
-
-def _publish(stage: Path, folder: Path) -> None:
-    if not folder.exists():
-        stage.rename(folder)
-        return
-    # The summary is what makes a folder a result, so it goes first and arrives last.
-    earlier = _debris(folder)
-    if (folder / SUMMARY).exists():
-        earlier = [SUMMARY, *read_summary(folder)["files"], *RENDERED]
-    earlier = [Path(str(name)).name for name in earlier]
-    files = sorted(stage.iterdir(), key=lambda file: file.name == SUMMARY)
-    for file in files:
-        if file.name not in earlier and (folder / file.name).exists():
-            raise InputError(
-                f"{folder / file.name} is not part of the earlier results. Move it, or name another folder."
-            )
-    write_whole(folder / _MOVING, "\n".join([*earlier, *(file.name for file in files)]).encode())
-    for name in earlier:
-        (folder / name).unlink(missing_ok=True)
-    for file in files:
-        file.replace(folder / file.name)
-    (folder / _MOVING).unlink()
+        raise ResourceError(f"{target} cannot be written: {reason(error)} Nothing was saved there.") from error
 
 
 def write_whole(file: Path, content: bytes | memoryview) -> None:
     """Write one file, so that a reader finds the old one or the new one."""
-    draft = file.with_name(f".partial-{secrets.token_hex(4)}")
+    draft = file.parent / f"{HIDDEN}-{secrets.token_hex(4)}"
     with writing_errors(file):
         try:
             file.parent.mkdir(parents=True, exist_ok=True)
