@@ -79,8 +79,8 @@ class _Headline:
 
     def _unranked(self, best: str, worst: str) -> str:
         """Word a run whose tails cannot be told apart. The standard deviations often still can be."""
-        pairs = self._summary["comparison"]
-        if all(pair[self._measure].get("withheld") for pair in pairs):
+        pairs = [pair for pair in self._summary["comparison"] if best in (pair["strategy"], pair["against"])]
+        if any(pair[self._measure].get("withheld") for pair in pairs):
             lead = "We cannot tell which strategy is the safest"
         else:
             lead = "No strategy is clearly the safest"

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from backtest.numerics.compiled import Array
-from backtest.results.coverage import REACH
+from backtest.results.coverage import REACH, is_risk
 from backtest.results.statistics import MEASURES, Design, Sample, Statistic
 
 COMPARED = ("mean", "sd", "es_95", "es_99")
@@ -45,10 +45,15 @@ def difference(first: Statistic, second: Statistic, measure: str, design: Design
         influence = np.zeros(len(influence))
     paired = Statistic(gap, influence, measure, min(first.rarity, second.rarity))
     is_same = abs(gap) <= rounding and not influence.any()
+    needed = [paired]
     if is_same:
-        paired = replace(paired, rarity=1.0)
-    if reason := design.obstacle(paired, paired=True):
-        return found | {"withheld": reason}
+        needed = [replace(paired, rarity=1.0)]
+    elif is_risk(measure):
+        # A risk that two defaults decide cannot be ranked, however well the other is known.
+        needed += [first, second]
+    for statistic in needed:
+        if reason := design.obstacle(statistic, paired=True):
+            return found | {"withheld": reason}
 
     if first.spread and second.spread and influence.any():
         low, high = _interval_of_risks(gap, influence, measure, (first.spread, second.spread), design)

@@ -83,6 +83,12 @@ def test_a_mean_that_three_paths_decide_has_no_error_and_an_exact_one_has_zero()
     assert Sample(2 + rounding, Design(dust=1e-9)).measured("es_99") == pytest.approx((-2, 0))
 
 
+def test_a_tail_that_two_defaults_decide_is_not_ranked():
+    unhedged, insured = np.random.default_rng(1).normal(size=5_000), -1.0 * (np.arange(5_000) < 2)
+    found = difference(*(Sample(pnl, Design()).estimate("es_99") for pnl in (insured, unhedged)), "es_99", Design())
+    assert (found["verdict"], found["withheld"]) == ("cannot tell", "fewer than 10 paths decide the figure")
+
+
 def test_a_chance_of_loss_is_not_taken_for_rounding_in_a_large_book():
     design, pnl = Design(dust=10.0), 1e9 * np.random.default_rng(1).normal(size=2_000)
     safer, riskier = (Sample(each, design).estimate("loss_probability") for each in (pnl + 1e9, pnl))
