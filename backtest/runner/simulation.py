@@ -140,7 +140,8 @@ class Runner:
         self._check_alone(plan, table.column, size, resumed)
         self._checked |= {type(strategy) for strategy in plan.strategies}
         weights = table.column("weight") if plan.sampling.weighted else None
-        design = Design.of(plan.paths.overlap, 1 + plan.sampling.antithetic, weights, 1e-11 * size)
+        limits = {"origin": plan.paths.origin(), "heavy_tailed": plan.paths.heavy_tailed}
+        design = Design.of(plan.paths.overlap, 1 + plan.sampling.antithetic, weights, 1e-11 * size, **limits)
         return Outcome(plan, table, processes, design)
 
     def _check_alone(self, plan: RunPlan, column: Callable[[str], Array], size: float, resumed: bool) -> None:
