@@ -1,6 +1,7 @@
 """The versions of the software that results depend on."""
 
 import hashlib
+import os
 import platform
 from functools import cache
 from importlib import resources
@@ -18,8 +19,11 @@ def versions() -> dict[str, str]:
 @cache
 def code_digest() -> str:
     """Return a hash of this package's source, since two copies taken from a repository may bear one version number."""
-    folders = [Path(str(resources.files(name))) for name in ("backtest", "backtest.strategies", "backtest.scenarios")]
-    files = {file for folder in folders for file in folder.rglob("*.py")}
+    files = set()
+    for package in ("backtest", "backtest.strategies", "backtest.scenarios"):
+        for folder, subfolders, names in os.walk(str(resources.files(package))):
+            subfolders[:] = [name for name in subfolders if name != "__pycache__"]  # which may hold thousands of files
+            files |= {Path(folder, name) for name in names if name.endswith(".py")}
     # Neither where a file lies nor how its lines end may count: a clone and a wheel, on any system, are the same code.
     digests = sorted(hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).digest() for file in files)
     return hashlib.sha256(b"".join(digests)).hexdigest()[:12]
