@@ -140,12 +140,10 @@ def on_cluster(client: Any, plan: RunPlan, todo: Sequence[Task], progress: Progr
 
 def _wait_for(future: Any, client: Any) -> None:
     """Wait until a block is done, for as long as there are workers to do it."""
-    from distributed import wait
-
     deserted_since = None
     while not future.done():
         with suppress(TimeoutError):
-            wait(future, timeout=POLL_SECONDS)
+            future.exception(timeout=POLL_SECONDS)  # `distributed.wait` would need a default client
         if future.done() or _threads(client):
             deserted_since = None
         elif deserted_since is None:
