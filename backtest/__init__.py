@@ -9,195 +9,146 @@ from typing import TYPE_CHECKING, Any
 from backtest.clone import find_folders_beside_package
 
 if TYPE_CHECKING:
-    from backtest.api.calibrate import calibrate
-    from backtest.api.explain import explain
-    from backtest.api.load import load_study
-    from backtest.api.price import price
-    from backtest.api.run import run
-    from backtest.contracts.bond import Bond
-    from backtest.contracts.collar import Collar
-    from backtest.contracts.hedge_option import HedgeOption
-    from backtest.contracts.lookback import Lookback
-    from backtest.contracts.options import OptionContract, Struck
-    from backtest.contracts.protection_swap import ProtectionSwap
-    from backtest.contracts.quotes import Quotes
-    from backtest.contracts.vanilla import Call, Put
-    from backtest.credit.parties import Counterparty, Provider
-    from backtest.data import read_prices
-    from backtest.engine.costs import Costs
-    from backtest.engine.indicators import EwmaVolatility, Indicator, TrailingVolatility
-    from backtest.engine.setting import Setting
-    from backtest.engine.strategy import Instrument, Strategy
-    from backtest.engine.view import View
-    from backtest.errors import BacktestWarning, InputError
-    from backtest.history.bootstrap import Bootstrap
-    from backtest.history.given_paths import GivenPaths
-    from backtest.history.walk_forward import WalkForward
-    from backtest.history.windows import History
-    from backtest.models.gbm import GBM
-    from backtest.models.heston.bates import Bates
-    from backtest.models.heston.model import Heston
-    from backtest.models.jump_diffusion import JumpDiffusion
-    from backtest.models.kou import Kou
-    from backtest.models.merton import Merton
-    from backtest.models.option_pricers import Leg
-    from backtest.models.valuation import Valuation
-    from backtest.numerics.compiled import Array
-    from backtest.pricing.levy import DoubleExponentialJumps, NormalJumps
-    from backtest.products.energy.contracts.forward import Forward
-    from backtest.products.energy.contracts.quanto import Quanto
-    from backtest.products.energy.contracts.swap import Swap
-    from backtest.products.energy.models.arithmetic import OU
-    from backtest.products.energy.models.geometric import GeometricOU
-    from backtest.products.insurance.contracts.exchange import Exchange
-    from backtest.products.insurance.contracts.policy import Insurance
-    from backtest.products.insurance.models.asset_loss import AssetLoss
-    from backtest.products.insurance.models.catastrophe import Catastrophe
-    from backtest.products.rider.models.ndejd import NDEJD
-    from backtest.products.rider.models.sndejd import SNDEJD
-    from backtest.reporting.html import write_report
-    from backtest.reporting.sheets import write_csv, write_workbook
-    from backtest.results.result import Result, load_result
-    from backtest.study.files import copy_scenario, list_scenarios
-    from backtest.study.requests.stress import list_stresses
-    from backtest.study.study import Study
+    from backtest.api.calibrate import calibrate as calibrate
+    from backtest.api.explain import explain as explain
+    from backtest.api.load import load_study as load_study
+    from backtest.api.price import price as price
+    from backtest.api.run import run as run
+    from backtest.contracts.bond import Bond as Bond
+    from backtest.contracts.collar import Collar as Collar
+    from backtest.contracts.forward import Forward as Forward
+    from backtest.contracts.forward import HedgeForward as HedgeForward
+    from backtest.contracts.hedge_option import HedgeOption as HedgeOption
+    from backtest.contracts.lookback import Lookback as Lookback
+    from backtest.contracts.options import OptionContract as OptionContract
+    from backtest.contracts.options import Struck as Struck
+    from backtest.contracts.protection_swap import ProtectionSwap as ProtectionSwap
+    from backtest.contracts.quotes import Quotes as Quotes
+    from backtest.contracts.vanilla import Call as Call
+    from backtest.contracts.vanilla import Put as Put
+    from backtest.credit.parties import Counterparty as Counterparty
+    from backtest.credit.parties import Provider as Provider
+    from backtest.data import read_prices as read_prices
+    from backtest.engine.costs import Costs as Costs
+    from backtest.engine.indicators import EwmaVolatility as EwmaVolatility
+    from backtest.engine.indicators import Indicator as Indicator
+    from backtest.engine.indicators import TrailingVolatility as TrailingVolatility
+    from backtest.engine.instrument import Instrument as Instrument
+    from backtest.engine.setting import Setting as Setting
+    from backtest.engine.strategy import Strategy as Strategy
+    from backtest.engine.view import View as View
+    from backtest.errors import BacktestWarning as BacktestWarning
+    from backtest.errors import InputError as InputError
+    from backtest.history.bootstrap import Bootstrap as Bootstrap
+    from backtest.history.given_paths import GivenPaths as GivenPaths
+    from backtest.history.walk_forward import WalkForward as WalkForward
+    from backtest.history.windows import History as History
+    from backtest.models.gbm import GBM as GBM
+    from backtest.models.heston.bates import Bates as Bates
+    from backtest.models.heston.model import Heston as Heston
+    from backtest.models.jump_diffusion import JumpDiffusion as JumpDiffusion
+    from backtest.models.kou import Kou as Kou
+    from backtest.models.merton import Merton as Merton
+    from backtest.models.options.leg import Leg as Leg
+    from backtest.models.valuation import Valuation as Valuation
+    from backtest.numerics.compiled import Array as Array
+    from backtest.pricing.levy import DoubleExponentialJumps as DoubleExponentialJumps
+    from backtest.pricing.levy import NormalJumps as NormalJumps
+    from backtest.products.energy.contracts.quanto import Quanto as Quanto
+    from backtest.products.energy.contracts.swap import Swap as Swap
+    from backtest.products.energy.models.arithmetic import OU as OU
+    from backtest.products.energy.models.geometric import GeometricOU as GeometricOU
+    from backtest.products.insurance.contracts.exchange import Exchange as Exchange
+    from backtest.products.insurance.contracts.policy import Insurance as Insurance
+    from backtest.products.insurance.models.asset_loss import AssetLoss as AssetLoss
+    from backtest.products.insurance.models.catastrophe import Catastrophe as Catastrophe
+    from backtest.products.rider.models.ndejd import NDEJD as NDEJD
+    from backtest.products.rider.models.sndejd import SNDEJD as SNDEJD
+    from backtest.reporting.html import write_report as write_report
+    from backtest.reporting.sheets import write_csv as write_csv
+    from backtest.reporting.sheets import write_workbook as write_workbook
+    from backtest.results.result import Result as Result
+    from backtest.results.result import load_result as load_result
+    from backtest.study.files import copy_scenario as copy_scenario
+    from backtest.study.files import list_scenarios as list_scenarios
+    from backtest.study.requests.stress import list_stresses as list_stresses
+    from backtest.study.study import Study as Study
 
-    # isort: split
-    # The energy and insurance strategies use these, which are not promised.
-    from backtest.products.energy.contracts.forward import TradedForward as TradedForward
-    from backtest.products.energy.models.shocks import energy_shocks as energy_shocks
-    from backtest.products.insurance.contracts.layer import Layer as Layer
-    from backtest.products.insurance.contracts.layer import LayerTerms as LayerTerms
-
-__all__ = [
-    "GBM",
-    "NDEJD",
-    "OU",
-    "SNDEJD",
-    "Array",
-    "AssetLoss",
-    "BacktestWarning",
-    "Bates",
-    "Bond",
-    "Bootstrap",
-    "Call",
-    "Catastrophe",
-    "Collar",
-    "Costs",
-    "Counterparty",
-    "DoubleExponentialJumps",
-    "EwmaVolatility",
-    "Exchange",
-    "Forward",
-    "GeometricOU",
-    "GivenPaths",
-    "HedgeOption",
-    "Heston",
-    "History",
-    "Indicator",
-    "InputError",
-    "Instrument",
-    "Insurance",
-    "JumpDiffusion",
-    "Kou",
-    "Leg",
-    "Lookback",
-    "Merton",
-    "NormalJumps",
-    "OptionContract",
-    "ProtectionSwap",
-    "Provider",
-    "Put",
-    "Quanto",
-    "Quotes",
-    "Result",
-    "Setting",
-    "Strategy",
-    "Struck",
-    "Study",
-    "Swap",
-    "TrailingVolatility",
-    "Valuation",
-    "View",
-    "WalkForward",
-    "calibrate",
-    "copy_scenario",
-    "explain",
-    "list_scenarios",
-    "list_stresses",
-    "load_result",
-    "load_study",
-    "price",
-    "read_prices",
-    "run",
-    "write_csv",
-    "write_report",
-    "write_workbook",
-]
-
+#: Each public name, and the module that holds it.
 _HOMES = {
-    "contracts.bond": "Bond",
-    "contracts.collar": "Collar",
-    "products.energy.contracts.forward": "Forward TradedForward",
-    "products.energy.contracts.quanto": "Quanto",
-    "products.energy.contracts.swap": "Swap",
-    "contracts.hedge_option": "HedgeOption",
-    "products.insurance.contracts.exchange": "Exchange",
-    "products.insurance.contracts.layer": "Layer LayerTerms",
-    "products.insurance.contracts.policy": "Insurance",
-    "contracts.lookback": "Lookback",
-    "contracts.options": "OptionContract Struck",
-    "contracts.protection_swap": "ProtectionSwap",
-    "contracts.quotes": "Quotes",
-    "contracts.vanilla": "Call Put",
-    "data": "read_prices",
-    "engine.costs": "Costs",
-    "engine.indicators": "EwmaVolatility Indicator TrailingVolatility",
-    "engine.setting": "Setting",
-    "engine.strategy": "Instrument Strategy",
-    "engine.view": "View",
-    "errors": "BacktestWarning InputError",
-    "models.heston.bates": "Bates",
-    "history.bootstrap": "Bootstrap",
-    "products.energy.models.arithmetic": "OU",
-    "products.energy.models.geometric": "GeometricOU",
-    "products.energy.models.shocks": "energy_shocks",
-    "models.gbm": "GBM",
-    "history.given_paths": "GivenPaths",
-    "models.heston.model": "Heston",
-    "history.windows": "History",
-    "products.insurance.models.asset_loss": "AssetLoss",
-    "products.insurance.models.catastrophe": "Catastrophe",
-    "models.jump_diffusion": "JumpDiffusion",
-    "models.kou": "Kou",
-    "models.merton": "Merton",
-    "products.rider.models.ndejd": "NDEJD",
-    "models.option_pricers": "Leg",
-    "credit.parties": "Counterparty Provider",
-    "products.rider.models.sndejd": "SNDEJD",
-    "models.valuation": "Valuation",
-    "history.walk_forward": "WalkForward",
-    "numerics.compiled": "Array",
-    "pricing.levy": "DoubleExponentialJumps NormalJumps",
-    "reporting.html": "write_report",
-    "reporting.sheets": "write_csv write_workbook",
-    "results.result": "Result load_result",
-    "api.calibrate": "calibrate",
-    "api.explain": "explain",
-    "study.files": "copy_scenario list_scenarios",
-    "api.load": "load_study",
-    "api.price": "price",
-    "study.requests.stress": "list_stresses",
-    "api.run": "run",
-    "study.study": "Study",
+    "Array": "numerics.compiled",
+    "AssetLoss": "products.insurance.models.asset_loss",
+    "BacktestWarning": "errors",
+    "Bates": "models.heston.bates",
+    "Bond": "contracts.bond",
+    "Bootstrap": "history.bootstrap",
+    "Call": "contracts.vanilla",
+    "Catastrophe": "products.insurance.models.catastrophe",
+    "Collar": "contracts.collar",
+    "Costs": "engine.costs",
+    "Counterparty": "credit.parties",
+    "DoubleExponentialJumps": "pricing.levy",
+    "EwmaVolatility": "engine.indicators",
+    "Exchange": "products.insurance.contracts.exchange",
+    "Forward": "contracts.forward",
+    "GBM": "models.gbm",
+    "GeometricOU": "products.energy.models.geometric",
+    "GivenPaths": "history.given_paths",
+    "HedgeForward": "contracts.forward",
+    "HedgeOption": "contracts.hedge_option",
+    "Heston": "models.heston.model",
+    "History": "history.windows",
+    "Indicator": "engine.indicators",
+    "InputError": "errors",
+    "Instrument": "engine.instrument",
+    "Insurance": "products.insurance.contracts.policy",
+    "JumpDiffusion": "models.jump_diffusion",
+    "Kou": "models.kou",
+    "Leg": "models.options.leg",
+    "Lookback": "contracts.lookback",
+    "Merton": "models.merton",
+    "NDEJD": "products.rider.models.ndejd",
+    "NormalJumps": "pricing.levy",
+    "OU": "products.energy.models.arithmetic",
+    "OptionContract": "contracts.options",
+    "ProtectionSwap": "contracts.protection_swap",
+    "Provider": "credit.parties",
+    "Put": "contracts.vanilla",
+    "Quanto": "products.energy.contracts.quanto",
+    "Quotes": "contracts.quotes",
+    "Result": "results.result",
+    "SNDEJD": "products.rider.models.sndejd",
+    "Setting": "engine.setting",
+    "Strategy": "engine.strategy",
+    "Struck": "contracts.options",
+    "Study": "study.study",
+    "Swap": "products.energy.contracts.swap",
+    "TrailingVolatility": "engine.indicators",
+    "Valuation": "models.valuation",
+    "View": "engine.view",
+    "WalkForward": "history.walk_forward",
+    "calibrate": "api.calibrate",
+    "copy_scenario": "study.files",
+    "explain": "api.explain",
+    "list_scenarios": "study.files",
+    "list_stresses": "study.requests.stress",
+    "load_result": "results.result",
+    "load_study": "api.load",
+    "price": "api.price",
+    "read_prices": "data",
+    "run": "api.run",
+    "write_csv": "reporting.sheets",
+    "write_report": "reporting.html",
+    "write_workbook": "reporting.sheets",
 }
+
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names.split():
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -38,7 +38,7 @@ STUDIES: dict[str, tuple[dict[str, Any], list[dict[str, Any]]]] = {
 
 def estimates(study: dict[str, Any], sampling: dict[str, Any]) -> Any:
     """Return the shortfall and its reported error, for each seed."""
-    from backtest.runner.plan import plan_run
+    from backtest.runner.prepare import plan_run
     from backtest.runner.simulation import Runner
 
     found = []

@@ -54,7 +54,7 @@ def study(market: Any = GBM, strategy: Any = DELTA, paths: int = PATHS, steps: i
 
 def ours(table: Any, workers: int = 2) -> Callable[[], Any]:
     def job() -> Any:
-        from backtest.models.option_pricers import levy_pricer
+        from backtest.models.options.levy import levy_pricer
 
         levy_pricer.cache_clear()  # every run builds its own tables
         with tempfile.TemporaryDirectory() as folder:

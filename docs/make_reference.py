@@ -21,6 +21,7 @@ from backtest.market.series import FileOptions
 from backtest.models import MARKETS
 from backtest.models.base import Market, Model
 from backtest.spec import Registry, Spec
+from backtest.study.extension import ExtensionTable
 from backtest.study.plugins import strategies
 from backtest.study.study import Study
 
@@ -56,8 +57,10 @@ def parts(annotation: Any) -> Iterator[Any]:
             yield from parts(argument)
 
 
-def tables_in(annotation: Any) -> list[type[Spec]]:
-    return [part for part in parts(annotation) if inspect.isclass(part) and issubclass(part, Spec)]
+def tables_in(field: Any) -> list[type[Spec]]:
+    if of_products := [mark.kind for mark in field.metadata if isinstance(mark, ExtensionTable)]:
+        return of_products
+    return [part for part in parts(field.annotation) if inspect.isclass(part) and issubclass(part, Spec)]
 
 
 def family(table: type[Spec]) -> str | None:
@@ -79,7 +82,7 @@ def in_python(table: type[Spec]) -> str:
 
 def row(key: str, field: Any) -> str:
     usual = field.default
-    empty = field.default_factory or usual in (None, (), {}, "") or tables_in(field.annotation)
+    empty = field.default_factory or usual in (None, (), {}, "") or tables_in(field)
     empty = empty or "The default is `" in (field.description or "")
     default = (
         "required" if field.is_required() else "" if empty else f"`{json.dumps('1m' if usual == 1 / 12 else usual)}`"
@@ -89,7 +92,7 @@ def row(key: str, field: Any) -> str:
     meaning = field.description or ""
     if not all(word in meaning or word == default.strip("`") for word in words):
         meaning += f" One of {', '.join(words)}."
-    for table in tables_in(field.annotation):
+    for table in tables_in(field):
         meaning += f" See {link(family(table) or spelled(table))}."
     return f"| `{key}` | {default} | {meaning.replace('|', '/').replace('[[', '[&#91;')} |"
 
@@ -101,9 +104,9 @@ def section(table: type[Spec], heading: str, nested: list[type[Spec]], level: in
         for key, field in table.model_fields.items()
         if not any(key in base.model_fields and row(key, base.model_fields[key]) == row(key, field) for base in bases)
     }
-    found = (inner for field in fields.values() for inner in tables_in(field.annotation))
+    found = (inner for field in fields.values() for inner in tables_in(field))
     nested += [inner for inner in dict.fromkeys(found) if not family(inner) and inner not in nested]
-    about = "" if table in SHARED else inspect.cleandoc(table.__dict__.get("__doc__") or "")
+    about = "" if table in SHARED else table.about.partition("\n\n>>>")[0]
     also = f"It also takes the {' and the '.join(link(SHARED[base]) for base in bases)}." if bases else ""
     also = f"{also} {'' if table in SHARED else in_python(table)}".strip()
     rows = "\n".join(["| Key | Default | Meaning |", "|---|---|---|", *(row(*item) for item in fields.items())])

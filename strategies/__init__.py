@@ -1,6 +1,8 @@
-"""The built-in strategies. They are plug-ins, and use nothing that a user's own strategy cannot."""
+"""The built-in strategies. Those in this folder are plug-ins, and use only the names that are promised to users."""
 
-from .cat_bond import CatBond
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
 from .delta import Delta
 from .delta_gamma import DeltaGamma
 from .delta_vega import DeltaVega
@@ -9,15 +11,23 @@ from .lrm import LRM
 from .lrm_options import LRMOptions
 from .mean_variance import MeanVariance
 from .minimum_variance import MinimumVariance
-from .reinsurance import Reinsurance
 from .static import Static
 from .unhedged import Unhedged
 from .whalley_wilmott import WhalleyWilmott
 from .zakamouline import Zakamouline
 
+if TYPE_CHECKING:
+    from backtest.products.insurance.strategies.cat_bond import CatBond as CatBond
+    from backtest.products.insurance.strategies.reinsurance import Reinsurance as Reinsurance
+
+#: The strategies that belong to a product line, and live with it. They are imported when first used.
+_OF_PRODUCTS = {
+    "CatBond": "backtest.products.insurance.strategies.cat_bond",
+    "Reinsurance": "backtest.products.insurance.strategies.reinsurance",
+}
+
 __all__ = [
     "LRM",
-    "CatBond",
     "Delta",
     "DeltaGamma",
     "DeltaVega",
@@ -25,9 +35,15 @@ __all__ = [
     "Leland",
     "MeanVariance",
     "MinimumVariance",
-    "Reinsurance",
     "Static",
     "Unhedged",
     "WhalleyWilmott",
     "Zakamouline",
 ]
+__all__ += _OF_PRODUCTS
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _OF_PRODUCTS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return resolve_name(f"{_OF_PRODUCTS[name]}:{name}")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from backtest import GBM, Array, InputError, Instrument, Setting, Valuation, View
+from backtest import GBM, Array, InputError, Instrument, Setting, View
 from backtest.fields import Positive, Volatility
 
 from .dynamic import Dynamic
@@ -22,6 +22,8 @@ _FLAT = 1e-9
 
 
 class CostAware(Dynamic):
+    """A delta hedge of the underlying that adjusts its volatility, or leaves a band, to save on trading."""
+
     volatility: Volatility | None = Field(
         default=None, description="Hedge by Black-Scholes at this volatility, in place of `[pricing]`."
     )
@@ -38,11 +40,13 @@ class CostAware(Dynamic):
     def _model(self) -> Any:
         return self.belief if self.volatility is None else GBM(volatility=self.volatility)
 
-    def believed(self, now: View) -> Valuation:
-        return now.setting.valuation(self._model)
+    def believed(self, now: View) -> View:
+        """Return the view under the model that it hedges by."""
+        return now.under(now.setting.valuation(self._model))
 
     def believed_volatility(self, now: View) -> Any:
-        return np.maximum(now.volatility_under(self.believed(now)), _LEAST_VOLATILITY)
+        """Return that model's volatility, kept above zero."""
+        return np.maximum(self.believed(now).volatility, _LEAST_VOLATILITY)
 
     def cost(self, now: View) -> Any:
         """Return what a trade pays as a share of its value: half the spread, and any fee for each unit."""
@@ -68,7 +72,7 @@ class CostAware(Dynamic):
             adjusted = plain
             for way in (1, -1):
                 adjusted = np.where(side == way, at(way), adjusted) if (side == way).any() else adjusted
-        return now.ratio(self.believed(now)) + (adjusted - plain)
+        return self.believed(now).delta + (adjusted - plain)
 
     def scaled(self, phrase: str) -> str:
         at = "" if self.volatility is None else f", at {100 * self.volatility:.4g}% volatility"
@@ -88,7 +92,7 @@ class UtilityBand(CostAware):
         """Return the centre and half the width, in units. `aversion` is per unit of money."""
 
     def target(self, now: View) -> Array:
-        gamma = self.hedge_ratio * now.gamma_under(self.believed(now))
+        gamma = self.hedge_ratio * self.believed(now).gamma
         centre, half = self.no_trade_band(now, gamma, self.risk_aversion / now.notional)
         # Under a lag, orders on their way count as held, or the next order would undo them.
         target = np.clip(now.recall("ordered") if self.lag else now.position, centre - half, centre + half)

@@ -1,6 +1,6 @@
 """Delta- and gamma-neutral hedging."""
 
-from backtest import Array, Valuation, View
+from backtest import Array, View
 
 from .with_options import SecondGreek
 
@@ -14,8 +14,8 @@ class DeltaGamma(SecondGreek):
 
     tag = ("kind", "delta-gamma")
 
-    def greek(self, now: View, valuation: Valuation) -> Array:
-        return now.gamma_under(valuation) * now.price / 10
+    def greek(self, now: View) -> Array:
+        return now.gamma * now.price / 10
 
     def describe(self) -> str:
         return self.scaled("a hedge of delta and gamma")

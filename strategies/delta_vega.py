@@ -1,6 +1,6 @@
 """Delta- and vega-neutral hedging."""
 
-from backtest import Array, Valuation, View
+from backtest import Array, View
 
 from .with_options import SecondGreek
 
@@ -14,8 +14,8 @@ class DeltaVega(SecondGreek):
 
     tag = ("kind", "delta-vega")
 
-    def greek(self, now: View, valuation: Valuation) -> Array:
-        return now.vega_under(valuation) / now.price
+    def greek(self, now: View) -> Array:
+        return now.vega / now.price
 
     def describe(self) -> str:
         return self.scaled("a hedge of delta and vega")

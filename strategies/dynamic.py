@@ -10,27 +10,33 @@ from backtest.fields import ModelTable, Number
 
 
 class Dynamic(Strategy):
+    """A hedge that follows a model as prices move."""
+
     hedge_ratio: Number = Field(default=1.0, ge=-10, le=10, description="The share of the full hedge to hold.")
     belief: ModelTable | None = Field(default=None, description="A model's table to hedge by, in place of `[pricing]`.")
     counterparty: str | None = Field(default=None, description="Who forwards are traded with, if it can default.")
 
     def instruments(self, setting: Setting) -> Sequence[Instrument]:
-        if self.counterparty and any(hedge.is_asset for hedge in setting.hedges):
+        instruments = [Instrument(hedge, self.counterparty) for hedge in setting.hedges]
+        if self.counterparty and any(each.is_asset for each in instruments):
             raise InputError("The underlying is held outright, so it has no `counterparty`.")
-        return [Instrument(hedge, self.counterparty) for hedge in setting.hedges]
+        return instruments
 
     def require_underlying(self, setting: Setting) -> None:
         """Refuse contracts that are hedged with anything but the asset itself."""
-        if len(setting.hedges) != 1 or not setting.hedges[0].is_asset:
+        if len(setting.hedges) != 1 or not Instrument(setting.hedges[0]).is_asset:
             raise InputError('It needs contracts that are hedged with the underlying alone. Use kind = "delta".')
 
     def interval(self, now: View) -> Array | float:
         """Return the years between scheduled trades."""
-        grid = now.setting.grid
-        step = min(1 / grid.steps_per_year, grid.horizon)
-        return np.maximum(now.time_left, step) if isinstance(self.every, str) else min(self.every * step, grid.horizon)
+        horizon = now.setting.horizon
+        step = min(1 / now.setting.steps_per_year, horizon)
+        if isinstance(self.every, str):
+            return np.maximum(now.time_left, step)
+        return min(self.every * step, horizon)
 
     def scaled(self, phrase: str) -> str:
+        """Finish a description with the belief and the share that is hedged."""
         phrase += f', with the model "{self.belief.word}"' if self.belief else ""
         if self.hedge_ratio == 1:
             return phrase[0].upper() + phrase[1:]

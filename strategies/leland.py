@@ -19,7 +19,7 @@ class Leland(CostAware):
 
     def target(self, now: View) -> Array:
         markup = 2 * self.cost(now) * np.sqrt(2 / (np.pi * self.interval(now))) / self.believed_volatility(now)
-        return self.hedge_ratio * self.adjusted_delta(now, now.gamma_under(self.believed(now)), markup)
+        return self.hedge_ratio * self.adjusted_delta(now, self.believed(now).gamma, markup)
 
     def describe(self) -> str:
         return self.scaled("the delta with Leland's allowance for costs")

@@ -42,7 +42,7 @@ class LRMOptions(WithOptions):
         return self.options
 
     def target(self, now: View) -> Array:
-        risks = now.exposures(now.setting.valuation(self.belief), self.interval(now))
+        risks = now.under(now.setting.valuation(self.belief)).exposures(self.interval(now))
         hedges, count = risks[1:], len(risks) - 1
         matrix = np.einsum("isp,jsp->pij", hedges, hedges)
         wanted = self.hedge_ratio * np.einsum("isp,sp->pi", hedges, risks[0])

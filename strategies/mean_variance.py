@@ -20,24 +20,18 @@ class MeanVariance(LRM):
 
     def instruments(self, setting: Setting) -> Sequence[Instrument]:
         self.require_underlying(setting)
-        self._appetite(setting)
         return super().instruments(setting)
 
-    def _appetite(self, setting: Setting) -> float:
-        model, time = self.marking(setting).model, setting.desk.time
-        try:
-            variance = model.process(False, time, time).variance
-        except InputError:
-            raise InputError(
-                f'Its formula needs a variance that is known ahead, which the model "{model.word}" does not have.'
-                ' Give it a `belief` with the model "gbm", "merton" or "kou".'
-            ) from None
-        if model.excess_return and not variance:
+    def _appetite(self, now: View) -> float:
+        """Return the excess return over the variance of returns."""
+        valuation = self.marking(now.setting)
+        variance = now.under(valuation).return_variance
+        if valuation.excess_return and not variance:
             raise InputError("Its model has an excess return and no risk. Give it a volatility above zero.")
-        return model.excess_return / variance if variance else 0.0
+        return valuation.excess_return / variance if variance else 0.0
 
     def target(self, now: View) -> Array:
-        feedback = self._appetite(now.setting) * now.residual_loss / (now.discount * now.price)
+        feedback = self._appetite(now) * now.residual_loss / (now.discount * now.price)
         return super().target(now) + self.hedge_ratio * feedback
 
     def describe(self) -> str:

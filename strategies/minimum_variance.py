@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from backtest import Array, InputError, Instrument, Setting, TradedForward, View, energy_shocks
+from backtest import Array, HedgeForward, InputError, Instrument, Setting, View
 
 from .dynamic import Dynamic
 
@@ -23,7 +23,7 @@ class MinimumVariance(Dynamic):
 
     tag = ("kind", "minimum-variance")
 
-    forwards: tuple[TradedForward, ...] = Field(
+    forwards: tuple[HedgeForward, ...] = Field(
         default=(),
         description='The forwards to trade, such as a proxy: [{asset = "gas", delivery = ["6m", "9m"]}]. The default'
         " is the contract's own.",
@@ -31,29 +31,25 @@ class MinimumVariance(Dynamic):
 
     def model_post_init(self, context: Any) -> None:
         for number, forward in enumerate(self.forwards):
-            if forward != TradedForward(delivery=forward.delivery, asset=forward.asset):
+            if forward != HedgeForward(delivery=forward.delivery, asset=forward.asset):
                 raise InputError("takes only `delivery` and `asset`.", "forwards", number)
 
     def factors(self) -> frozenset[str]:
         return frozenset().union(*(forward.factors() for forward in self.forwards))
 
     def instruments(self, setting: Setting) -> Sequence[Instrument]:
-        if setting.pricing.model.storable:
+        if any(Instrument(hedge).is_asset for hedge in setting.hedges):
             raise InputError('It hedges energy with forwards. For an asset that can be held, use kind = "lrm".')
         return [Instrument(forward, self.counterparty) for forward in self.forwards or setting.hedges]
 
     def target(self, now: View) -> list[Array]:
-        valuation, count = now.setting.valuation(self.belief), len(self.forwards or now.setting.hedges)
-
-        def values(under: Any) -> Array:
-            return np.array([*(now.instrument(n, under).value for n in range(count)), now.value_under(under)])
-
-        base, moments = values(valuation), np.zeros((count, count + 1, len(now)))
-        delta = np.zeros((count, len(now))) if self.forwards else np.atleast_2d(now.ratio(valuation))
-        for shock in energy_shocks(valuation):
-            change = values(shock) - base
-            change[-1] -= (delta * change[:-1]).sum(axis=0)
-            moments += shock.weight * change[:-1, None] * change
+        now = now.under(now.setting.valuation(self.belief))
+        exposures = now.exposures(1.0)
+        owed, forwards = exposures[0], exposures[1:]
+        # The contract's own forwards start from the delta, and the regression hedges what that leaves.
+        delta = np.zeros((len(forwards), len(now))) if self.forwards else np.atleast_2d(now.delta)
+        left_over = owed - np.einsum("fp,fsp->sp", delta, forwards)
+        moments = np.einsum("fsp,gsp->fgp", forwards, np.concatenate([forwards, left_over[None]]))
         return [self.hedge_ratio * units for units in delta + _regress(moments)]
 
     def describe(self) -> str:

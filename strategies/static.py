@@ -43,8 +43,7 @@ class Static(Strategy):
         # The schedule matters only to a dynamic fallback.
         return {"every": 1 if keys.get("on_default") in ("delta", "lrm") else "never"}
 
-    def __init__(self, /, **keys: Any) -> None:
-        super().__init__(**keys)
+    def model_post_init(self, context: Any) -> None:
         if self.counterparty is not None and abs((total := sum(self.counterparty.values())) - 1) > 1e-9:
             raise InputError(f"has shares that add up to {total:g}. They must add up to 1.", "counterparty")
         if self.on_default != "hold" and not self.counterparty:
@@ -59,7 +58,7 @@ class Static(Strategy):
 
     def instruments(self, setting: Setting) -> Sequence[Instrument]:
         legs = setting.replication
-        if self.counterparty and any(leg.is_asset for leg in legs):
+        if self.counterparty and any(Instrument(leg).is_asset for leg in legs):
             raise InputError("The underlying is held outright, so it has no `counterparty`.")
         held = [Instrument(leg, dealer) for dealer in self._dealers for leg in legs]
         if self.on_default == "replace":
@@ -76,10 +75,11 @@ class Static(Strategy):
         missing = [sum(lost[number :: len(wanted)]) for number in range(len(wanted))]
         if self.on_default == "replace":
             return targets + missing
-        valuation = now.setting.valuation(lrm=self.on_default == "lrm")
+        now = now.under(now.setting.valuation(lrm=self.on_default == "lrm"))
         gap: dict[Any, Any] = dict.fromkeys(now.setting.hedges, 0.0)
         for number, (leg, units) in enumerate(zip(now.setting.replication, missing, strict=True)):
-            for hedge, ratio in zip(now.setting.hedges_of(leg), now.instrument(number, valuation).ratios, strict=True):
+            deltas = np.atleast_2d(now.instrument(number).delta)
+            for hedge, ratio in zip(now.setting.hedges_of(leg), deltas, strict=True):
                 gap[hedge] = gap[hedge] + units * ratio
         return targets + list(gap.values())
 

@@ -22,7 +22,7 @@ class WhalleyWilmott(UtilityBand):
 
     def no_trade_band(self, now: View, gamma: Array, aversion: Array) -> tuple[Array, Array]:
         half = np.cbrt(1.5 * np.exp(-now.rate * now.time_left) * self.cost(now) * now.price * gamma**2 / aversion)
-        return self.hedge_ratio * now.ratio(self.believed(now)), half
+        return self.hedge_ratio * self.believed(now).delta, half
 
     def describe(self) -> str:
         return self.scaled(f"the delta, within the Whalley-Wilmott band for a risk aversion of {self.risk_aversion:g}")

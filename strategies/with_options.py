@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from backtest import Array, HedgeOption, InputError, Instrument, Setting, Valuation, View
+from backtest import Array, HedgeOption, InputError, Instrument, Setting, View
 from backtest.fields import Positive
 
 from .dynamic import Dynamic
@@ -23,7 +23,8 @@ class WithOptions(Dynamic):
     )
 
     @abstractmethod
-    def hedge_options(self) -> Sequence[HedgeOption]: ...
+    def hedge_options(self) -> Sequence[HedgeOption]:
+        """Return the options that it trades."""
 
     def instruments(self, setting: Setting) -> Sequence[Instrument]:
         self.require_underlying(setting)
@@ -55,19 +56,20 @@ class SecondGreek(WithOptions):
     )
 
     @abstractmethod
-    def greek(self, now: View, valuation: Valuation) -> Array:
+    def greek(self, now: View) -> Array:
         """Return the sensitivity, in units in which an option has none to speak of below 0.001."""
 
     def hedge_options(self) -> Sequence[HedgeOption]:
         return [self.option]
 
     def target(self, now: View) -> list[Array]:
-        valuation, option = now.setting.valuation(self.belief), now.of_instrument(1)
-        owed, each = self.hedge_ratio * self.greek(now, valuation), self.greek(option, valuation)
+        now = now.under(now.setting.valuation(self.belief))
+        option = now.instrument(1)
+        owed, each = self.hedge_ratio * self.greek(now), self.greek(option)
         useful = np.abs(each) >= 0.001
         match = owed / np.where(useful, each, 1.0)
         # Past the limit the position fades, rather than pile into an option that no longer does the job.
         limit = np.maximum(self.max_options * now.size, 1e-100)
         faded = match / np.maximum(np.abs(match) / limit, 1.0) ** 2
         units = self.attainable(now, np.where(useful, faded, now.position[1])[None])[0]
-        return [self.hedge_ratio * now.ratio(valuation) - units * option.ratio(valuation), units]
+        return [self.hedge_ratio * now.delta - units * option.delta, units]

@@ -25,7 +25,8 @@ def under(table: str, number: int = 0, count: int = 1) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise error.under(table, *[number] * (count > 1)) from None
+        place = (table, number) if count > 1 else (table,)
+        raise error.under(*place) from None
 
 
 def check_reruns(study: Study) -> None:
@@ -55,8 +56,9 @@ def reruns(study: Study, base: Pass) -> list[Pass]:
     found += [base._replace(strategies=1)] * MOST_RUNS * (len(study.tune) + len(study.solve))
     if study.reverse_stress:
         found += [base._replace(paths=min(base.paths, study.reverse_stress.paths))] * MOST_RUNS
-    if study.rider:
-        found.append(base._replace(paths=study.rider.paths or base.paths) if base.paths == study.paths else base)
+    for extension in study.extensions():
+        simulated = base.paths == study.paths
+        found.append(base._replace(paths=extension.rerun_paths() or base.paths) if simulated else base)
     return found
 
 

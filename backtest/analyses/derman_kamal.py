@@ -11,9 +11,7 @@ import math
 import numpy as np
 
 from backtest.analyses.findings import Findings
-from backtest.contracts.vanilla import Vanilla
 from backtest.engine.strategy import Strategy
-from backtest.models.gbm import GBM
 from backtest.pricing.black_scholes import black_scholes
 from backtest.results.path_table import column_name
 from backtest.results.statistics import Sample
@@ -27,20 +25,23 @@ _FEWEST_TRADES = 4
 
 def add(findings: Findings) -> None:
     study, base, grid = findings.study, findings.base, findings.plan.paths.grid
-    market, pricing, option = study.market, findings.plan.paths.cohorts[0].pricing, study.contract[0]
-    if not (isinstance(market, GBM) and isinstance(pricing, GBM) and pricing.volatility == market.volatility > 0):
+    market, pricing = findings.plan.paths.simulator, findings.plan.paths.cohorts[0].pricing
+    contract, option = study.contract[0], study.contract[0].plain_option()
+    if market is None or option is None or len(study.contract) > 1 or contract.counterparty or study.provider:
         return
-    if len(study.contract) > 1 or not isinstance(option, Vanilla) or option.maturity is None:
+    volatility = market.black_scholes_volatility()
+    if not volatility or pricing.black_scholes_volatility() != volatility or findings.plan.paths.size < 2:
         return
     moneyness = math.log(market.spot / option.strike) + (market.rate - market.dividend) * option.maturity
-    near = abs(moneyness) <= _NEAR_THE_MONEY * market.volatility * math.sqrt(option.maturity)
-    if not near or option.default or option.counterparty or study.provider or findings.plan.paths.size < 2:
+    if abs(moneyness) > _NEAR_THE_MONEY * volatility * math.sqrt(option.maturity):
         return
-    terms = market.spot, option.strike, option.maturity, market.volatility, market.rate, market.dividend
-    scale = option.quantity * market.volatility * float(black_scholes(option.sign, *terms).vega)
+    greeks = black_scholes(
+        option.sign, market.spot, option.strike, option.maturity, volatility, market.rate, market.dividend
+    )
+    scale = option.quantity * volatility * float(greeks.vega)
     found, steps = {}, grid.regular[:-1]
     for strategy in study.strategy:
-        if not _is_plain_delta(strategy, market.volatility) or isinstance(strategy.every, str):
+        if not _is_plain_delta(strategy, volatility) or isinstance(strategy.every, str):
             continue
         if (trades := int(np.count_nonzero((steps >= 0) & (steps % strategy.every == 0)))) >= _FEWEST_TRADES:
             # The formula knows no frictions, so it is set against the P&L before them.

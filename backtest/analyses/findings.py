@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from backtest.engine.setting import RunPlan
+from backtest.engine.plan import RunPlan
 from backtest.runner.simulation import Outcome, Runner
 from backtest.study.study import Study
 

@@ -16,7 +16,7 @@ from backtest.results.path_table import to_arrow
 from backtest.results.periods import by_month
 from backtest.results.result import Result, load_result
 from backtest.runner.fingerprints import fingerprints
-from backtest.runner.plan import plan_run
+from backtest.runner.prepare import plan_run
 from backtest.runner.replay import replay
 from backtest.spec import suggest
 from backtest.study.study import Study

@@ -5,22 +5,27 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from backtest.analyses.credit.prices import contract_credit, static_prices
 from backtest.api.load import load_study
 from backtest.contracts.book import all_bought
-from backtest.engine.setting import RunPlan, Setting
+from backtest.engine.setting import Setting
 from backtest.errors import BacktestWarning, InputError
 from backtest.models.valuation import Valuation
-from backtest.products.insurance.contracts.layer import LayerClaim, LayerTerms
-from backtest.runner.credit.prices import contract_credit, risk_neutral, static_prices
+from backtest.runner.credit.losses import risk_neutral
 from backtest.runner.plan import draft_plan, one_path
+from backtest.spec.registry import load
 from backtest.study.checks.assumptions import doubts
 from backtest.study.files import blaming
 from backtest.study.study import Study
+
+#: What product lines add to the `details`. Each takes the study and its plan.
+MORE_DETAILS: list[str] = [
+    "products.insurance.price_details:layers",
+]
 
 
 def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: int | None = None) -> dict[str, Any]:
@@ -50,7 +55,9 @@ def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: i
             found.append(f"There is no LRM value. {error}")
         figures["terms"] = {name: float(np.ravel(level)[0]) for name, level in setting.book.terms().items()}
         figures |= contract_credit(neutral, setting, holder)
-        figures["details"] = setting.book.details() | _layers(neutral, plan)
+        figures["details"] = setting.book.details()
+        for name in MORE_DETAILS:
+            figures["details"] |= load(name)(neutral, plan)
         figures["static"] = static_prices(neutral)
         found += [doubt for contract in study.contract for doubt in contract.term_warnings(figures["terms"])]
         figures["warnings"] = [*doubts(neutral, plan), *found]
@@ -59,20 +66,8 @@ def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: i
     return figures
 
 
-def _layers(study: Study, plan: RunPlan) -> dict[str, dict[str, float | None]]:
-    """Return the terms of each cat bond and each treaty, and what the pricing model says of them."""
-    covers = [strategy for strategy in study.strategy if isinstance(strategy, LayerTerms)]
-    found = {}
-    for account in one_path(replace(plan, strategies=covers)).accounts if covers else ():
-        for hedge in account.hedges:
-            if isinstance(claim := hedge.claim, LayerClaim):
-                terms = {key: getattr(claim.layer, key) for key in ("attachment", "exhaustion")}
-                found[f"{claim.layer.label}: {account.strategy.name}"] = terms | claim.figures()
-    return found
-
-
 def _marks(setting: Setting, valuation: Valuation, holder: float) -> tuple[float, float | list[float] | None]:
     """Return the value, and the ratio: one number, or a list where there are several hedges."""
-    marks = setting.book.marks(setting.desk.opening, valuation)
+    marks = setting.desk.marker.marks(setting.book, setting.desk.opening, valuation)
     ratios = [holder * float(np.ravel(ratio)[0]) + 0.0 for ratio in marks.ratios]
     return holder * float(marks.value[0]) + 0.0, ratios[0] if len(ratios) == 1 else ratios or None

@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from backtest.analyses.stress.script import schedule_all
-from backtest.engine.setting import RunPlan
+from backtest.engine.plan import RunPlan
 from backtest.runner.fingerprints import fingerprints
 from backtest.runner.versions import code_digest, versions
 from backtest.study.own_modules import edited_since_import

@@ -16,7 +16,8 @@ from backtest.api.load import load_study
 from backtest.api.provenance import identity, provenance, stale_code
 from backtest.contracts.book import all_bought, as_quoted
 from backtest.engine.account import Account
-from backtest.engine.setting import RunPlan
+from backtest.engine.plan import RunPlan
+from backtest.engine.strategy import Strategy
 from backtest.errors import BacktestWarning, InputError, ResourceError
 from backtest.results import storage
 from backtest.results.caveats import sampling_warnings
@@ -26,8 +27,10 @@ from backtest.results.path_table import PathTable, to_arrow
 from backtest.results.result import Result, saved_in, write_rest
 from backtest.runner.checkpoint import CannotResume, Checkpoint
 from backtest.runner.cluster import connected
-from backtest.runner.plan import one_path, plan_run
+from backtest.runner.plan import one_path
+from backtest.runner.prepare import plan_run
 from backtest.runner.simulation import Outcome, Runner
+from backtest.spec.registry import load
 from backtest.study.checks.assumptions import assumptions, doubts, hedge_doubts
 from backtest.study.checks.limits import Pass, check_size
 from backtest.study.checks.machine import available_cores
@@ -152,15 +155,14 @@ def _run(study: Study, plan: RunPlan, runner: Runner, table: PathTable | None, a
             study, base, runner, _headline(study, base, accounts), warnings=hedge_doubts(study, accounts)
         )
         for analysis in ANALYSES:
-            analysis(findings)
+            load(analysis)(findings)
     found = [*doubts(study, plan, base.paths), *sampling_warnings(findings.summary, base.design), *findings.warnings]
     found += [*runner.doubts.values(), *stale_code(study)]
     summary = findings.summary | {"warnings": list(dict.fromkeys(found))} | provenance(study, plan, as_read)
     return Result(summary, base.paths, {name: to_arrow(columns) for name, columns in findings.tables.items()})
 
 
-def _in_words(account: Account) -> dict[str, str]:
-    strategy = account.strategy
+def _in_words(strategy: Strategy, account: Account) -> dict[str, str]:
     return {
         "holds": strategy.describe(),
         "schedule": strategy.describe_schedule() if account.hedges else "",
@@ -184,7 +186,8 @@ def _headline(study: Study, base: Outcome, accounts: Sequence[Account]) -> dict[
         "premium": as_quoted(study.contract, received),
         "terms": {name.removeprefix("term:"): design.average(base.paths.column(name)) for name in terms},
         "strategies": {
-            account.strategy.name: _in_words(account) | figures[account.strategy.name] for account in accounts
+            strategy.name: _in_words(strategy, account) | figures[strategy.name]
+            for strategy, account in zip(study.strategy, accounts, strict=True)
         },
         "comparison": compare(list(figures), base.pnl, design),
         "sampling": {

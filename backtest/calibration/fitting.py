@@ -3,31 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
-from backtest.calibration import diagnostics, gbm, kou, merton, plots, threshold
+from backtest.calibration import diagnostics, plots
 from backtest.calibration.estimate import Estimate
 from backtest.calibration.returns import label
 from backtest.errors import InputError
-from backtest.products.energy.calibration import misfits as reverting_misfits
-from backtest.products.energy.calibration import reverting
+from backtest.spec.registry import load
 
 if TYPE_CHECKING:
     import pandas as pd
 
-#: By model and method. An estimator takes the prices and the steps in a year.
-ESTIMATORS: dict[tuple[str, str], Callable[[pd.Series, float], Estimate]] = {
-    ("gbm", "likelihood"): gbm.estimate,
-    ("merton", "likelihood"): merton.estimate,
-    ("kou", "likelihood"): kou.estimate,
-    ("kou", "threshold"): threshold.estimate,
-    ("ou", "likelihood"): partial(reverting.estimate, geometric=False, one_speed=False),
-    ("ou", "one-speed"): partial(reverting.estimate, geometric=False, one_speed=True),
-    ("geometric-ou", "likelihood"): partial(reverting.estimate, geometric=True, one_speed=False),
-    ("geometric-ou", "one-speed"): partial(reverting.estimate, geometric=True, one_speed=True),
+#: By model and method. An estimator takes the prices and the steps in a year, and returns an `Estimate`.
+ESTIMATORS = {
+    ("gbm", "likelihood"): "calibration.gbm:estimate",
+    ("merton", "likelihood"): "calibration.merton:estimate",
+    ("kou", "likelihood"): "calibration.kou:estimate",
+    ("kou", "threshold"): "calibration.threshold:estimate",
+    ("ou", "likelihood"): "products.energy.estimators:arithmetic",
+    ("ou", "one-speed"): "products.energy.estimators:arithmetic_one_speed",
+    ("geometric-ou", "likelihood"): "products.energy.estimators:geometric",
+    ("geometric-ou", "one-speed"): "products.energy.estimators:geometric_one_speed",
+}
+#: By model, what says where a fit fails its data, in place of the checks for independent returns.
+MISFITS = {
+    "ou": "products.energy.calibration.misfits:misfits",
+    "geometric-ou": "products.energy.calibration.misfits:misfits",
 }
 
 
@@ -68,13 +70,13 @@ def fit(
         raise InputError(f'= "{method}" does not fit {model}. {remedy}', "method")
     if not 0 < steps_per_year < math.inf:
         raise InputError(f"= {steps_per_year} must be above zero: 252 for daily prices, 12 monthly.", "steps_per_year")
-    estimate = ESTIMATORS[model, method](prices, steps_per_year)
+    estimate: Estimate = load(ESTIMATORS[model, method])(prices, steps_per_year)
     market = {"model": model, "spot": float(prices.iloc[-1]), **estimate.parameters, "steps_per_year": steps_per_year}
     if not diagnose:
         return Fit(market, warnings=estimate.warnings)
     evidence = estimate.evidence()
     figures = {"method": method, "first_date": label(prices.index[0]), "last_date": label(prices.index[-1])}
     figures |= diagnostics.figures(estimate, evidence)
-    misfits = reverting_misfits.misfits if "reversion" in market else diagnostics.misfits
+    misfits = load(MISFITS[model]) if model in MISFITS else diagnostics.misfits
     warnings = (*estimate.warnings, *evidence.warnings, *misfits(estimate, figures))
     return Fit(market, evidence.standard_errors, figures, warnings, plots.tables(estimate, evidence))

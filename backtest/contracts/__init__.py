@@ -1,4 +1,4 @@
-"""Payoffs, one to a file. The instruments that hedge them are contracts too."""
+"""Terms and payoffs, one to a file, with their pricers apart. The instruments that hedge them are contracts too."""
 
 from backtest.contracts.base import Contract
 from backtest.spec import Registry
@@ -12,7 +12,7 @@ CONTRACTS = Registry(
         "collar": "backtest.contracts.collar:Collar",
         "eps": "backtest.contracts.protection_swap:ProtectionSwap",
         "lookback": "backtest.contracts.lookback:Lookback",
-        "forward": "backtest.products.energy.contracts.forward:Forward",
+        "forward": "backtest.contracts.forward:Forward",
         "swap": "backtest.products.energy.contracts.swap:Swap",
         "quanto": "backtest.products.energy.contracts.quanto:Quanto",
         "bond": "backtest.contracts.bond:Bond",

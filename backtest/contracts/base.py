@@ -1,68 +1,86 @@
-"""A contract is its terms. A claim is that contract alive on a block of paths."""
+"""A contract is its terms. A claim is that contract alive on a block of paths. Neither values itself: a pricer does."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
-from backtest.credit.rules.base import DefaultRule
-from backtest.market.state import Marks, State
+from backtest.contracts.marker import Marker
+from backtest.credit.parties import Counterparty
+from backtest.credit.rules.base import DefaultRule, Watch
+from backtest.market.grid import TimeGrid
+from backtest.market.state import State
+from backtest.models.base import Model
 from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Level
 from backtest.spec import Spec
 from backtest.spec.units import Number
 
-if TYPE_CHECKING:
-    from backtest.contracts.desk import Desk
-    from backtest.models.base import Model
-
 
 class Flow(NamedTuple):
-    """Cash to the holder of one unit."""
+    """Cash to the holder of one unit of a claim, in the money of the day, shaped (paths,)."""
 
     amount: Array
     #: Whether it ends the position. A hedge that rolls must then be bought again.
     final: bool = True
 
 
-class Claim(ABC):
+class Replica(NamedTuple):
+    """One instrument of a static hedge, and the units of it that match one unit of the claim now."""
+
+    contract: Contract
+    units: Level
+
+
+class Claim:
+    """The life of a contract on one block of paths: what has been fixed so far, and what it pays.
+
+    At each of the contract's dates the desk takes all the claims that are due through three steps: `observe`, then
+    `payment`, then `renew`. Every claim finishes a step before any starts the next, so their order does not matter.
+    """
+
+    #: The refusal when no pricer is registered for it under a model.
+    needs: ClassVar[str] = 'The model "{model}" cannot value this contract.'
+
+    #: The instruments that its marks' `ratios` are in units of.
+    hedges: Sequence[Contract] = ()
     #: The units of its first hedge that the claim is written on. Bands and limits are shares of this.
     size: Level = 1.0
     #: Whether its last cash flow has been paid.
     expired = False
-    #: When the position now held ends.
-    expiry: float = float("inf")
+    #: When the position now held ends, in years.
+    expiry = math.inf
     #: For a plain call (sign +1) or put (sign -1), its terms.
     sign: float = 0.0
     strike: Level = 0.0
+    #: Whether it is a sum of calls and puts on the price, which all expire at `expiry`.
+    is_options: bool = False
     #: What a buyer pays for a unit above its value, in present money. It is booked as a trading cost.
     #: A hedge that has one is reported in its own right, so its `outcomes` are kept.
     load: float | None = None
 
-    @abstractmethod
-    def value(self, state: State, valuation: Valuation) -> Marks:
-        """Mark the claim on some paths, before any cash flow that is due at that instant."""
+    def observe(self, state: State) -> None:
+        """Take in any fixing at one of the contract's dates. `state` is the whole block."""
 
-    def marks(self, state: State, valuation: Valuation) -> Marks:
-        """Return `value`, computed once for each state."""
-        key = self, valuation
-        if key not in state.memo:
-            state.memo[key] = self.value(state, valuation)
-        return state.memo[key]
-
-    def default_free(self) -> Claim:
-        """Return the claim whose marks a close-out uses."""
-        return self
-
-    def settle(self, state: State) -> Flow | None:
-        """Pay and reset. This is called at each of the contract's `dates`, for the whole block."""
+    def payment(self, state: State) -> Flow | None:
+        """Return what it pays at that date, if anything. This changes nothing."""
         return None
+
+    def renew(self, state: State) -> None:
+        """Move on from a date at which it paid: to its next period, or to its end."""
+        self.expired = True
 
     def fail(self, state: State) -> None:
         """Note that the contract's own default has come on some paths."""
+
+    def default_free(self) -> Claim:
+        """Return the claim that the desk settles, and whose marks a close-out uses."""
+        return self
 
     def terms(self) -> dict[str, Level]:
         """Return the terms that were solved for at the start, such as a cap."""
@@ -72,22 +90,8 @@ class Claim(ABC):
         """Return figures to keep for each path, at the end."""
         return {}
 
-    def details(self) -> dict[str, dict[str, float | None]]:
-        """Return more figures for `price`, in named groups. This is asked of a block of one path, at the start."""
-        return {}
-
-    def hedges(self) -> Sequence[Contract]:
-        """Return the instruments that its marks' `ratios` refer to."""
-        from backtest.contracts.underlying import UNDERLYING
-
-        return (UNDERLYING,)
-
-    def replication(self) -> Sequence[Contract]:
-        """Return the instruments that a static hedge holds."""
-        return ()
-
-    def replicating_units(self) -> Sequence[Level]:
-        """Return how many of each to hold now, for the whole block."""
+    def replication(self) -> Sequence[Replica]:
+        """Return its static hedge, if it has one. The instruments stay the same through its life."""
         return ()
 
     def matches(self, other: Claim) -> Level:
@@ -95,8 +99,29 @@ class Claim(ABC):
         return float(other is self)
 
 
+@dataclass(frozen=True)
+class Origination:
+    """What a contract may use to fix its terms when it is written on a block of paths."""
+
+    #: The whole block at that time.
+    state: State
+    grid: TimeGrid
+    #: The valuation that quotes options.
+    pricing: Valuation
+    marker: Marker
+    #: Half of the bid-ask width of options, as a share of the mid price.
+    option_half_spread: float
+    #: The lowest and highest starting price of the whole study.
+    spots: tuple[float, float]
+    counterparties: Mapping[str, Counterparty]
+    #: Each party's default watch, by name. It is filled in once the study's contracts are open.
+    watches: Mapping[str, Watch]
+    #: Returns the claim of another contract, for one whose terms follow that contract's.
+    claim_of: Callable[[Contract], Claim]
+
+
 class Contract(Spec):
-    """A new contract gives its `dates`, a `Claim` from `open`, and `describe`."""
+    """The terms of something that we owe, own or hedge with. A new one gives `dates`, `open` and `describe`."""
 
     #: Which spread it trades at when held as a hedge: `costs.spread` or `costs.option_spread`.
     traded_as: ClassVar[Literal["underlying", "option"]] = "option"
@@ -114,10 +139,11 @@ class Contract(Spec):
 
     @abstractmethod
     def dates(self) -> Sequence[float]:
-        """Return the times, in rising order, at which it pays or changes."""
+        """Return the times, in years and in rising order, at which it pays or changes."""
 
     @abstractmethod
-    def open(self, desk: Desk) -> Claim: ...
+    def open(self, origin: Origination) -> Claim:
+        """Return its claim on a block of paths."""
 
     @abstractmethod
     def describe(self) -> str:
@@ -128,7 +154,7 @@ class Contract(Spec):
         return ""
 
     def factors(self) -> frozenset[str]:
-        """Name the optional factors of the state that it reads."""
+        """Name the optional factors of the state that it reads, such as "minimum"."""
         return frozenset()
 
     def own_default(self) -> DefaultRule | None:
@@ -143,26 +169,30 @@ class Contract(Spec):
         """Return doubts about the solved terms, given the lowest value that each took."""
         return []
 
+    def plain_option(self) -> PlainOption | None:
+        """Return its terms if it is one European call or put on the price, for which there are textbook results."""
+        return None
+
+    @property
+    def rolls(self) -> bool:
+        """Whether its static hedge is bought again as it runs."""
+        return len(self.dates()) > 1
+
+    @property
+    def solves_from_quotes(self) -> bool:
+        """Whether one of its terms is solved from the bids and asks of options, and so depends on their spread."""
+        return False
+
     @property
     def direction(self) -> float:
-        """The units that we hold."""
+        """The units that we hold: +1 if we bought it, and -1 if we sold it."""
         return 1.0 if self.side == "bought" else -1.0
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.4g}%"
+class PlainOption(NamedTuple):
+    """Some European calls (`sign` +1) or puts (-1) at one strike, expiring after `maturity` years."""
 
-
-def years(length: float) -> str:
-    """Spell a length of time in the largest unit that counts it whole or, under a year, in trading days."""
-    for count, unit in ((length, "year"), (12 * length, "month"), (52 * length, "week"), (252 * length, "trading day")):
-        if count > 0.5 and abs(count - round(count)) < 1e-6:
-            return f"{round(count)} {unit}{'' if round(count) == 1 else 's'}"
-    if 0 < length < 1 and abs(length - round(length, 3)) > 1e-9:
-        days = f"{252 * length:.2g}" if 252 * length < 10 else f"{252 * length:.0f}"
-        return f"about {days} trading day{'s' * (days != '1')}"
-    return f"{length:.4g} years"
-
-
-def every(length: float) -> str:
-    return f"every {years(length).removeprefix('1 ')}"
+    sign: float
+    strike: float
+    maturity: float
+    quantity: float

@@ -8,23 +8,26 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from backtest.contracts.base import Claim, Contract, Flow, percent, years
-from backtest.contracts.desk import Desk
+from backtest.contracts.base import Claim, Contract, Flow, Origination
 from backtest.credit.rules import parse_rule
 from backtest.credit.rules.base import DefaultRule
 from backtest.credit.rules.firm_value import Firm, FirmValue
 from backtest.errors import InputError
-from backtest.market.state import Marks, State
-from backtest.models.valuation import Valuation
-from backtest.numerics.compiled import Array, pick
+from backtest.market.state import State
 from backtest.spec.units import Positive, Probability, Term
+from backtest.spec.wording import percent, years
 
 
 class Bond(Contract):
-    """Pays `face` at maturity, unless its issuer has failed.
+    """A zero-coupon bond: pays `face` at maturity, unless its issuer has failed.
 
     With a firm-value issuer it is Merton's bond, which then pays face x assets / debt. With a hazard it pays
     face x recovery, also at maturity.
+
+    >>> import backtest as bt
+    >>> bond = bt.Bond(maturity="2y", issuer={"kind": "hazard", "intensity": "5%"}, side="bought")
+    >>> round(bt.price(bt.Study(market=bt.GBM(volatility="20%"), contract=bond))["value"], 3)
+    90.484
     """
 
     tag = ("kind", "bond")
@@ -55,8 +58,8 @@ class Bond(Contract):
     def own_default(self) -> DefaultRule | None:
         return self.issuer
 
-    def open(self, desk: Desk) -> Claim:
-        return _Bond(self, desk)
+    def open(self, origin: Origination) -> Claim:
+        return BondClaim(self, origin)
 
     def describe(self) -> str:
         paid = "its assets" if isinstance(self.issuer, FirmValue) else percent(self.recovery)
@@ -66,46 +69,27 @@ class Bond(Contract):
         )
 
 
-class _Bond(Claim):
+class BondClaim(Claim):
+    """A bond on a block. No instrument hedges it."""
+
     size = 0.0
 
-    def __init__(self, contract: Bond, desk: Desk) -> None:
-        self._contract, self._desk = contract, desk
-        self._alive = np.ones(len(desk.opening), dtype=bool)
-        self.expiry = desk.grid.snap(contract.maturity)
+    def __init__(self, contract: Bond, origin: Origination) -> None:
+        self.contract, self._watches = contract, origin.watches
+        #: The paths on which its issuer has not failed.
+        self.alive = np.ones(len(origin.state), dtype=bool)
+        self.expiry = origin.grid.snap(contract.maturity)
 
-    def _expected(self, state: State) -> tuple[Array, Array | None]:
-        """Return the share of its face that it is expected to pay, and what a default is expected to do to that."""
-        from scipy.special import log_ndtr, ndtr
-
-        issuer, recovery = self._contract.issuer, self._contract.recovery
-        if isinstance(issuer, FirmValue):
-            firm = next(each for each in self._desk.watches.values() if isinstance(each, Firm) and each.rule is issuer)
-            mean, sd = firm.cover(state)
-            return ndtr(mean / sd) + np.exp(mean + sd**2 / 2 + log_ndtr(-mean / sd - sd)), None
-        now, then = issuer.survival(state.time), issuer.survival(self.expiry)
-        assert now is not None and then is not None
-        at_stake = (1 - recovery) * pick(self._alive, state.rows) * then / np.maximum(now, 1e-300)
-        return recovery + at_stake, -issuer.intensity_at(state.time) * at_stake
-
-    def value(self, state: State, valuation: Valuation) -> Marks:
-        if self.expired:
-            return Marks(np.zeros(len(state)), ())
-        share, drift = self._expected(state)
-        safe = self._contract.face * np.exp(-state.rate * (self.expiry - state.time))
-        return Marks(safe * share, (), None if drift is None else safe * drift)
+    def firm(self) -> Firm | None:
+        """Return what follows the issuer's assets, if the issuer is a firm."""
+        watches = self._watches.values()
+        return next((each for each in watches if isinstance(each, Firm) and each.rule is self.contract.issuer), None)
 
     def fail(self, state: State) -> None:
-        self._alive[state.indices] = False
+        self.alive[state.indices] = False
 
-    def settle(self, state: State) -> Flow:
-        self.expired = True
-        return Flow(self._contract.face * self._expected(state)[0])
-
-    def details(self) -> dict[str, dict[str, float | None]]:
-        share = float(self._expected(self._desk.opening)[0][0])
-        spread = float(-np.log(share) / self.expiry) if share else None
-        return {"credit": {"expected_share_lost": 1 - share, "credit_spread": spread}}
-
-    def hedges(self) -> Sequence[Contract]:
-        return ()
+    def payment(self, state: State) -> Flow:
+        if firm := self.firm():
+            log_cover, _ = firm.cover(state)
+            return Flow(self.contract.face * np.exp(np.minimum(log_cover, 0.0)))
+        return Flow(self.contract.face * np.where(self.alive, 1.0, self.contract.recovery))

@@ -6,17 +6,25 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from backtest.contracts.base import percent
 from backtest.contracts.options import ReturnContract, Struck
 from backtest.contracts.quotes import Quotes
 from backtest.errors import InputError
-from backtest.models.option_pricers import CALL, PUT, Leg
+from backtest.models.options.leg import CALL, PUT, Leg
 from backtest.numerics.compiled import Array, Level
 from backtest.spec.units import Return, Term, or_word
+from backtest.spec.wording import percent
 
 
 class Collar(ReturnContract):
-    """Pays notional x [max(floor - R, 0) - max(R - cap, 0)] on each period's return R."""
+    """A floor and a cap on a fund's return: we make good any return below the floor, and keep any above the cap.
+
+    It pays its holder notional x [max(floor - R, 0) - max(R - cap, 0)] on each period's return R.
+
+    >>> import backtest as bt
+    >>> rider = bt.Collar(floor="-10%", cap="zero-cost", maturity="1y")
+    >>> round(bt.price(bt.Study(market=bt.GBM(rate="3%", volatility="20%"), contract=rider))["terms"]["cap"], 3)
+    0.2
+    """
 
     tag = ("kind", "collar")
 
@@ -41,6 +49,10 @@ class Collar(ReturnContract):
     def _zero_cost_cap(self, quotes: Quotes) -> Array:
         ask = quotes.option(PUT, 1 + self.floor).value * (1 + quotes.half_spread)
         return quotes.call_strike(ask / (1 - quotes.half_spread), lowest=1 + self.floor) - 1
+
+    @property
+    def solves_from_quotes(self) -> bool:
+        return isinstance(self.cap, str)
 
     def term_warnings(self, lowest: dict[str, float]) -> list[str]:
         if lowest.get("cap", 1 + self.floor) > self.floor + 1e-12:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 
-from backtest.contracts.base import Claim, Contract, Flow
+from backtest.contracts.base import Claim, Contract, Flow, Origination
+from backtest.contracts.marker import Marker
+from backtest.contracts.pricers import PRICERS
 from backtest.credit.parties import Counterparty
 from backtest.credit.rules.base import Watch
 from backtest.errors import InputError
@@ -15,25 +16,40 @@ from backtest.market.state import State
 from backtest.models.valuation import Valuation
 
 
-@dataclass
 class Desk:
-    """Opens claims, one for each contract however many strategies hold it, and settles them on their dates."""
+    """Opens claims, one for each contract however many strategies hold it, and settles them on their dates.
 
-    #: The whole block at time zero.
-    opening: State
-    grid: TimeGrid
-    pricing: Valuation
-    #: Half of the bid-ask width of options, as a share of the mid price.
-    option_half_spread: float
-    #: The lowest and highest starting price of the whole study.
-    spots: tuple[float, float]
-    counterparties: Mapping[str, Counterparty]
-    #: Each party's default watch, by name. These are set once the study's contracts are open.
-    watches: Mapping[str, Watch] = field(default_factory=dict)
-    #: The time of the latest tick.
-    time: float = 0.0
-    _claims: dict[Contract, Claim] = field(default_factory=dict)
-    _due: dict[int, list[Claim]] = field(default_factory=lambda: defaultdict(list))
+    Nothing else changes a claim, which is how `marker` knows when its marks are stale.
+    """
+
+    def __init__(
+        self,
+        opening: State,
+        grid: TimeGrid,
+        pricing: Valuation,
+        option_half_spread: float,
+        spots: tuple[float, float],
+        counterparties: Mapping[str, Counterparty],
+    ) -> None:
+        #: The whole block at time zero.
+        self.opening = opening
+        self.grid = grid
+        self.pricing = pricing
+        self.marker = Marker(PRICERS)
+        self._watches: dict[str, Watch] = {}
+        self.origin = Origination(
+            state=opening,
+            grid=grid,
+            pricing=pricing,
+            marker=self.marker,
+            option_half_spread=option_half_spread,
+            spots=spots,
+            counterparties=counterparties,
+            watches=self._watches,
+            claim_of=self.claim,
+        )
+        self._claims: dict[Contract, Claim] = {}
+        self._due: dict[int, dict[Claim, None]] = defaultdict(dict)
 
     def claim(self, contract: Contract) -> Claim:
         """Return the claim of a contract, opened the first time that it is asked for."""
@@ -41,23 +57,41 @@ class Desk:
 
     def open(self, contract: Contract) -> Claim:
         """Open a claim of its own, even if an equal contract has one."""
-        claim = contract.open(self)
+        claim = contract.open(self.origin)
         self._claims.setdefault(contract, claim)
         for date in contract.dates():
             tick = self.grid.tick_at(date)
-            if tick <= self.grid.last:
-                if self.grid.snap(date) != self.grid.times[tick]:
-                    raise InputError(
-                        f"The hedge ({contract.describe()}) has a date at {date:.6g} years, which is between steps."
-                        " Move it onto a step."
-                    )
-                self._due[max(tick, 1)].append(claim)
+            if tick > self.grid.last:
+                continue
+            if self.grid.snap(date) != self.grid.times[tick]:
+                raise InputError(
+                    f"The hedge ({contract.describe()}) has a date at {date:.6g} years, which is between steps."
+                    " Move it onto a step."
+                )
+            self._due[max(tick, 1)][claim] = None
         return claim
 
+    def watch(self, watches: Mapping[str, Watch]) -> None:
+        """Let claims read the parties' default watches, such as a firm's assets."""
+        self._watches.update(watches)
+        self.marker.note_change()
+
     def settling_ticks(self) -> list[int]:
+        """Return the ticks at which any claim has a date."""
         return sorted(self._due)
 
     def settle(self, tick: int, state: State) -> dict[Claim, Flow]:
-        """Return a tick's cash flows. The newest claims go first, as they may read the terms of older ones."""
-        flows = {claim: claim.settle(state) for claim in dict.fromkeys(reversed(self._due[tick]))}
-        return {claim: flow for claim, flow in flows.items() if flow is not None}
+        """Take the claims that have a date at a tick through it, and return what they pay."""
+        due = self._due[tick]
+        for claim in due:
+            claim.observe(state)
+        flows = {claim: flow for claim in due if (flow := claim.payment(state)) is not None}
+        for claim in flows:
+            claim.renew(state)
+        self.marker.note_change(renewed=flows)
+        return flows
+
+    def fail(self, claim: Claim, state: State) -> None:
+        """Tell a claim that its own default has come on some paths."""
+        claim.fail(state)
+        self.marker.note_change()

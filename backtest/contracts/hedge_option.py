@@ -8,20 +8,27 @@ from typing import Literal
 
 from pydantic import Field
 
-from backtest.contracts.base import Contract, percent, years
+from backtest.contracts.base import Contract
 from backtest.contracts.options import MAX_PERIODS, LegOf, OptionContract, Struck
 from backtest.contracts.quotes import Quotes
 from backtest.errors import InputError
 from backtest.market.grid import INSTANT, TimeGrid
-from backtest.models.option_pricers import CALL, PUT, Leg
+from backtest.models.options.leg import CALL, PUT, Leg
 from backtest.spec import Spec
 from backtest.spec.units import Positive, Term
+from backtest.spec.wording import percent, years
 
 _FARTHEST = 5.0
 
 
 class HedgeOption(Spec):
-    """A call or put for a strategy to trade. When it expires another takes its place, struck at the price then."""
+    """A call or put for a strategy to trade. When it expires another takes its place, struck at the price then.
+
+    A strategy's `instruments` passes it to `Setting.option`.
+
+    >>> HedgeOption(kind="put", moneyness="90%", maturity="3m").describe()
+    'put struck at 90% of the price for 3 months'
+    """
 
     kind: Literal["call", "put"] = Field(default="put", description="Which it is.")
     moneyness: Positive = Field(
@@ -54,9 +61,11 @@ class HedgeOption(Spec):
 
     @property
     def sign(self) -> float:
+        """+1 for a call, and -1 for a put."""
         return CALL if self.kind == "call" else PUT
 
     def describe(self) -> str:
+        """Name it in a phrase for a report."""
         life = "" if self.maturity is None else f" for {years(self.maturity)}"
         return f"{self.kind} struck at {percent(self.moneyness)} of the price{life}"
 

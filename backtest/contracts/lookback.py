@@ -8,18 +8,23 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from backtest.contracts.base import Claim, Contract, years
+from backtest.contracts.base import Claim, Contract, Origination
 from backtest.contracts.defaultable import ClaimDefault, PathClaim
-from backtest.contracts.desk import Desk
 from backtest.credit.rules.base import DefaultRule
 from backtest.errors import InputError
 from backtest.market.state import MINIMUM
 from backtest.numerics.compiled import Array
 from backtest.spec.units import Positive, Term
+from backtest.spec.wording import years
 
 
 class Lookback(Contract):
-    """Pays quantity x (price - minimum) at maturity or, with a strike, quantity x max(strike - minimum, 0)."""
+    """A lookback: pays quantity x (price - minimum) at maturity or, with a strike, quantity x max(strike - minimum, 0).
+
+    >>> import backtest as bt
+    >>> round(bt.price(bt.Study(market=bt.GBM(volatility="20%"), contract=bt.Lookback(maturity="1y")))["value"], 2)
+    14.98
+    """
 
     tag = ("kind", "lookback")
 
@@ -40,9 +45,9 @@ class Lookback(Contract):
     def own_default(self) -> DefaultRule | None:
         return self.default.rule if self.default else None
 
-    def open(self, desk: Desk) -> Claim:
+    def open(self, origin: Origination) -> Claim:
         kinks = (self.strike,) if self.strike else ()
-        return PathClaim(self, desk, self._pay, kinks, self.default, size=self.quantity)
+        return PathClaim(self, origin, self._pay, kinks, self.default, size=self.quantity)
 
     def _pay(self, price: Array, minimum: Array) -> Array:
         price, minimum = np.broadcast_arrays(price, minimum)
@@ -59,4 +64,5 @@ class Lookback(Contract):
     def describe(self) -> str:
         kind = f"put struck at {self.strike:,.10g}" if self.strike else "call"
         name = "claim on the price and its minimum" if self.payoff else f"lookback {kind}"
-        return f"{name} for {years(self.maturity)}" + (f", quantity {self.quantity:,.10g}" * (self.quantity != 1))
+        quantity = "" if self.quantity == 1 else f", quantity {self.quantity:,.10g}"
+        return f"{name} for {years(self.maturity)}{quantity}"

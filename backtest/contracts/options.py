@@ -4,44 +4,64 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Annotated
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated, cast
 
 import numpy as np
 from pydantic import Field
 
-from backtest.contracts.base import Claim, Contract, Flow, every, years
+from backtest.contracts.base import Claim, Contract, Flow, Origination, Replica
 from backtest.contracts.defaultable import ClaimDefault, PathClaim
-from backtest.contracts.desk import Desk
 from backtest.contracts.quotes import Quotes
+from backtest.contracts.underlying import UNDERLYING
 from backtest.credit.rules.base import DefaultRule
 from backtest.errors import InputError
-from backtest.market.state import Marks, State
-from backtest.models.option_pricers import CALL, Leg
-from backtest.models.valuation import Valuation
-from backtest.numerics.compiled import Array, Level, pick
+from backtest.market.state import State
+from backtest.models.options.leg import CALL, Leg
+from backtest.numerics.compiled import Array, Level
 from backtest.spec.units import Positive, Term, or_word
+from backtest.spec.wording import every, years
 
 MAX_PERIODS = 1_200
 
 
 @dataclass(frozen=True)
 class Struck:
-    """One period's options, as the holder has them."""
+    """One period's options once their strikes are fixed, as the holder has them. `strike_legs` returns one.
+
+    >>> straddle = Struck([Leg(+1, 100.0, 1.0), Leg(-1, 100.0, 1.0)], size=1.0)
+    >>> straddle.payoff(np.array([85.0, 110.0]))
+    array([15., 10.])
+    """
 
     legs: Sequence[Leg]
-    #: The units of the underlying that they are written on.
+    #: The units of the underlying that they are written on: one number, or one for each path. Bands are shares of it.
     size: Level
-    #: Terms that were solved for.
+    #: Terms that were solved for, such as a cap. Results show them under `terms`.
     terms: Mapping[str, Level] = field(default_factory=dict)
 
     def payoff(self, price: Array) -> Array:
+        """Return what the legs pay together at expiry, for each price."""
         return sum((leg.payoff(price) for leg in self.legs), np.zeros_like(price))
 
 
 class OptionContract(Contract):
-    """A new one gives `strike_legs` and `describe`."""
+    """A contract whose payoff is a sum of calls and puts. Subclass it, and give `strike_legs` and `describe`.
+
+    It then has prices, Greeks, LRM hedges, a static hedge and defaults, under every model that values options.
+
+    >>> import backtest as bt
+    >>> class Straddle(OptionContract):
+    ...     def strike_legs(self, quotes):
+    ...         return Struck([Leg(+1, quotes.price, 1.0), Leg(-1, quotes.price, 1.0)], size=1.0)
+    ...
+    ...     def describe(self):
+    ...         return "straddle at the money"
+    >>> round(bt.price(bt.Study(market=bt.GBM(volatility="20%"), contract=Straddle(maturity="1y")))["value"], 3)
+    15.931
+    """
 
     maturity: Term = Field(description='The time to the last payment, such as "1y".')
     default: ClaimDefault | None = Field(default=None, description="How the claim itself defaults.")
@@ -59,8 +79,8 @@ class OptionContract(Contract):
     def factors(self) -> frozenset[str]:
         return self.default.rule.factors() if self.default else frozenset()
 
-    def open(self, desk: Desk) -> Claim:
-        claim = OptionClaim(self, desk)
+    def open(self, origin: Origination) -> Claim:
+        claim = OptionClaim(self, origin)
         if self.default is None:
             return claim
         if len(self.dates()) > 1:
@@ -69,7 +89,7 @@ class OptionContract(Contract):
         if any(np.ndim(leg.strike) for leg in struck.legs):
             raise InputError("needs the same strikes on every path. Set market.spot and a constant rate.", "default")
         kinks = tuple(float(leg.strike) for leg in struck.legs)
-        return PathClaim(self, desk, lambda price, minimum: struck.payoff(price), kinks, self.default, like=claim)
+        return PathClaim(self, origin, lambda price, minimum: struck.payoff(price), kinks, self.default, like=claim)
 
 
 class ReturnContract(OptionContract):
@@ -98,70 +118,40 @@ class ReturnContract(OptionContract):
         return Struck([Leg(sign, price * (1 + level), share * size) for sign, level, share in legs], size, terms)
 
     def describe_term(self) -> str:
+        """Finish a description with the notional, the maturity and any resets."""
         resets = f", reset {every(float(self.reset))}" if len(self.dates()) > 1 else ""
         return f"on {self.notional:,.10g} for {years(self.maturity)}{resets}"
 
 
 class OptionClaim(Claim):
-    def __init__(self, contract: OptionContract, desk: Desk) -> None:
-        self._contract, self._desk = contract, desk
-        ends = [desk.grid.snap(date) for date in contract.dates()]
-        self._periods = list(zip([0.0, *ends[:-1]], ends, strict=True))
-        self._solved: list[Mapping[str, Level]] = []
-        self._begin(desk.opening)
+    """A sum of options on a block. At each reset it pays, and its strikes are fixed again from the quotes then."""
 
-    def _begin(self, state: State) -> None:
-        self.start, self.expiry = self._periods.pop(0)
-        self._quotes = Quotes(state, self.start, self.expiry, self._desk.pricing, self._desk.option_half_spread)
-        self.struck = self._contract.strike_legs(self._quotes)
+    hedges = (UNDERLYING,)
+    is_options = True
+
+    def __init__(self, contract: OptionContract, origin: Origination) -> None:
+        self.contract, self.origin = contract, origin
+        ends = [origin.grid.snap(date) for date in contract.dates()]
+        #: The start and the end of each period that has not yet begun.
+        self.later_periods = list(zip([0.0, *ends[:-1]], ends, strict=True))
+        self._solved: list[Mapping[str, Level]] = []
+        self._begin_period(origin.state)
+
+    def _begin_period(self, state: State) -> None:
+        self.start, self.expiry = self.later_periods.pop(0)
+        self.quotes = Quotes(state, self.start, self.expiry, self.origin.pricing, self.origin.option_half_spread)
+        self.struck = self.contract.strike_legs(self.quotes)
         self.size = self.struck.size
         self._solved.append(self.struck.terms)
-        self._later: dict[Hashable, Level] = {}
 
-    def value_legs(self, state: State, valuation: Valuation, legs: Sequence[Leg]) -> Marks:
-        if self.expired:
-            return Marks(np.zeros(len(state)), (0.0,))
-        return valuation.options(self.start, self.expiry).marks(state, legs, self.expiry)
+    def payment(self, state: State) -> Flow:
+        return Flow(self.struck.payoff(state.price), final=not self.later_periods)
 
-    def value(self, state: State, valuation: Valuation) -> Marks:
-        marks = self.value_legs(state, valuation, self.struck.legs)
-        if not self._periods:
-            return marks
-        later = pick(self._later_value(state, valuation if valuation.lrm else self._desk.pricing), state.rows)
-        return marks._replace(value=marks.value + later * np.exp(-state.rate * (self.expiry - state.time)))
-
-    def _later_value(self, state: State, valuation: Valuation) -> Level:
-        """Value the periods to come, as at the end of this one, if volatility and dated rates stay as at its start.
-
-        A rate or dividend that is one number for the whole market is taken as it is now, so a stress of it counts.
-        """
-
-        def worth(quotes: Quotes) -> Array:
-            legs = self._contract.strike_legs(quotes).legs
-            return valuation.options(quotes.start, quotes.expiry).marks(quotes.state, legs, quotes.expiry).value
-
-        flat = {name: level for name in ("rate", "dividend") if isinstance(level := getattr(state, name), float)}
-        key = valuation, *flat.items()
-        if key not in self._later:
-            market = self._quotes.state.changed(**flat)
-            total: Level = 0.0
-            alike: dict[Hashable, Level] = {}
-            for start, expiry in self._periods:
-                kind = valuation.model.regime(start), self._desk.pricing.model.regime(start), round(expiry - start, 9)
-                if kind not in alike:
-                    quotes = replace(self._quotes, state=market, start=start, expiry=expiry)
-                    alike[kind] = quotes.at_unit_price((self._contract, valuation), worth)
-                total = total + alike[kind] * np.exp(-market.rate * (start - self.expiry))
-            self._later[key] = total
-        return self._later[key]
-
-    def settle(self, state: State) -> Flow:
-        amount = self.struck.payoff(state.price)
-        if self._periods:
-            self._begin(state)
+    def renew(self, state: State) -> None:
+        if self.later_periods:
+            self._begin_period(state)
         else:
             self.expired = True
-        return Flow(amount, final=self.expired)
 
     def terms(self) -> dict[str, Level]:
         return dict(self._solved[0])
@@ -170,13 +160,12 @@ class OptionClaim(Claim):
         later = enumerate(self._solved[1:], start=2)
         return {f"term:{name}@{number}": level for number, terms in later for name, level in terms.items()}
 
-    def replication(self) -> Sequence[Contract]:
-        return [
-            LegOf(parent=self._contract, number=number, sign=leg.sign) for number, leg in enumerate(self.struck.legs)
-        ]
+    @cached_property
+    def _leg_contracts(self) -> list[Contract]:
+        return [LegOf(parent=self.contract, number=n, sign=leg.sign) for n, leg in enumerate(self.struck.legs)]
 
-    def replicating_units(self) -> Sequence[Level]:
-        return [leg.units for leg in self.struck.legs]
+    def replication(self) -> Sequence[Replica]:
+        return [Replica(each, leg.units) for each, leg in zip(self._leg_contracts, self.struck.legs, strict=True)]
 
 
 class LegOf(Contract):
@@ -189,43 +178,51 @@ class LegOf(Contract):
     def dates(self) -> Sequence[float]:
         return self.parent.dates()
 
-    def open(self, desk: Desk) -> Claim:
-        parent = desk.claim(self.parent)
-        return _LegClaim(parent.like if isinstance(parent, PathClaim) else parent, self.number)
+    def open(self, origin: Origination) -> Claim:
+        parent = origin.claim_of(self.parent)
+        # The legs of a claim that can default are those of its default-free twin.
+        options = cast(PathClaim, parent).like if self.parent.default else parent
+        return LegClaim(cast(OptionClaim, options), self.number)
 
     def describe(self) -> str:
         return "call" if self.sign == CALL else "put"
 
 
-class _LegClaim(Claim):
-    def __init__(self, parent: Claim | None, number: int) -> None:
-        assert isinstance(parent, OptionClaim)
-        self._parent, self._number = parent, number
+class LegClaim(Claim):
+    """One option of a `LegOf`. It has no life of its own: its strike and expiry are always its parent's."""
+
+    hedges = (UNDERLYING,)
+    is_options = True
+
+    def __init__(self, parent: OptionClaim, number: int) -> None:
+        self.parent, self._number = parent, number
         self.sign = self.leg.sign
 
     @property
     def leg(self) -> Leg:
-        return self._parent.struck.legs[self._number]._replace(units=1.0)
+        """One unit of the parent's leg, as it is struck now."""
+        sign, strike, _ = self.parent.struck.legs[self._number]
+        return Leg(sign, strike, 1.0)
 
     @property
     def expired(self) -> bool:  # type: ignore[override]
-        return self._parent.expired
+        return self.parent.expired
 
     @property
     def expiry(self) -> float:  # type: ignore[override]
-        return self._parent.expiry
+        return self.parent.expiry
 
     @property
     def strike(self) -> Level:  # type: ignore[override]
         return self.leg.strike
 
-    def value(self, state: State, valuation: Valuation) -> Marks:
-        return self._parent.value_legs(state, valuation, [self.leg])
-
-    def settle(self, state: State) -> Flow:
+    def payment(self, state: State) -> Flow:
         return Flow(self.leg.payoff(state.price))
 
+    def renew(self, state: State) -> None:
+        """The parent renews at the same date."""
+
     def matches(self, other: Claim) -> Level:
-        if not isinstance(other, _LegClaim) or (other.sign, other.expiry) != (self.sign, self.expiry):
+        if not other.is_options or (other.sign, other.expiry) != (self.sign, self.expiry):
             return 0.0
         return np.where(np.isclose(other.strike, self.strike, rtol=1e-12, atol=0), 1.0, 0.0)[()]

@@ -8,13 +8,13 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from backtest.contracts.base import percent
 from backtest.contracts.options import ReturnContract, Struck
 from backtest.contracts.quotes import Quotes
 from backtest.errors import InputError
-from backtest.models.option_pricers import CALL, PUT, Leg
+from backtest.models.options.leg import CALL, PUT, Leg
 from backtest.spec import Spec
 from backtest.spec.units import Number, Return
+from backtest.spec.wording import counted, percent
 
 _STYLE_KEYS = ("lower", "upper", "protection_rate", "fee_rate")
 
@@ -32,10 +32,16 @@ class SwapLeg(Spec):
 
 
 class ProtectionSwap(ReturnContract):
-    """The provider receives notional x psi(R), which is piecewise linear with psi(0) = 0.
+    """An equity protection swap: we cover part of a fund's losses, and take part of its gains as the fee.
 
     "buffer" covers losses past `lower`; "floor" covers losses down to `lower`. Both take their fee from gains past
-    `upper`, and "floor-cap" takes it from gains up to `upper`.
+    `upper`, and "floor-cap" takes it from gains up to `upper`. Any other shape that is piecewise linear in the return
+    is a list of `legs`.
+
+    >>> import backtest as bt
+    >>> swap = bt.ProtectionSwap(style="buffer", lower="-5%", upper="10%", protection_rate=0.8, fee_rate=0.5, maturity=1)
+    >>> swap.describe()
+    'buffer swap that covers 80% of losses past -5% and takes 50% of gains past 10%, on 1 for 1 year'
     """
 
     tag = ("kind", "eps")
@@ -94,7 +100,7 @@ class ProtectionSwap(ReturnContract):
 
     def describe(self) -> str:
         if self.legs:
-            return f"protection swap of {len(self.legs)} leg{'s' * (len(self.legs) > 1)}, {self.describe_term()}"
+            return f"protection swap of {counted(len(self.legs), 'leg')}, {self.describe_term()}"
         lower, upper, protection, fee = (percent(getattr(self, key)) for key in _STYLE_KEYS)
         losses = f"{protection} of losses {'past' if self.style == 'buffer' else 'down to'} {lower}"
         gains = f"{fee} of gains {'up to' if self.style == 'floor-cap' else 'past'} {upper}"

@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from backtest.market.state import Marks, State
-from backtest.models.option_pricers import CALL, Leg, distinct
+from backtest.market.state import State
+from backtest.models.marks import Marks
+from backtest.models.options.base import distinct
+from backtest.models.options.leg import CALL, Leg
 from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Level
 
@@ -20,19 +22,35 @@ def condensed(values: Array) -> Level:
 
 @dataclass(frozen=True)
 class Quotes:
-    """Mid prices at `start` of options that expire at `expiry`."""
+    """The option market when a period starts, which `OptionContract.strike_legs` is given to fix its strikes.
+
+    >>> import backtest as bt
+    >>> class OnePointOfPuts(bt.OptionContract):
+    ...     def strike_legs(self, quotes):
+    ...         ask = quotes.option(-1, quotes.price).value * (1 + quotes.half_spread)
+    ...         return bt.Struck([bt.Leg(-1, quotes.price, 1 / ask)], size=1 / ask)
+    ...
+    ...     def describe(self):
+    ...         return "as many puts as 1 buys"
+    >>> round(bt.price(bt.Study(market=bt.GBM(volatility="20%"), contract=OnePointOfPuts(maturity=1)))["value"], 9)
+    1.0
+    """
 
     state: State
+    #: When the period starts and ends, in years.
     start: float
     expiry: float
     pricing: Valuation
+    #: Half of the options' bid-ask width, as a share of their mid price.
     half_spread: float
 
     @property
     def price(self) -> Level:
+        """The underlying's price: one number, or an array with one for each path."""
         return condensed(self.state.price)
 
     def option(self, sign: float, strike: Level) -> Marks:
+        """Return the marks of one call (`sign` +1) or put (-1) for the period. Its `value` is the mid price on each path."""
         return self.pricing.options(self.start, self.expiry).marks(self.state, [Leg(sign, strike, 1.0)], self.expiry)
 
     def at_unit_price(self, key: Hashable, compute: Callable[[Quotes], Array]) -> Level:

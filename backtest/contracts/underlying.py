@@ -3,15 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-from backtest.contracts.base import Claim, Contract
+from backtest.contracts.base import Claim, Contract, Origination
 from backtest.errors import InputError
-from backtest.market.state import Marks, State
-from backtest.models.valuation import Valuation
-
-if TYPE_CHECKING:
-    from backtest.contracts.desk import Desk
+from backtest.market.grid import TimeGrid
 
 
 class Underlying(Contract):
@@ -23,23 +18,22 @@ class Underlying(Contract):
     def dates(self) -> Sequence[float]:
         return ()
 
-    def open(self, desk: Desk) -> Claim:
-        if not desk.pricing.model.storable:
-            raise InputError(f'Under the model "{desk.pricing.model.word}", the underlying cannot be held.')
-        return _Asset(desk)
+    def open(self, origin: Origination) -> Claim:
+        if not origin.pricing.model.storable:
+            raise InputError(f'Under the model "{origin.pricing.model.word}", the underlying cannot be held.')
+        return AssetClaim(origin.grid)
 
     def describe(self) -> str:
         return "underlying"
 
 
-class _Asset(Claim):
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
-
-    def value(self, state: State, valuation: Valuation) -> Marks:
-        model, time = valuation.model, self._desk.time
-        growth = valuation.once(("jump growth", model.regime(time)), lambda: model.jump_growth(valuation.lrm, time))
-        return Marks(state.price, (1.0,), None, None, growth)
-
-
 UNDERLYING = Underlying()
+
+
+class AssetClaim(Claim):
+    """A unit of the asset on a block. It never expires, and the ledger pays its dividends as they accrue."""
+
+    hedges = (UNDERLYING,)
+
+    def __init__(self, grid: TimeGrid) -> None:
+        self.grid = grid

@@ -7,18 +7,21 @@ from typing import Any, ClassVar
 
 from pydantic import Field
 
-from backtest.contracts.base import Claim, years
-from backtest.contracts.desk import Desk
+from backtest.contracts.base import Claim, Origination, PlainOption
+from backtest.contracts.delivery import NEEDS_ENERGY, Delivery, dates_of, describe_delivery
 from backtest.contracts.options import OptionContract, Struck
 from backtest.contracts.quotes import Quotes
+from backtest.contracts.variants import special_claim
 from backtest.errors import InputError
 from backtest.market.state import INTEGRAL
-from backtest.models.option_pricers import CALL, PUT, Leg
-from backtest.products.energy.contracts.period import Delivery, dates_of, describe_delivery
+from backtest.models.options.leg import CALL, PUT, Leg
 from backtest.spec.units import Number, Positive, Term
+from backtest.spec.wording import counted, years
 
 
 class Vanilla(OptionContract):
+    """What calls and puts share."""
+
     sign: ClassVar[float]
     one_sided = True
 
@@ -47,14 +50,21 @@ class Vanilla(OptionContract):
     def factors(self) -> frozenset[str]:
         return super().factors() | ({INTEGRAL} if self.delivery else set())
 
-    def open(self, desk: Desk) -> Claim:
-        if desk.pricing.model.storable and self.delivery is None and self.asset is None:
-            return super().open(desk)
-        from backtest.products.energy.contracts.option import EnergyOption
+    def open(self, origin: Origination) -> Claim:
+        if claim := special_claim(self, origin):
+            return claim
+        if self.delivery or self.asset is not None:
+            raise InputError(NEEDS_ENERGY.format(model=origin.pricing.model.word))
+        return super().open(origin)
 
-        if self.default:
-            raise InputError("cannot be used for an option on energy. Give it a `counterparty` instead.", "default")
-        return EnergyOption(self, desk)
+    @property
+    def rolls(self) -> bool:
+        return False
+
+    def plain_option(self) -> PlainOption | None:
+        if self.maturity is None or self.delivery or self.asset is not None or self.default:
+            return None
+        return PlainOption(self.sign, self.strike, self.maturity, self.quantity)
 
     def strike_legs(self, quotes: Quotes) -> Struck:
         if self.strike <= 0 and quotes.pricing.model.positive:
@@ -63,10 +73,11 @@ class Vanilla(OptionContract):
 
     def describe(self) -> str:
         kind = "call" if self.sign == CALL else "put"
-        count = kind if self.quantity == 1 else f"{self.quantity:,.10g} {kind}s"
+        count = kind if self.quantity == 1 else counted(self.quantity, kind)
         struck = f"{count} struck at {self.strike:,.10g}"
         if self.delivery is None:
-            return f"{struck}{f' on {self.asset}' if self.asset else ''} for {years(self.dates()[-1])}"
+            asset = f" on {self.asset}" if self.asset else ""
+            return f"{struck}{asset} for {years(self.dates()[-1])}"
         forward = f"the forward, in {years(self.maturity)}, for " if self.maturity else ""
         return f"{struck} on {forward}{describe_delivery(self.delivery, self.asset)}"
 
@@ -85,14 +96,26 @@ class Vanilla(OptionContract):
 
 
 class Call(Vanilla):
-    """Pays quantity x max(price - strike, 0) at maturity."""
+    """A European call: pays quantity x max(price - strike, 0) at maturity. By default we have sold it.
+
+    >>> import backtest as bt
+    >>> market = bt.GBM(spot=100, rate="5%", volatility="20%")
+    >>> round(bt.price(bt.Study(market=market, contract=bt.Call(strike=100, maturity="1y")))["value"], 4)
+    10.4506
+    """
 
     tag = ("kind", "call")
     sign = CALL
 
 
 class Put(Vanilla):
-    """Pays quantity x max(strike - price, 0) at maturity."""
+    """A European put: pays quantity x max(strike - price, 0) at maturity. By default we have sold it.
+
+    >>> import backtest as bt
+    >>> market = bt.GBM(spot=100, rate="5%", volatility="20%")
+    >>> round(bt.price(bt.Study(market=market, contract=bt.Put(strike=100, maturity="1y")))["value"], 4)
+    5.5735
+    """
 
     tag = ("kind", "put")
     sign = PUT

@@ -34,8 +34,9 @@ class Party(Spec):
     #: Whether a credit spread takes its recovery from `recovery`, and so must follow a change of it.
     _lends_recovery: bool = PrivateAttr(False)
 
-    def __init__(self, /, **keys: Any) -> None:
-        rule, own = keys.get("default"), type(self).model_fields
+    @classmethod
+    def prepare_keys(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        rule, own = keys.get("default"), cls.model_fields
         if isinstance(rule, str):
             try:
                 kind = RULES.find(rule)
@@ -43,15 +44,16 @@ class Party(Spec):
                 raise InputError(error.problem, "default") from None
             refuse_unknown(keys, {*own, *kind.model_fields})
             table = {key: keys.pop(key) for key in list(keys) if key not in own}
-            filled = _with_recovery(table, keys)
-            keys["default"] = kind(**filled)
+            keys["default"] = kind(**_with_recovery(table, keys))
         elif rule is None:
             raise InputError(f"is missing. Choose from: {', '.join(sorted(RULES.classes))}.", "default")
         else:
-            table = rule
-            keys["default"] = filled = _with_recovery(table, keys)
-        super().__init__(**keys)
-        self._lends_recovery = filled != table
+            keys["default"] = _with_recovery(rule, keys)
+        return keys
+
+    def note_given(self, given: Mapping[str, Any]) -> None:
+        rule = given if isinstance(given["default"], str) else given["default"]
+        self._lends_recovery = _with_recovery(rule, given) != rule
 
     def replace(self, **changes: Any) -> Self:
         rule = changes.get("default", self.default)
@@ -75,7 +77,7 @@ class Party(Spec):
         return f"defaults {self.default.describe()}; recovery {100 * self.recovery:.4g}%{spared}"
 
 
-def _with_recovery(rule: Any, party: dict[str, Any]) -> Any:
+def _with_recovery(rule: Any, party: Mapping[str, Any]) -> Any:
     """Let a credit spread assume the party's own recovery."""
     if isinstance(rule, list | tuple):
         return type(rule)(_with_recovery(each, party) for each in rule)

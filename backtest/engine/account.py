@@ -2,52 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from backtest.contracts.base import Claim, Flow
-from backtest.credit.parties import PROVIDER
+from backtest.credit.parties import PROVIDER, Provider
 from backtest.engine.closeout import NettingSet, at_risk, wind_up
 from backtest.engine.credit import Credit
+from backtest.engine.holding import Holding
 from backtest.engine.indicators import Indicator
+from backtest.engine.instrument import Instrument
 from backtest.engine.journal import Journal
-from backtest.engine.ledger import PARTS, Holding, Ledger
-from backtest.engine.setting import RunPlan, Setting
-from backtest.engine.strategy import Instrument, Strategy
+from backtest.engine.ledger import PARTS, Ledger
+from backtest.engine.setting import Setting
+from backtest.engine.venue import Venue
 from backtest.errors import InputError
 from backtest.market.events import Jump
 from backtest.market.state import State
+from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Index, Level, Mask, pick
 from backtest.spec import suggest
 
 
-@dataclass
-class Conditions:
-    """The state of trading on a block, which stresses change."""
+@dataclass(frozen=True, kw_only=True)
+class SharedByAccounts:
+    """What is the same for every strategy on a block."""
 
-    spread: float
-    option_spread: float
-    halted: bool = False
-
-
-@dataclass(eq=False)
-class Hedge(Holding):
-    is_option: bool = False
-    spread: float | None = None
-
-
-@dataclass
-class Surroundings:
-    """What the accounts of a block share."""
-
-    plan: RunPlan
     setting: Setting
     credit: Credit
-    conditions: Conditions
+    venue: Venue
+    #: The latest value of each running statistic that any strategy reads.
     indicators: Mapping[Indicator, Array]
+    #: What we receive for the contracts at the start.
     premium: Array
+    provider: Provider | None
+    #: By (strategy, counterparty): the share taken off credit-adjusted quotes where no formula gives it.
+    rebates: Mapping[tuple[str, str], float]
 
 
 def hedge_figure(number: int, name: str) -> str:
@@ -56,54 +48,66 @@ def hedge_figure(number: int, name: str) -> str:
 
 
 class Account:
-    def __init__(self, strategy: Strategy, around: Surroundings, journal: Journal | None) -> None:
-        self.strategy, self.journal = strategy, journal
-        self.setting, self.credit, self.indicators = around.setting, around.credit, around.indicators
-        self._plan, self.conditions = around.plan, around.conditions
-        setting, opening = self.setting, self.setting.desk.opening
-        self.marking = strategy.marking(setting)
+    """Everything that one strategy owns and owes on one block of paths.
+
+    It holds the study's contracts and the strategy's hedges in a `Ledger`, and turns each event into entries there: a
+    jump, a payment, a default or a trade. It decides nothing: the `Trader` says when to trade, and to what.
+    `marking` is the valuation that marks the contracts. With `journal`, the block has one path, and all is recorded.
+    """
+
+    def __init__(
+        self, name: str, instruments: Sequence[Instrument], marking: Valuation, shared: SharedByAccounts, journal: bool
+    ) -> None:
+        self.name, self.marking, self._shared = name, marking, shared
+        self.setting, self.credit, self.venue = shared.setting, shared.credit, shared.venue
+        self.indicators = shared.indicators
+        desk, paths = self.setting.desk, len(shared.premium)
         self.contracts = [
             Holding(
-                entry.name,
-                entry.marked,
-                self.marking,
-                np.full(len(opening), entry.contract.direction),
-                entry.contract.counterparty,
+                name=entry.name,
+                claim=entry.marked,
+                marker=desk.marker,
+                valuation=marking,
+                units=np.full(paths, entry.contract.direction),
+                counterparty=entry.contract.counterparty,
             )
-            for entry in setting.book.entries
+            for entry in self.setting.book.entries
         ]
-        self.hedges = [self._hedge(instrument) for instrument in strategy.instruments(setting)]
-        holdings: list[Holding] = [*self.contracts, *self.hedges]
-        self.ledger = Ledger(opening, around.premium, holdings, setting.costs)
-        self.netting_sets = {
-            name: NettingSet(party, theirs, self.contracts, setting.pricing)
-            for name, party in setting.counterparties.items()
-            if (theirs := [holding for holding in holdings if holding.counterparty == name])
-        }
+        self.hedges = [self._open_hedge(instrument) for instrument in instruments]
+        self.ledger = Ledger(desk.opening, shared.premium, [*self.contracts, *self.hedges], self.setting.costs)
+        self.journal = Journal(self.ledger) if journal else None
+        self.netting_sets: dict[str, NettingSet] = {}
+        for party_name, party in self.setting.counterparties.items():
+            if theirs := [holding for holding in self.ledger.holdings if holding.counterparty == party_name]:
+                self.netting_sets[party_name] = NettingSet(party, theirs, self.setting.pricing)
         #: What each counterparty's default has cost, discounted.
-        self.default_losses = {name: np.zeros(len(opening)) for name in self.netting_sets}
+        self.default_losses = {party: np.zeros(paths) for party in self.netting_sets}
         #: And the cash that its close-out brought in.
-        self.close_outs = {name: np.zeros(len(opening)) for name in self.netting_sets}
+        self.close_outs = {party: np.zeros(paths) for party in self.netting_sets}
         #: The paths on which hedging has ended, once there are any.
         self.stopped: Mask | None = None
+        #: What the strategy has asked to `remember`.
         self.memory: dict[str, Array] = {}
 
-    def _hedge(self, instrument: Instrument) -> Hedge:
-        setting, contract, name = self.setting, instrument.contract, instrument.counterparty
-        if name is not None and name not in setting.counterparties:
-            raise InputError(f'The counterparty "{name}" has no table. {suggest(name, setting.counterparties)}')
-        is_asset = contract.is_asset
-        # The asset's price needs no model, but what jumps are expected to do to it must match the contract's marks.
-        valuation = self.marking if is_asset else setting.pricing
-        position = contract.describe(), setting.desk.claim(contract), valuation, np.zeros(len(setting.desk.opening))
-        is_option = contract.traded_as == "option"
-        return Hedge(*position, name, is_asset, is_option=is_option, spread=instrument.spread)
+    def _open_hedge(self, instrument: Instrument) -> Holding:
+        setting, contract, party = self.setting, instrument.contract, instrument.counterparty
+        if party is not None and party not in setting.counterparties:
+            raise InputError(f'The counterparty "{party}" has no table. {suggest(party, setting.counterparties)}')
+        return Holding(
+            name=contract.describe(),
+            claim=setting.desk.claim(contract),
+            marker=setting.desk.marker,
+            # The asset's price needs no model, but what jumps are expected to do to it must match the contract's marks.
+            valuation=self.marking if contract.is_asset else setting.pricing,
+            units=np.zeros(len(setting.desk.opening)),
+            counterparty=party,
+            is_hedge=True,
+            is_asset=contract.is_asset,
+            is_option=contract.traded_as == "option",
+            spread=instrument.spread,
+        )
 
-    def half_spread(self, hedge: Hedge) -> float:
-        usual = self.conditions.option_spread if hedge.is_option else self.conditions.spread
-        return (usual if hedge.spread is None else hedge.spread) / 2
-
-    def trade(self, hedge: Hedge, state: State, target: Array) -> bool:
+    def trade(self, hedge: Holding, state: State, target: Array) -> bool:
         """Trade to a position, except with a counterparty in default. Return whether `target` was finite."""
         if hedge.claim.expired:
             return True
@@ -112,31 +116,30 @@ class Account:
         held = hedge.units.copy() if state.rows is None else hedge.units[state.rows]
         if hedge.counterparty is not None:
             target = np.where(pick(self.credit.alive[hedge.counterparty], state.rows), target, held)
-        paid = self.ledger.part["trading"].item(0)
+        trading_before = self.ledger.part["trading"].item(0)
         finite = self._fill(hedge, state, target)
         if self.journal:
-            self.journal.trade(
-                self, hedge, state, (hedge.units - held).item(), paid - self.ledger.part["trading"].item()
-            )
+            cost = trading_before - self.ledger.part["trading"].item()
+            self.journal.trade(hedge, state, (hedge.units - held).item(), self.venue.frictions(hedge), cost)
         if hedge.counterparty and self.setting.counterparties[hedge.counterparty].quotes == "credit-adjusted":
             self._adjust_for_credit(hedge, hedge.counterparty, state, held)
         return finite
 
-    def _fill(self, hedge: Hedge, state: State, target: Array) -> bool:
-        per_unit = 0.0 if hedge.is_option else self.setting.costs.per_unit
+    def _fill(self, hedge: Holding, state: State, target: Array) -> bool:
         if hedge.claim.load:
             bought = np.maximum(target - hedge.units[state.indices], 0.0)
             self.ledger.receive(state.indices, -hedge.claim.load * bought, "trading")
-        return self.ledger.trade(hedge, state, target, self.half_spread(hedge), per_unit)
+        return self.ledger.trade(hedge, state, target, self.venue.frictions(hedge))
 
-    def _adjust_for_credit(self, hedge: Hedge, name: str, state: State, held: Array) -> None:
+    def _adjust_for_credit(self, hedge: Holding, name: str, state: State, held: Array) -> None:
         """Take the expected default loss off what we buy, and our own off what we sell. Marks stay default-free."""
-        party, provider, rows = self.setting.counterparties[name], self._plan.provider, state.indices
+        party, provider, rows = self.setting.counterparties[name], self._shared.provider, state.indices
         before, after = held * hedge.booked[rows], hedge.units[rows] * hedge.booked[rows]
         rebate = np.zeros(len(state))
         if at_risk(hedge, party):
-            share: Level | None = self._plan.rebates.get((self.strategy.name, name))
-            share = party.loss_share(state.time, hedge.claim.expiry) if share is None else share
+            share: Level | None = self._shared.rebates.get((self.name, name))
+            if share is None:
+                share = party.loss_share(state.time, hedge.claim.expiry)
             assert share is not None
             rebate += share * (np.maximum(after, 0) - np.maximum(before, 0))
         if provider and at_risk(hedge, provider):
@@ -145,50 +148,58 @@ class Account:
             rebate += own * (np.minimum(after, 0) - np.minimum(before, 0))
         self.ledger.receive(rows, rebate, "event_premium")
         if self.journal and rebate[0]:
-            self.journal.note(self, state, "credit adjustment", name, rebate[0])
+            self.journal.note(state, "credit adjustment", name, rebate[0])
 
     def on_jump(self, jump: Jump) -> None:
+        """Book a jump of some paths."""
         self.ledger.jump(jump.before, jump.after)
         if self.journal:
-            self.journal.jump(self, jump)
+            self.journal.jump(jump)
 
-    def on_cash_flows(self, flows: Mapping[Claim, Flow], state: State) -> None:
-        """Take the flows, then the marks after them. Anything that the marks did not foresee is diffusion."""
+    def on_cash_flows(self, flows: Mapping[Claim, Flow], state: State) -> bool:
+        """Take the flows, then the marks after them, and return whether any flow was ours.
+
+        Anything that the marks did not foresee is diffusion.
+        """
         ledger, rows, amounts = self.ledger, state.indices, []
         for holding in ledger.holdings:
-            flow = flows.get(holding.claim.default_free()) or flows.get(holding.claim)
+            flow = flows.get(holding.claim.default_free())
             if flow is None:
                 continue
             paid = state.discount * flow.amount
             amounts.append((holding.name, holding.units[0] * paid[0]))
-            if flow.final and isinstance(holding, Hedge):
+            if flow.final and holding.is_hedge:
                 ledger.release(holding, rows, paid, "diffusion")
             else:
                 ledger.receive(rows, holding.units * paid, "diffusion")
         ledger.revalue(state, "diffusion")
         if self.journal:
-            self.journal.cash_flows(self, state, amounts)
+            self.journal.cash_flows(state, amounts)
+        return bool(amounts)
 
     def exposed_to(self, name: str) -> bool:
+        """Return whether a party's default touches this account."""
         return name == PROVIDER or name in self.netting_sets or self.setting.book.exposed_to(name)
 
     def on_default(self, name: str, state: State) -> None:
         """Book a default, once the ledger has accrued to it and the book has taken note of it."""
-        cash, detail = self.ledger.cash[0], name
-        self.ledger.revalue(state, "default")
+        ledger, rows, detail = self.ledger, state.indices, name
+        first_cash = ledger.cash[0]
+        ledger.revalue(state, "default")
         if name in self.netting_sets:
-            before = self.ledger.cash[state.indices]
-            loss = self.netting_sets[name].close_out(self.ledger, state)
-            self.close_outs[name][state.indices] = self.ledger.cash[state.indices] - before
-            self.default_losses[name][state.indices] = loss
-            detail = f"{name}, leaving {np.ravel(loss / state.discount)[0]:,.6g} unpaid" if self.journal else name
-        if name == PROVIDER and self._plan.provider:
-            wind_up(self.ledger, state, self._plan.provider, self.setting.counterparties, self.setting.pricing)
+            before = ledger.cash[rows]
+            loss = self.netting_sets[name].close_out(ledger, state)
+            self.close_outs[name][rows] = ledger.cash[rows] - before
+            self.default_losses[name][rows] = loss
+            if self.journal:
+                detail = f"{name}, leaving {np.ravel(loss / state.discount)[0]:,.6g} unpaid"
+        if name == PROVIDER and self._shared.provider:
+            wind_up(ledger, state, self._shared.provider, self.setting.counterparties, self.setting.pricing)
             self._stop(state, np.ones(len(state), dtype=bool))
         elif self.setting.book.exposed_to(name):
             self._stop(state, self.setting.book.finished(state))
         if self.journal:
-            self.journal.note(self, state, "default", detail, self.ledger.cash[0] - cash)
+            self.journal.note(state, "default", detail, ledger.cash[0] - first_cash)
 
     def _stop(self, state: State, ended: Mask) -> None:
         if self.stopped is None:
@@ -203,24 +214,20 @@ class Account:
                 self.ledger.release(hedge, state.indices, hedge.booked, "diffusion")
 
     def outcomes(self, paths: Index) -> dict[str, Array]:
+        """Return the columns of the results, each discounted and with a number for each of the block's `paths`."""
         ledger = self.ledger
         if not np.isfinite(ledger.cash).all():
             raise InputError(
-                f'The P&L of "{self.strategy.name}" overflowed on path {paths[~np.isfinite(ledger.cash)][0]}.'
+                f'The P&L of "{self.name}" overflowed on path {paths[~np.isfinite(ledger.cash)][0]}.'
                 " Check the sizes of the volatility, the jumps and the positions."
             )
-        return {
-            "pnl": ledger.cash,
-            "residual_loss": ledger.margin - ledger.cash,
-            **dict(zip(PARTS, (ledger.margin, *ledger.parts), strict=True)),
-            "turnover": ledger.turnover,
-            "trades": ledger.trades,
-            **{f"default_loss:{name}": loss for name, loss in self.default_losses.items()},
-            **{f"close_out:{name}": cash for name, cash in self.close_outs.items()},
-            **{
-                hedge_figure(number, name): np.full(len(paths), level)
-                for number, hedge in enumerate(self.hedges)
-                if hedge.claim.load is not None
-                for name, level in hedge.claim.outcomes().items()
-            },
-        }
+        columns = {"pnl": ledger.cash, "residual_loss": ledger.margin - ledger.cash}
+        columns |= zip(PARTS, (ledger.margin, *ledger.parts), strict=True)
+        columns |= {"turnover": ledger.turnover, "trades": ledger.trades}
+        columns |= {f"default_loss:{name}": loss for name, loss in self.default_losses.items()}
+        columns |= {f"close_out:{name}": cash for name, cash in self.close_outs.items()}
+        for number, hedge in enumerate(self.hedges):
+            if hedge.claim.load is not None:
+                figures = hedge.claim.outcomes().items()
+                columns |= {hedge_figure(number, name): np.full(len(paths), level) for name, level in figures}
+        return columns

@@ -7,22 +7,23 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from backtest.contracts.vulnerable import Exposed
 from backtest.credit.parties import Counterparty, Party, Provider
-from backtest.engine.ledger import Holding, Ledger
+from backtest.engine.holding import Holding
+from backtest.engine.ledger import Ledger
 from backtest.market.grid import INSTANT
 from backtest.market.state import State
-from backtest.models.option_pricers import CALL
+from backtest.models.options.leg import CALL
 from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, pick
 
 
 def at_risk(holding: Holding, party: Party) -> bool:
+    """Return whether a party's default touches a position with it."""
     return party.defaults_on == "all" or holding.claim.sign != CALL
 
 
 def _unit_value(holding: Holding, state: State, pricing: Valuation) -> Array:
-    return state.discount * holding.claim.default_free().marks(state, pricing).value
+    return state.discount * holding.marker.marks(holding.claim.default_free(), state, pricing).value
 
 
 def _claim(worths: Sequence[Array], netting: bool) -> Array:
@@ -33,12 +34,9 @@ def _claim(worths: Sequence[Array], netting: bool) -> Array:
 class NettingSet:
     """One strategy's positions with one counterparty, and the collateral against them. Amounts are discounted."""
 
-    def __init__(
-        self, party: Counterparty, holdings: Sequence[Holding], contracts: Sequence[Holding], pricing: Valuation
-    ) -> None:
+    def __init__(self, party: Counterparty, holdings: Sequence[Holding], pricing: Valuation) -> None:
         self.party = party
         self.holdings = [holding for holding in holdings if at_risk(holding, party)]
-        self._contracts = contracts
         self._pricing = pricing
         self._postings: deque[tuple[float, Array]] = deque()
 
@@ -50,7 +48,7 @@ class NettingSet:
         worths, apart = [], np.zeros(len(state))
         for holding in self.holdings:
             claim, units = holding.claim.default_free(), pick(holding.units, state.rows)
-            forfeit = claim.forfeit(state, self._pricing) if isinstance(claim, Exposed) else None
+            forfeit = None if claim.expired else holding.marker.pricer(claim, self._pricing).forfeit(state)
             if forfeit is None:
                 worths.append(units * _unit_value(holding, state, self._pricing))
             else:
@@ -86,7 +84,7 @@ class NettingSet:
         loss = (1 - self.party.recovery) * self.exposure(state)
         for holding in self.holdings:
             value = _unit_value(holding, state, self._pricing)
-            if self.party.netting or holding in self._contracts:
+            if self.party.netting or not holding.is_hedge:
                 ledger.release(holding, rows, value, "default")
             else:
                 lost = holding.units[rows] * value > 0

@@ -6,41 +6,32 @@ the day is `cash` over the discount factor.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from backtest.contracts.base import Claim
 from backtest.engine import ledger_kernels as kernels
 from backtest.engine.costs import Costs
-from backtest.market.state import Marks, State
-from backtest.models.valuation import Valuation
+from backtest.engine.holding import Holding
+from backtest.engine.venue import Frictions
+from backtest.market.state import State
 from backtest.numerics.compiled import Array, Index, Level, pick
 
 #: The causes of P&L after the start, in the order of the rows of `Ledger.parts`.
 CAUSES = ("jumps", "default", "event_premium", "diffusion", "trading", "carry")
 #: With the margin made at the start, they add up to the P&L.
 PARTS = ("margin", *CAUSES)
-_NO_TIME = 0.0, 0.0, 0.0
 
 
-@dataclass(eq=False)
-class Holding:
-    """A position in a claim, contract or hedge."""
+class _Since(NamedTuple):
+    """The time of each path now, and the two times of which the later is when it was last marked."""
 
-    name: str
-    claim: Claim
-    valuation: Valuation
-    units: Array
-    counterparty: str | None = None
-    #: Whether it is the asset itself, with dividends and a borrow fee.
-    is_asset: bool = False
-    #: The discounted value of a unit, and its event drift, when last marked.
-    booked: Array = field(init=False)
-    booked_drift: Array | None = None
+    time: Level
+    last_tick: float
+    last_event: Level
 
-    def marks(self, state: State) -> Marks:
-        return self.claim.marks(state, self.valuation)
+
+_NO_TIME = _Since(0.0, 0.0, 0.0)
 
 
 class _Parts(dict[str, Array]):
@@ -56,11 +47,20 @@ class _Parts(dict[str, Array]):
 
 
 class Ledger:
+    """The cash and the holdings of one strategy on every path of a block, with the P&L so far split by cause.
+
+    On each path, and after every entry, cash + the holdings at their `booked` marks = `margin` + the sum of `parts`.
+    There are three kinds of entry. `accrue`, `jump` and `revalue` book a change of marks. `receive` and `release` book
+    cash. `trade` swaps cash for units at the mark, and books only the frictions. Arrays have shape (paths,).
+    """
+
     def __init__(self, opening: State, premium: Array, holdings: list[Holding], costs: Costs) -> None:
         size = len(opening)
         self.holdings = holdings
         self._costs, self._funded = costs, costs.has_funding
+        #: Positive where we hold cash, and negative where we have borrowed it.
         self.cash = premium.copy()
+        #: The P&L since the start, with a row for each of `CAUSES`. A gain is positive.
         self.parts = np.zeros((len(CAUSES), size))
         self.part = _Parts(self.parts)
         self.turnover, self.trades = np.zeros(size), np.zeros(size)
@@ -71,6 +71,7 @@ class Ledger:
             holding.booked = marks.value.copy()
             holding.booked_drift = None if marks.event_drift is None else marks.event_drift.copy()
             self.opening_value -= holding.units * marks.value
+        #: What the premium was above that value.
         self.margin = premium - self.opening_value
         #: A path has accrued to the later of these: when the whole block last did, and when it last did alone.
         self._last_tick, self._last_event = 0.0, np.zeros(size)
@@ -88,22 +89,22 @@ class Ledger:
         return state.time - self._last_tick
 
     def accrue(self, state: State) -> None:
-        """Bring some paths forward to a state that they reach without an event."""
-        rows, count, costs = state.rows, len(state), self._costs
+        """Bring some paths forward to a state that they reach without an event: funding, fees, marks and dividends."""
+        rows, count, costs, cash = state.rows, len(state), self._costs, self.cash
         paying = isinstance(self._dividend, np.ndarray) or bool(self._dividend)
         elapsed = self._elapsed(state) if self._funded or costs.borrow_fee or paying else 0.0
-        clock = state.time, self._last_tick, self._last_event if self._in_step else 0.0
+        since = _Since(state.time, self._last_tick, self._last_event if self._in_step else 0.0)
         if self._funded:
             lending, borrowing = costs.funding_spreads(pick(self._rate, rows))
-            kernels.fund(rows, count, lending * elapsed, borrowing * elapsed, self.cash, self.part["carry"])
+            kernels.fund(rows, count, lending * elapsed, borrowing * elapsed, cash, self.part["carry"])
         for holding in self.holdings:
-            position = rows, count, holding.units, holding.booked
             if holding.is_asset and costs.borrow_fee:
-                kernels.charge_borrow_fee(*position, costs.borrow_fee * elapsed, self.cash, self.part["carry"])
-            self._revalue(holding, state, "diffusion", clock)
+                fee = costs.borrow_fee * elapsed
+                kernels.charge_borrow_fee(rows, count, holding.units, holding.booked, fee, cash, self.part["carry"])
+            self._revalue(holding, state, "diffusion", since)
             if holding.is_asset and paying:
                 paid = pick(self._dividend, rows) * elapsed
-                kernels.pay_dividends(*position, paid, self.cash, self.part["diffusion"])
+                kernels.pay_dividends(rows, count, holding.units, holding.booked, paid, cash, self.part["diffusion"])
         if rows is None:
             self._last_tick, self._in_step = float(state.time), False
             self._rate, self._dividend = state.rate, state.dividend
@@ -129,16 +130,16 @@ class Ledger:
         for holding in self.holdings:
             self._revalue(holding, state, cause, _NO_TIME)
 
-    def _revalue(self, holding: Holding, state: State, cause: str, clock: tuple[Level, float, Level]) -> None:
+    def _revalue(self, holding: Holding, state: State, cause: str, since: _Since) -> None:
         marks = holding.marks(state)
         entry = state.rows, holding.units, holding.booked, marks.value, state.discount, self.part[cause]
         if marks.event_drift is not None:
             if holding.booked_drift is None:
                 holding.booked_drift = np.zeros(len(self.cash))
             premium = self.part["event_premium"]
-            kernels.revalue_with_events(*entry, holding.booked_drift, marks.event_drift, *clock, premium)
-        elif marks.event_growth and clock is not _NO_TIME:
-            kernels.revalue_with_growth(*entry, marks.event_growth, *clock, self.part["event_premium"])
+            kernels.revalue_with_events(*entry, holding.booked_drift, marks.event_drift, *since, premium)
+        elif marks.event_growth and since is not _NO_TIME:
+            kernels.revalue_with_growth(*entry, marks.event_growth, *since, self.part["event_premium"])
         else:
             kernels.revalue(*entry)
 
@@ -154,12 +155,12 @@ class Ledger:
         self.part[cause][rows] += units * (proceeds - holding.booked[rows])
         holding.units[rows] = 0.0
 
-    def trade(self, holding: Holding, state: State, target: Array, half_spread: float, per_unit: float) -> bool:
+    def trade(self, holding: Holding, state: State, target: Array, frictions: Frictions) -> bool:
         """Trade to a position at the marks last booked. Return whether all of `target` was finite."""
         marks = holding.marks(state)
-        position = state.rows, target, holding.units, holding.booked
-        price = marks.value if marks.quote is None else marks.quote, state.discount
-        frictions = half_spread, per_unit, self._costs.per_trade
-        return not kernels.trade(
-            *position, *price, *frictions, self.cash, self.part["trading"], self.turnover, self.trades
-        )
+        quote = marks.value if marks.quote is None else marks.quote
+        faults = kernels.trade(
+            state.rows, target, holding.units, holding.booked, quote, state.discount, *frictions,
+            self.cash, self.part["trading"], self.turnover, self.trades,
+        )  # fmt: skip
+        return not faults

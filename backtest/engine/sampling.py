@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from pydantic import Field
 
 from backtest.errors import InputError
-from backtest.market.source import PathSet
-from backtest.models.base import Simulation
-from backtest.models.jump_diffusion import JumpDiffusion
+from backtest.models.base import Model, PathSet, Simulation
 from backtest.numerics.compiled import Array, Index
 from backtest.numerics.streams import paired
 from backtest.spec import Spec
@@ -36,33 +35,31 @@ class Sampling(Spec):
 
     @property
     def moves_jumps(self) -> bool:
+        """Whether jumps are drawn from another law than the market's."""
         return self.jump_boost != 1 or self.jump_tilt != 0
 
     @property
     def weighted(self) -> bool:
+        """Whether paths have weights."""
         return self.moves_jumps or self.default_boost != 1
 
     def check(self, paths: PathSet) -> None:
-        if self.antithetic and not isinstance(paths, Simulation):
+        """Refuse what cannot be done to these paths."""
+        if self.antithetic and paths.simulator is None:
             raise InputError("needs paths that a model simulates.", "antithetic")
         if self.antithetic and paths.size % 2:
             raise InputError(f"needs an even number of paths, not {paths.size:,}.", "antithetic")
-        if self.weighted and not (isinstance(paths, Simulation) and paths.model.word in ("gbm", "merton", "kou")):
+        if self.weighted and self._tilted(paths) is None:
             raise InputError(': importance sampling needs the market "gbm", "merton" or "kou".')
-        self.drawn(paths)
+
+    def _tilted(self, paths: PathSet) -> Model | None:
+        return paths.simulator.tilted_jumps(self.jump_boost, self.jump_tilt) if paths.simulator else None
 
     def drawn(self, paths: PathSet) -> PathSet:
         """Return the paths to draw, whose jumps may differ from the market's."""
         if not self.moves_jumps:
             return paths
-        assert isinstance(paths, Simulation) and isinstance(paths.model, JumpDiffusion)
-        market = paths.model
-        if market.jumps() is None:
-            raise InputError(": `jump_boost` and `jump_tilt` need a market with jumps.")
-        tilted = market.model_copy(update=market.tilted(self.jump_boost, self.jump_tilt))
-        # Between jumps the price must drift as it does in the market, or the diffusion would need a weight too.
-        drift = market.rate + market.excess_return + tilted.jump_growth(False, 0.0) - market.jump_growth(False, 0.0)
-        return replace(paths, model=tilted.model_copy(update={"drift": drift}))
+        return replace(cast(Simulation, paths), model=cast(Model, self._tilted(paths)))
 
     def numbers(self, paths: Index) -> Index:
         """Return the numbers that address some paths' random streams."""
@@ -70,13 +67,14 @@ class Sampling(Spec):
 
     def log_weight(self, paths: PathSet, counts: Array, log_jumps: Array) -> Array:
         """Return the log likelihood ratio of each path's jumps, from their count and the sum of their log sizes."""
-        jumps = paths.model.jumps() if self.moves_jumps else None  # type: ignore[attr-defined]
+        jumps = paths.simulator.process(False, 0.0, 0.0).jumps if paths.simulator and self.moves_jumps else None
         if jumps is None:
             return np.zeros(len(counts))
         each = math.log(float(jumps.moment(self.jump_tilt)) / (jumps.intensity * self.jump_boost))
         return (self.jump_boost - 1) * jumps.intensity * paths.grid.horizon + counts * each - self.jump_tilt * log_jumps
 
     def describe(self) -> str:
+        """Say in a phrase how the paths were drawn, or nothing if they were drawn plainly."""
         phrases = {
             "antithetic pairs": self.antithetic,
             f"jumps drawn {self.jump_boost:g} times as often": self.jump_boost != 1,

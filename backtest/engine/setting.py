@@ -1,120 +1,124 @@
-"""What a run is made of: the `RunPlan` that all blocks share, and the `Setting` that a strategy sees of one."""
+"""What a strategy may know of a study before any price moves."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 from backtest.contracts.base import Contract
 from backtest.contracts.book import Book
 from backtest.contracts.desk import Desk
 from backtest.contracts.hedge_option import HedgeOption
-from backtest.credit.parties import Counterparty, Provider
-from backtest.engine.clock import Process
+from backtest.credit.parties import Counterparty
 from backtest.engine.costs import Costs
-from backtest.engine.sampling import Sampling
-from backtest.engine.strategy import Strategy
 from backtest.errors import InputError
-from backtest.market.source import PathSet
 from backtest.market.state import State
-from backtest.models.base import Model
-from backtest.models.heston.model import Heston
-from backtest.models.valuation import Valuation
-
-if TYPE_CHECKING:
-    from backtest.engine.block import Block
-
-
-class Valuations(dict[tuple[Model, bool], Valuation]):
-    """One valuation for each (model, lrm) of a study."""
-
-    def __missing__(self, key: tuple[Model, bool]) -> Valuation:
-        return self.setdefault(key, Valuation(*key))
-
-
-@dataclass(frozen=True)
-class RunPlan:
-    paths: PathSet
-    contracts: Sequence[Contract]
-    strategies: Sequence[Strategy]
-    costs: Costs
-    seed: int
-    counterparties: Mapping[str, Counterparty] = field(default_factory=dict)
-    provider: Provider | None = None
-    sampling: Sampling = field(default_factory=Sampling)
-    #: By (strategy, counterparty): the share taken off credit-adjusted quotes where no formula gives it.
-    rebates: Mapping[tuple[str, str], float] = field(default_factory=dict)
-    #: More processes for each block's clock, such as stresses.
-    interventions: Sequence[Callable[[Block], Process]] = ()
-    valuations: Valuations = field(default_factory=Valuations)
-
-    def factors(self) -> frozenset[str]:
-        parties = [*self.counterparties.values(), *([self.provider] if self.provider else [])]
-        readers = [*self.contracts, *self.strategies, *(party.default for party in parties)]
-        return frozenset().union(*(reader.factors() for reader in readers))  # type: ignore[attr-defined]
-
-
-def _require_factors(model: Model, opening: State) -> None:
-    if isinstance(model, Heston):
-        model.require_variance(opening)
+from backtest.models.base import Model, PathSet
+from backtest.models.valuation import Valuation, Valuations
 
 
 class Setting:
-    """The study as a strategy may know it before any price moves."""
+    """The parts of a study that do not move: what can be traded, at what cost, how often, and how it may be valued.
 
-    def __init__(self, plan: RunPlan, pricing: Model, opening: State) -> None:
-        _require_factors(pricing, opening)
-        self._plan = plan
-        self.costs = plan.costs
-        self.counterparties = plan.counterparties
-        self.grid = plan.paths.grid
-        #: The valuation that quotes options and, unless a strategy says otherwise, marks the contract.
-        self.pricing = plan.valuations[pricing, False]
-        half_spread = plan.costs.option_spread / 2
-        self.desk = Desk(opening, self.grid, self.pricing, half_spread, plan.paths.spots, plan.counterparties)
-        self.book = Book(plan.contracts, self.desk)
-        #: The value at the start of the underlying that the contracts are written on, for each path.
-        self.notional = self.book.size() * abs(opening.price)
+    A strategy is given it in `instruments` and `marking`, and finds it again as `View.setting`.
+
+    >>> import backtest as bt
+    >>> class DeltaAndAPut(bt.Strategy):
+    ...     def instruments(self, setting):
+    ...         put = setting.option(bt.HedgeOption(kind="put", moneyness="90%"))
+    ...         return [bt.Instrument(setting.hedges[0]), bt.Instrument(put)]
+    ...
+    ...     def target(self, now):
+    ...         return [now.delta - now.instrument(1).delta, 1.0]
+    >>> study = bt.Study(market=bt.GBM(volatility="20%"), contract=bt.Put(strike=100, maturity="1m"), paths=10)
+    >>> bt.run(study.replace(strategy=DeltaAndAPut())).strategies
+    ['DeltaAndAPut']
+    """
+
+    def __init__(
+        self,
+        *,
+        paths: PathSet,
+        contracts: Sequence[Contract],
+        costs: Costs,
+        counterparties: Mapping[str, Counterparty],
+        valuations: Valuations,
+        pricing: Model,
+        opening: State,
+    ) -> None:
+        pricing.require_factors(opening)
+        self._contracts, self._valuations, self._costs = contracts, valuations, costs
         self._beliefs: dict[tuple[Model | None, bool, float | None], Valuation] = {}
+        self.counterparties = counterparties
+        self.grid = paths.grid
+        #: The valuation that quotes options and, unless a strategy says otherwise, marks the contracts.
+        self.pricing = valuations[pricing, False]
+        self.desk = Desk(opening, self.grid, self.pricing, costs.option_spread / 2, paths.spots, counterparties)
+        self.book = Book(contracts, self.desk)
+        #: The value at the start of the underlying that the contracts are written on, for each path.
+        self.notional = self.book.size * abs(opening.price)
+
+    @property
+    def costs(self) -> Costs:
+        """The study's `[costs]`. For the spread of the moment, which a stress may widen, see `View.half_spread`."""
+        return self._costs
+
+    @property
+    def horizon(self) -> float:
+        """The length of the run, in years."""
+        return self.grid.horizon
+
+    @property
+    def steps_per_year(self) -> float:
+        """How many times a year prices are seen, and trades can be made."""
+        return self.grid.steps_per_year
 
     @property
     def hedges(self) -> Sequence[Contract]:
-        """The instruments that `View.delta` is in units of."""
+        """The contracts' usual hedge, which `View.delta` is in units of: the underlying or, for energy, forwards."""
         return self.book.hedges
 
     def hedges_of(self, contract: Contract) -> Sequence[Contract]:
-        """Return the instruments that another contract's ratios are in units of."""
-        return self.desk.claim(contract).hedges()
+        """Return the instruments that another contract's delta is in units of, such as one of `replication`."""
+        return self.desk.claim(contract).hedges
 
     def option(self, terms: HedgeOption) -> Contract:
         """Return an option for an `Instrument`, struck relative to each path's price and renewed when it expires."""
-        payments = (contract.dates() for contract in self._plan.contracts)
-        return terms.contract(self.grid, max(payments, key=lambda dates: (dates[-1], -len(dates))))
+        schedules = [contract.dates() for contract in self._contracts]
+        longest = max(schedules, key=lambda dates: (dates[-1], -len(dates)))
+        return terms.contract(self.grid, longest)
 
-    @property
+    @cached_property
     def replication(self) -> Sequence[Contract]:
-        """The instruments that replicate the contracts."""
+        """The instruments that replicate the contracts. `View.replication` gives the units of each."""
         for entry in self.book.entries:
             if not entry.claim.replication():
                 raise InputError(f"Nothing that can be bought replicates the {entry.contract.describe()}.")
-        return self.book.replication
+        return [replica.contract for replica in self.book.replication()]
 
     def valuation(self, model: Model | None = None, lrm: bool = False, excess_return: float | None = None) -> Valuation:
-        """Return values under another belief. Spot, rate and dividend are always the market's."""
+        """Return a way to value, for `View.under`. With no arguments it is the pricing model's.
+
+        `model` is another belief, whose spot, rate and dividend are always the market's. With `lrm`, values and deltas
+        are the locally risk-minimising ones. `excess_return` is the yearly expected return above the rate that they
+        assume; the default is the model's own.
+        """
         key = model, lrm, excess_return
         if key not in self._beliefs:
-            pricing = self.pricing.model
-            if model is not None and model.drift is not None and not isinstance(self.desk.opening.rate, float):
-                raise InputError("A model's `drift` cannot be fixed while the rate changes. Use `excess_return`.")
-            rate = self.desk.opening.rate if isinstance(self.desk.opening.rate, float) else 0.0
-            believed = pricing if model is None else model
-            _require_factors(believed, self.desk.opening)
-            if excess_return is None:
-                own = model is not None and model.drift is not None
-                excess_return = (believed.drift or 0.0) - rate if own else pricing.excess_return
-            if model is not None or excess_return != pricing.excess_return:
-                carry = {"spot": pricing.spot, "rate": pricing.rate, "dividend": pricing.dividend}
-                believed = believed.model_copy(update=carry | {"drift": pricing.rate + excess_return})
-            self._beliefs[key] = self._plan.valuations[believed, lrm]
+            self._beliefs[key] = self._valuations[self._believed(model, excess_return), lrm]
         return self._beliefs[key]
+
+    def _believed(self, model: Model | None, excess_return: float | None) -> Model:
+        pricing, opening = self.pricing.model, self.desk.opening
+        own_excess = pricing.excess_return
+        if model is not None:
+            model.require_factors(opening)
+            if model.drift is not None:
+                if not isinstance(opening.rate, float):
+                    raise InputError("A model's `drift` cannot be fixed while the rate changes. Use `excess_return`.")
+                own_excess = model.drift - opening.rate
+        excess_return = own_excess if excess_return is None else excess_return
+        if model is None and excess_return == pricing.excess_return:
+            return pricing
+        carry = {"spot": pricing.spot, "rate": pricing.rate, "dividend": pricing.dividend}
+        return (model or pricing).model_copy(update=carry | {"drift": pricing.rate + excess_return})

@@ -3,38 +3,28 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from backtest.contracts.base import Contract
+from backtest.engine.indicators import Indicator
+from backtest.engine.instrument import Instrument
+from backtest.engine.setting import Setting
+from backtest.engine.view import View
 from backtest.errors import InputError
+from backtest.models.valuation import Valuation
 from backtest.spec import Spec
 from backtest.spec.units import Count, NonNegative, Number, Positive, Time, Whole, or_word
-
-if TYPE_CHECKING:
-    from backtest.engine.indicators import Indicator
-    from backtest.engine.setting import Setting
-    from backtest.engine.view import View
-    from backtest.models.valuation import Valuation
-
-
-@dataclass(frozen=True)
-class Instrument:
-    """Something that a strategy trades. `spread` overrides the study's for it."""
-
-    contract: Contract
-    counterparty: str | None = None
-    spread: float | None = None
+from backtest.spec.wording import counted
 
 
 class Strategy(Spec):
-    """Subclass this and give `target`. Annotated attributes become parameters, and keys in a study file.
+    """A rule for what to hold against the contracts. Subclass it, and give `target`.
 
-    The band and the limits apply to the underlying and to forwards, and leave options alone.
+    Annotated attributes become parameters, and keys in a study file. The parameters below say when to trade, and work
+    with any rule. The band and the limits apply to the underlying and to forwards, and leave options alone.
 
     >>> class HalfDelta(Strategy):
     ...     share: float = 0.5
@@ -76,8 +66,12 @@ class Strategy(Spec):
         default=None, description="Hold whole multiples of this many units of any instrument."
     )
 
-    def __init__(self, /, **keys: Any) -> None:
-        super().__init__(**{"name": self.tag[1] if self.tag else type(self).__name__} | keys)
+    @classmethod
+    def prepare_keys(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return {"name": cls.tag[1] if cls.tag else cls.__name__} | keys
+
+    def note_given(self, given: Mapping[str, Any]) -> None:
+        # These checks are here so that they still run for a subclass with a `model_post_init` of its own.
         if not self.name.strip():
             raise InputError("is empty.", "name")
         if self.min_position is not None and self.max_position is not None and self.max_position < self.min_position:
@@ -85,7 +79,10 @@ class Strategy(Spec):
 
     @abstractmethod
     def target(self, now: View) -> ArrayLike | Sequence[ArrayLike]:
-        """Return the units to hold on each path of `now`; with several instruments, a list with one entry for each."""
+        """Return the units to hold, positive for long: one number, or an array with one for each path of `now`.
+
+        With several instruments, return a list with such an entry for each. A path's answer must depend on it alone.
+        """
 
     def instruments(self, setting: Setting) -> Sequence[Instrument]:
         """Return what it trades. The default is the contract's own hedge: the underlying, or its forwards."""
@@ -105,19 +102,23 @@ class Strategy(Spec):
 
     def describe(self) -> str:
         """Say in a phrase what it holds."""
-        return (type(self).__dict__.get("__doc__") or type(self).__name__).strip().splitlines()[0].rstrip(".")
+        return (self.about or type(self).__name__).splitlines()[0].rstrip(".")
 
     def describe_schedule(self) -> str:
+        """Say in a phrase when it trades, and within what limits."""
         when = {1: "every step", "never": "at the start and at resets"}.get(self.every, f"every {self.every} steps")
-        phrases = [
-            f"trades {when}" + " and after jumps" * self.after_jump,
-            f"outside a band of {self.band:g}" + " and only to its edge" * (self.band_to == "edge")
-            if self.band
-            else "",
-            f"filled {self.lag} step{'s' * (self.lag > 1)} late" if self.lag else "",
-            f"starting after {252 * self.delay:.3g} trading days" if self.delay else "",
-            f"at least {self.min_position:g} units" if self.min_position is not None else "",
-            f"at most {self.max_position:g} units" if self.max_position is not None else "",
-            f"in lots of {self.lot_size:g}" if self.lot_size else "",
-        ]
-        return ", ".join(filter(None, phrases))
+        phrases = [f"trades {when} and after jumps" if self.after_jump else f"trades {when}"]
+        if self.band:
+            edge = " and only to its edge" if self.band_to == "edge" else ""
+            phrases.append(f"outside a band of {self.band:g}{edge}")
+        if self.lag:
+            phrases.append(f"filled {counted(self.lag, 'step')} late")
+        if self.delay:
+            phrases.append(f"starting after {252 * self.delay:.3g} trading days")
+        if self.min_position is not None:
+            phrases.append(f"at least {self.min_position:g} units")
+        if self.max_position is not None:
+            phrases.append(f"at most {self.max_position:g} units")
+        if self.lot_size:
+            phrases.append(f"in lots of {self.lot_size:g}")
+        return ", ".join(phrases)

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Literal
 
 import numpy as np
 
-from backtest.engine.block import Block
 from backtest.engine.clock import Phase, Process
-from backtest.engine.credit import Default
-from backtest.history.replay import usual_threshold
+from backtest.engine.controls import Controls
 from backtest.market.events import Jump, Move
-from backtest.market.source import Source
+from backtest.market.source import Source, usual_threshold
 from backtest.numerics.compiled import Array
 
 SPREADS = ("spread", "option_spread")
@@ -33,9 +31,11 @@ class Change:
     end: int
 
     def of(self, level: float) -> float:
+        """Return what the change makes of a level."""
         return {"level": self.amount, "times": level * self.amount, "shift": level + self.amount}[self.how]
 
     def apply(self, source: Source, undo: bool = False) -> None:
+        """Make the change to a source or, for a shift or a multiple, undo it."""
         if self.how == "shift":
             source.shift(self.key, -self.amount if undo else self.amount)
         else:
@@ -82,7 +82,7 @@ class Changer:
 
 @dataclass(frozen=True)
 class Script:
-    """An intervention in a block."""
+    """A whole stress, as the ticks at which things happen. Called with a block, it is a process for that block's clock."""
 
     name: str
     changes: tuple[Change, ...] = ()
@@ -93,28 +93,21 @@ class Script:
     returns: Mapping[int, float] = field(default_factory=dict)
 
     def ticks(self, last: int) -> list[int]:
+        """Return the ticks before the last at which anything starts, ends or strikes."""
         edges = [tick for pair in (*self.halts, *((each.start, each.end) for each in self.changes)) for tick in pair]
         return sorted({tick for tick in (*edges, *(blow.tick for blow in self.blows)) if tick < last})
 
-    def __call__(self, block: Block) -> Process:
-        block.steps |= dict.fromkeys(self.returns, partial(self._spliced_step, block))
+    def __call__(self, block: Controls) -> Process:
+        for tick in self.returns:
+            block.replace_step(tick, partial(self._spliced_step, block))
         changer = Changer(self.changes, block.source, block.grid.last)
-        own = {hedge: hedge.spread for each in block.accounts for hedge in each.hedges if hedge.spread is not None}
         for tick in self.ticks(block.grid.last):
             yield block.clock.at(tick, Phase.SHOCK)
-            block.conditions.halted = any(start <= tick < end for start, end in self.halts)
-            for key in SPREADS:
-                setattr(block.conditions, key, self._spread(key, getattr(block.plan.costs, key), tick))
-            for hedge, usual in own.items():
-                hedge.spread = self._spread(SPREADS[hedge.is_option], usual, tick)
+            halted = any(start <= tick < end for start, end in self.halts)
+            block.venue.set_conditions(halted, cache(partial(self._spread, tick)))
             if changer.on_tick(tick):
-                _catch_up(block)
-                for account in block.accounts:
-                    # No time passes: this books the new marks, and sets the rates that accrue from here.
-                    account.ledger.accrue(block.state)
-            for account in block.accounts:
-                if account.journal:
-                    account.journal.note(account, block.state, "stress", self._detail(tick), 0.0)
+                block.remark()
+            block.note("stress", self._detail(tick))
             _strike(block, [blow for blow in self.blows if blow.tick == tick])
 
     def _detail(self, tick: int) -> str:
@@ -125,13 +118,13 @@ class Script:
         ]
         return f"{self.name}: {', '.join(phrases)}" if phrases else self.name
 
-    def _spread(self, key: str, level: float, tick: int) -> float:
+    def _spread(self, tick: int, key: str, level: float) -> float:
         for change in sorted(self.changes, key=lambda each: each.start):
             if change.key == key and change.start <= tick < change.end:
                 level = change.of(level)
         return min(max(level, 0.0), _WIDEST)
 
-    def _spliced_step(self, block: Block, tick: int) -> Iterator[Move | Jump]:
+    def _spliced_step(self, block: Controls, tick: int) -> Iterator[Move | Jump]:
         price = _after(block.source.state.price, self.returns[tick])
         return block.source.follow(tick, price, usual_threshold(block.grid.steps_per_year))
 
@@ -141,20 +134,15 @@ def _after(price: Array, simple_return: float) -> Array:
     return price + np.abs(price) * simple_return
 
 
-def _catch_up(block: Block) -> None:
-    block.state = block.source.state.changed(exact=block.state.exact)
-
-
-def _strike(block: Block, blows: Sequence[Blow]) -> None:
+def _strike(block: Controls, blows: Sequence[Blow]) -> None:
     """Deliver one jump, and then the defaults, which so come before any trade that reacts to the jump."""
-    before, source = block.state, block.source
+    source = block.source
     for blow in blows:
         if blow.gap:
             source.move_to(_after(source.state.price, blow.gap))
         if blow.catastrophe:
             source.catastrophe(blow.catastrophe)
     if any(blow.gap or blow.catastrophe for blow in blows):
-        _catch_up(block)
-        block.on_market(Jump(before, block.state))
+        block.deliver_jump()
     for name in dict.fromkeys(name for blow in blows for name in blow.defaults):
-        block.clock.announce(Default(name, block.state.changed()), Phase.DEFAULT, block.on_default)
+        block.deliver_default(name)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from backtest.engine.account import Account
+from backtest.engine.strategy import Strategy
 from backtest.engine.view import View
 from backtest.errors import InputError
 from backtest.market.state import State
@@ -18,14 +19,21 @@ from backtest.numerics.compiled import Array, Index, Level, Rows, at, kernel, pi
 
 
 class Trader:
-    def __init__(self, account: Account) -> None:
-        self._account, self._strategy = account, account.strategy
+    """Carries out one strategy on one block. The strategy says what to hold, and this decides when to ask it.
+
+    It asks at each scheduled tick, and after a payment, a default or, if the strategy wants, a jump. It then applies the
+    strategy's band, lots and limits, waits out any lag or halt, and sends the orders to the `Account`.
+    """
+
+    def __init__(self, strategy: Strategy, account: Account) -> None:
+        self.strategy, self._account = strategy, account
         self._grid = account.setting.grid
-        self._first_tick = self._grid.tick_at(self._strategy.delay)
-        every, steps = self._strategy.every, self._grid.regular
-        self._scheduled = (
-            [False] * len(steps) if isinstance(every, str) else ((steps >= 0) & (steps % every == 0)).tolist()
-        )
+        self._first_tick = self._grid.tick_at(self.strategy.delay)
+        every, steps = self.strategy.every, self._grid.regular
+        #: Whether each tick is a date of the strategy's schedule.
+        self._scheduled = [False] * len(steps)
+        if not isinstance(every, str):
+            self._scheduled = ((steps >= 0) & (steps % every == 0)).tolist()
         #: The latest tick whose trading is over.
         self._tick = -1
         size = len(account.ledger.cash)
@@ -34,16 +42,17 @@ class Trader:
         self._due: list[Index] = []
         self._orders: dict[int, list[tuple[Rows, list[Array]]]] = defaultdict(list)
         # Under a lag, the band is measured from what has been ordered.
-        self._ordered = [np.zeros(size) if self._strategy.lag else hedge.units for hedge in account.hedges]
+        self._ordered = [np.zeros(size) if self.strategy.lag else hedge.units for hedge in account.hedges]
 
     def call_for_trade(self) -> None:
         """Make every path trade at the next chance, as after a reset."""
         self._all_due = True
 
     def on_tick(self, tick: int, state: State) -> None:
+        """Fill the orders that are due at a tick, and make any new decision."""
         self._tick = tick
         self._all_due |= self._scheduled[tick]
-        if self._account.conditions.halted or tick < self._first_tick:
+        if self._account.venue.halted or tick < self._first_tick:
             self._orders[tick + 1][:0] = self._orders.pop(tick, [])
             return
         for rows, targets in self._orders.pop(tick, ()):
@@ -57,7 +66,7 @@ class Trader:
     def react(self, state: State) -> None:
         """Trade after an event. One that falls on a tick waits for that tick's trading."""
         early = np.asarray(state.time < self._grid.times[min(self._tick + 1, self._grid.last)])
-        if self._account.conditions.halted or self._tick < self._first_tick or not early.any():
+        if self._account.venue.halted or self._tick < self._first_tick or not early.any():
             self._due.append(state.indices)
         elif early.all():
             self._decide(state)
@@ -67,12 +76,12 @@ class Trader:
 
     def _decide(self, state: State) -> None:
         targets = [self._constrained(number, state, wanted) for number, wanted in enumerate(self._ask(state))]
-        if not self._strategy.lag:
+        if not self.strategy.lag:
             self._fill(state, targets)
             return
         for ordered, target in zip(self._ordered, targets, strict=True):
             ordered[state.indices] = target
-        self._orders[self._tick + self._strategy.lag].append((state.rows, [target.copy() for target in targets]))
+        self._orders[self._tick + self.strategy.lag].append((state.rows, [target.copy() for target in targets]))
         if not np.isfinite(targets).all():
             raise self._not_finite(state, targets)
 
@@ -87,7 +96,7 @@ class Trader:
     def _ask(self, state: State) -> list[Array]:
         count, size = len(self._account.hedges), len(state)
         try:
-            answer: Any = self._strategy.target(View(self._account, state))
+            answer: Any = self.strategy.target(View(self._account, state))
         except InputError as error:
             raise self._fault(state, f"cannot go on. {error}") from error
         except Exception as error:
@@ -108,9 +117,9 @@ class Trader:
         raise self._fault(state, f"returned {got}. It must return {wanted}.")
 
     def _constrained(self, number: int, state: State, target: Array) -> Array:
-        strategy, is_option = self._strategy, self._account.hedges[number].is_option
+        strategy, is_option = self.strategy, self._account.hedges[number].is_option
         if strategy.band and not is_option:
-            width = strategy.band * pick(self._account.setting.book.size(), state.rows)
+            width = strategy.band * pick(self._account.setting.book.size, state.rows)
             wanted, target = target, np.empty(len(state))
             _band(state.rows, wanted, self._ordered[number], width, strategy.band_to == "edge", target)
         low, high = (None, None) if is_option else (strategy.min_position, strategy.max_position)
@@ -126,7 +135,7 @@ class Trader:
         return self._fault(state.take(np.array([where])), f"{problem}. A position must be a finite number.")
 
     def _fault(self, state: State, problem: str) -> InputError:
-        return InputError(f'At time {np.min(state.time):.4g}, the strategy "{self._strategy.name}" {problem}')
+        return InputError(f'At time {np.min(state.time):.4g}, the strategy "{self.strategy.name}" {problem}')
 
 
 def _where(error: Exception) -> str:

@@ -2,31 +2,27 @@
 
 from __future__ import annotations
 
-from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from backtest.contracts.base import Claim
-from backtest.contracts.book import Book
-from backtest.engine import risks
+from backtest.engine.account import Account
 from backtest.engine.indicators import Indicator
 from backtest.engine.setting import Setting
 from backtest.errors import InputError
-from backtest.market.state import MINIMUM, Marks, State
+from backtest.market.state import IMPLIED, MINIMUM, State
 from backtest.models.base import Model
 from backtest.models.gbm import GBM
-from backtest.models.implied import IMPLIED, ImpliedVolatility
+from backtest.models.implied import ImpliedVolatility
+from backtest.models.marks import NO_GREEKS, Greek, Greeks, Marks
 from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Level, Mask, pick
 from backtest.spec import suggest
 from backtest.spec.units import Deliberate
 
-if TYPE_CHECKING:
-    from backtest.engine.account import Account
-
-_BUMP = 5e-4
 _AT_GIVEN_VOLATILITY = ImpliedVolatility()
 
 
@@ -43,24 +39,42 @@ def _frozen(level: Any) -> Any:
 
 
 class View:
-    """Arrays have one number for each path in the view: the whole block at a step, or the paths hit by an event.
+    """What a strategy sees when it decides: the market, what we owe and what we hold, on some paths. It is read-only.
 
-    Where the contract has several hedges, or the strategy several instruments, they have a row for each.
+    Arrays have shape (paths,), for the whole block at a step, or for the paths hit by a jump or a default. Where the
+    contracts have several hedges, or the strategy several instruments, `delta`, `gamma` and `position` have a row for
+    each. The value and the Greeks are of what we owe, so `delta` is the position that offsets it. `under`, `at_price` and
+    `instrument` return the same view with one thing changed, and can be chained.
+
+    >>> import backtest as bt
+    >>> class CrashProof(bt.Strategy):
+    ...     def target(self, now):
+    ...         crashed = now.at_price(0.8 * now.price)
+    ...         return (now.value - crashed.value) / (now.price - crashed.price)
+    >>> study = bt.Study(market=bt.GBM(volatility="20%"), contract=bt.Put(strike=100, maturity="1m"), paths=10)
+    >>> bt.run(study.replace(strategy=CrashProof())).strategies
+    ['CrashProof']
     """
 
-    def __init__(self, account: Account, state: State, claim: Claim | None = None) -> None:
+    def __init__(
+        self, account: Account, state: State, subject: Claim | None = None, valuation: Valuation | None = None
+    ) -> None:
         self._account = account
         self._state = state
         self._setting = account.setting
-        self._subject: Book | Claim = account.setting.book if claim is None else claim
-        self._claim = claim
+        #: The claim that the value and the Greeks are of, and the valuation that they are under.
+        self._subject = subject or account.setting.book
+        self._valuation = valuation or account.setting.pricing
 
     def __len__(self) -> int:
         return len(self._state)
 
     @property
     def setting(self) -> Setting:
+        """The parts of the study that do not move."""
         return self._setting
+
+    # The market
 
     @property
     def time(self) -> Level:
@@ -68,13 +82,8 @@ class View:
         return _frozen(self._state.time)
 
     @property
-    def time_left(self) -> Level:
-        """Years to the contracts' next payment."""
-        running = (entry.claim.expiry for entry in self._setting.book.entries if not entry.claim.expired)
-        return np.maximum(min(running, default=0.0) - self._state.time, 0.0)
-
-    @property
     def price(self) -> Array:
+        """The underlying's price."""
         return _frozen(self._state.price)
 
     @property
@@ -84,10 +93,12 @@ class View:
 
     @property
     def rate(self) -> Level:
+        """The interest rate, continuous and yearly."""
         return _frozen(self._state.rate)
 
     @property
     def dividend(self) -> Level:
+        """The dividend yield, continuous and yearly."""
         return _frozen(self._state.dividend)
 
     @property
@@ -96,9 +107,50 @@ class View:
         return _frozen(self._state.discount)
 
     @property
+    def volatility(self) -> Level:
+        """The yearly volatility of log returns that the view's model sees now, jumps included."""
+        return np.sqrt(self._valuation.model.total_variance(self._state))
+
+    @property
+    def return_variance(self) -> float:
+        """The yearly variance of simple returns under the view's model, which must know it ahead."""
+        time = self._latest_tick_time()
+        try:
+            return self._valuation.model.process(False, time, time).variance
+        except InputError:
+            raise InputError(
+                f'Its formula needs a variance that is known ahead, which the model "{self._valuation.model.word}" does'
+                ' not have. Give it a `belief` with the model "gbm", "merton" or "kou".'
+            ) from None
+
+    def factor(self, name: str) -> Array:
+        """Return something else that the market tracks, such as "implied_volatility" or "variance"."""
+        if name not in self._state.factors:
+            known = suggest(name, self._state.factors)
+            raise InputError(
+                f'The market has no factor "{name}". {known} A strategy\'s `factors` can ask for "minimum".'
+            )
+        return _frozen(self._state.factors[name])
+
+    def indicator(self, indicator: Indicator) -> Array:
+        """Return one of the strategy's `indicators`, as of the latest step."""
+        return self._mine(self._account.indicators[indicator])
+
+    def defaulted(self, counterparty: str) -> Mask:
+        """Flag the paths on which a counterparty has failed."""
+        return ~self._mine(self._account.credit.alive[counterparty])
+
+    # What we owe
+
+    @property
+    def time_left(self) -> Level:
+        """Years to the contracts' next payment."""
+        return np.maximum(self._setting.book.expiry - self._state.time, 0.0)
+
+    @property
     def size(self) -> Level:
         """The units of the underlying that the contracts are written on."""
-        return self._mine(self._setting.book.size())
+        return self._mine(self._setting.book.size)
 
     @property
     def notional(self) -> Array:
@@ -106,8 +158,85 @@ class View:
         return self._mine(self._setting.notional)
 
     @property
+    def value(self) -> Array:
+        """The value of what we owe, in the money of the day."""
+        return _frozen(self._marks().value)
+
+    @property
+    def delta(self) -> Array:
+        """The units of `Setting.hedges` that offset what we owe. Under an LRM valuation, it is the LRM ratio."""
+        return self._stacked(self._marks().ratios)
+
+    @property
+    def gamma(self) -> Array:
+        """The change in `delta` for a rise of one in the price."""
+        return self._stacked(self._greek("gamma"))
+
+    @property
+    def vega(self) -> Array:
+        """The change in `value` for a rise of one, or 100 points, in the diffusion's volatility.
+
+        Under a stochastic variance, it is to today's volatility with the long-run level fixed.
+        """
+        return self._stacked([self._greek("vega")])
+
+    @property
+    def theta(self) -> Array:
+        """The change in `value` as a year passes, with the market standing still."""
+        return self._stacked([self._greek("theta")])
+
+    @property
+    def rho(self) -> Array:
+        """The change in `value` for a rise of one, or 100 points, in the interest rate."""
+        return self._stacked([self._greek("rho")])
+
+    @property
+    def replication(self) -> list[Level]:
+        """The units of each of `Setting.replication` that cover what we owe."""
+        return [self._mine(replica.units) for replica in self._setting.book.replication()]
+
+    def ratio(self, valuation: Valuation) -> Array:
+        """Return the hedge under any valuation from `Setting.valuation`. It is `under(valuation).delta`."""
+        return self.under(valuation).delta
+
+    def delta_under(self, model: Model) -> Array:
+        """Return another model's delta."""
+        return self.ratio(self._setting.valuation(model))
+
+    def black_scholes_delta(self, volatility: Level) -> Array:
+        """Return the Black-Scholes delta at a yearly volatility: one number, or one for each path."""
+        if not isinstance(volatility, np.ndarray):
+            return self.delta_under(_black_scholes(volatility))
+        if volatility.shape != (len(self),) or not (volatility >= 0).all():
+            raise InputError(f"A volatility must be one number, or {len(self)} of them, and at least zero.")
+        state = self._state.changed(factors=self._state.factors | {IMPLIED: np.array(volatility, dtype=float)})
+        try:
+            return View(self._account, state, self._subject).delta_under(_AT_GIVEN_VOLATILITY)
+        except InputError as error:
+            raise InputError(
+                "It uses a volatility that differs from path to path, which works only for calls, puts and sums of them"
+                " with no default of their own. Choose a strategy with one volatility."
+            ) from error
+
+    def exposures(self, years: Level) -> Array:
+        """Return how what we owe, and then a unit of each instrument, moves with each of the model's shocks.
+
+        The shape is (1 + instruments, shocks, paths). The shocks are independent, and scaled so that a sum of products
+        over them is a covariance over the next `years`. They cover the diffusion, the variance and jumps, not defaults.
+        """
+        claims = [self._subject, *(hedge.claim for hedge in self._account.hedges)]
+        marker = self._setting.desk.marker
+
+        def worth(state: State) -> Array:
+            return np.array([marker.marks(claim, state, self._valuation).value for claim in claims])
+
+        return self._valuation.model.exposures(self._state, self._latest_tick_time(), years, worth)
+
+    # What we hold
+
+    @property
     def position(self) -> Array:
-        """The units held now."""
+        """The units held now, positive for long."""
         return self._stacked([self._mine(hedge.units).copy() for hedge in self._account.hedges])
 
     @property
@@ -120,120 +249,9 @@ class View:
         """The rise in the cost process so far, discounted to the start: the margin made there, less `pnl`."""
         return -self._account.ledger.parts[:, self._state.indices].sum(axis=0)
 
-    @property
-    def value(self) -> Array:
-        """The pricing model's value of what we owe."""
-        return _frozen(self._marks(self._setting.pricing).value)
-
-    @property
-    def delta(self) -> Array:
-        """The pricing model's delta of what we owe, and so the position that offsets it."""
-        return self.ratio(self._setting.pricing)
-
-    @property
-    def gamma(self) -> Array:
-        """The change in `delta` for a change of one in the price."""
-        return self.gamma_under(self._setting.pricing)
-
-    @property
-    def vega(self) -> Array:
-        """The change in `value` for a change of one in the diffusion's volatility: 100 points of it."""
-        return self.vega_under(self._setting.pricing)
-
-    @property
-    def replication(self) -> list[Level]:
-        """The units of each of `Setting.replication` that cover what we owe."""
-        return [self._mine(units) for units in self._setting.book.replicating_units()]
-
-    def ratio(self, valuation: Valuation) -> Array:
-        """Return the hedge under any valuation from `Setting.valuation`: its delta, or its LRM ratio."""
-        return self._stacked(self._marks(valuation).ratios)
-
-    def value_under(self, valuation: Valuation) -> Array:
-        return _frozen(self._marks(valuation).value)
-
-    def gamma_under(self, valuation: Valuation) -> Array:
-        # A price that can pass through zero gives no scale there.
-        step = _BUMP * np.maximum(np.abs(self._state.price), 1e-3 if self._state.log_price is None else 0.0)
-        up, down = (self.at_price(self._state.price + move).ratio(valuation) for move in (step, -step))
-        return (up - down) / (2 * step)
-
-    def vega_under(self, valuation: Valuation) -> Array:
-        """Return the vega. Under a stochastic variance, it is to today's volatility with the long-run level fixed."""
-        believe = partial(self._setting.valuation, lrm=valuation.lrm, excess_return=valuation.model.excess_return)
-        bumps, gap = risks.volatility_bumps(self._state, valuation, believe)
-        up, down = (self._subject.marks(*bump).value for bump in bumps)
-        return (up - down) / gap
-
-    def exposures(self, valuation: Valuation, years: Level) -> Array:
-        """Return how what we owe, and then a unit of each instrument, moves with each of the model's shocks.
-
-        The shape is (1 + instruments, shocks, paths). The shocks are independent, and scaled so that a sum of products
-        over them is a covariance over the next `years`. They cover the diffusion, the variance and jumps, not defaults.
-        """
-        claims = [self._subject, *(hedge.claim for hedge in self._account.hedges)]
-
-        def worth(state: State) -> Array:
-            return np.array([claim.marks(state, valuation).value for claim in claims])
-
-        return risks.exposures(self._state, valuation.model, self._setting.desk.time, years, worth)
-
-    def volatility_under(self, valuation: Valuation) -> Level:
-        """Return the volatility of log returns that a valuation's model sees now, jumps included."""
-        return np.sqrt(valuation.model.total_variance(self._state))
-
-    def delta_under(self, model: Model) -> Array:
-        """Return another model's delta."""
-        return self.ratio(self._setting.valuation(model))
-
-    def black_scholes_delta(self, volatility: Level) -> Array:
-        """Return the Black-Scholes delta at a volatility, which may differ from path to path."""
-        if not isinstance(volatility, np.ndarray):
-            return self.delta_under(_black_scholes(volatility))
-        if volatility.shape != (len(self),) or not (volatility >= 0).all():
-            raise InputError(f"A volatility must be one number, or {len(self)} of them, and at least zero.")
-        state = self._state.changed(factors=self._state.factors | {IMPLIED: np.array(volatility, dtype=float)})
-        try:
-            return View(self._account, state, self._claim).delta_under(_AT_GIVEN_VOLATILITY)
-        except InputError as error:
-            raise InputError(
-                "It uses a volatility that differs from path to path, which works only for calls, puts and sums of them"
-                " with no default of their own. Choose a strategy with one volatility."
-            ) from error
-
-    def at_price(self, price: ArrayLike) -> View:
-        """Return this view as it would be if the price jumped now."""
-        state = self._state.repriced(np.array(np.broadcast_to(price, len(self)), dtype=float))
-        return View(self._account, state, self._claim)
-
-    def of_instrument(self, number: int) -> View:
-        """Return this view with the value and Greeks of a unit of one of the strategy's instruments."""
-        return View(self._account, self._state, self._account.hedges[number].claim)
-
-    def instrument(self, number: int, valuation: Valuation | None = None) -> Marks:
-        """Return the marks of a unit of one of the strategy's instruments."""
-        marks = self._account.hedges[number].claim.marks(self._state, valuation or self._setting.pricing)
-        return Marks(_frozen(marks.value), tuple(map(_frozen, marks.ratios)), None, _frozen(marks.quote))
-
     def half_spread(self, number: int = 0) -> float:
-        """Return what a trade in an instrument now pays, as a share of its price."""
-        return self._account.half_spread(self._account.hedges[number])
-
-    def defaulted(self, counterparty: str) -> Mask:
-        return ~self._mine(self._account.credit.alive[counterparty])
-
-    def factor(self, name: str) -> Array:
-        """Return something else that the market tracks, such as "implied_volatility"."""
-        if name not in self._state.factors:
-            known = suggest(name, self._state.factors)
-            raise InputError(
-                f'The market has no factor "{name}". {known} A strategy\'s `factors` can ask for "minimum".'
-            )
-        return _frozen(self._state.factors[name])
-
-    def indicator(self, indicator: Indicator) -> Array:
-        """Return one of the strategy's `indicators`, as of the latest step."""
-        return self._mine(self._account.indicators[indicator])
+        """Return what a trade in one of the strategy's instruments now pays, as a share of its price."""
+        return self._account.venue.frictions(self._account.hedges[number]).half_spread
 
     def recall(self, name: str, default: float = 0.0) -> Array:
         """Return what was last remembered under a name on each path, or `default`."""
@@ -248,12 +266,34 @@ class View:
             memory[name] = np.full(len(self._account.ledger.cash), np.nan)
         memory[name][self._state.indices] = values
 
-    def _marks(self, valuation: Valuation) -> Marks:
-        return self._subject.marks(self._state, valuation)
+    # The same view, with one thing changed
+
+    def under(self, valuation: Valuation) -> View:
+        """Return this view with its value, Greeks and volatility under a valuation from `Setting.valuation`."""
+        return View(self._account, self._state, self._subject, valuation)
+
+    def at_price(self, price: ArrayLike) -> View:
+        """Return this view as it would be if the price jumped now, to one number or to one for each path."""
+        state = self._state.repriced(np.array(np.broadcast_to(price, len(self)), dtype=float))
+        return View(self._account, state, self._subject, self._valuation)
+
+    def instrument(self, number: int) -> View:
+        """Return this view with the value and Greeks of one unit, held long, of one of the strategy's instruments."""
+        return View(self._account, self._state, self._account.hedges[number].claim, self._valuation)
+
+    def _marks(self, greeks: Greeks = NO_GREEKS) -> Marks:
+        return self._setting.desk.marker.marks(self._subject, self._state, self._valuation, greeks)
+
+    def _greek(self, name: Greek) -> Any:
+        return getattr(self._marks(frozenset([name])), name)
+
+    def _latest_tick_time(self) -> float:
+        grid = self._setting.grid
+        return float(grid.times[grid.tick_before(float(np.min(self._state.time)))])
 
     def _mine(self, level: Any) -> Any:
         return _frozen(pick(level, self._state.rows))
 
     def _stacked(self, levels: Any) -> Array:
-        arrays = [level if isinstance(level, np.ndarray) else np.full(len(self), level) for level in levels]
+        arrays = [level if np.ndim(level) else np.full(len(self), level) for level in levels]
         return _frozen(arrays[0] if len(arrays) == 1 else np.array(arrays))

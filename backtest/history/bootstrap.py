@@ -14,8 +14,8 @@ from backtest.history.replay import Observation, ReplaySource, observation_offse
 from backtest.history.walk_forward import WalkForward
 from backtest.market.grid import TimeGrid
 from backtest.market.origin import ERAS, Origin
-from backtest.market.source import Cohort, PathSet, Source
-from backtest.models.base import Market, Model, PathRequest
+from backtest.market.source import Source
+from backtest.models.base import Cohort, Market, Model, PathRequest, PathSet
 from backtest.numerics.compiled import Array, Index
 from backtest.numerics.streams import Stream
 from backtest.spec.units import Positive, Rate
@@ -34,6 +34,7 @@ class Bootstrap(PriceSeriesMarket):
     """
 
     tag = ("model", "bootstrap")
+    drawn = True
 
     rate: Rate = Field(default=0.0, description="The interest rate, continuous.")
     dividend: Rate = Field(default=0.0, description="The dividend yield, continuous.")

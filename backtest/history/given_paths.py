@@ -16,8 +16,8 @@ from backtest.history.recorded import as_model
 from backtest.history.replay import Observation, ObservedMarket, ReplaySource, observation_offsets
 from backtest.market.grid import TimeGrid
 from backtest.market.origin import Origin
-from backtest.market.source import Cohort, PathSet, Source
-from backtest.models.base import Market, Model, PathRequest
+from backtest.market.source import Source
+from backtest.models.base import Cohort, Market, Model, PathRequest, PathSet
 from backtest.numerics.compiled import Array, Index
 from backtest.spec.files import FileName
 from backtest.spec.units import Positive, Rate

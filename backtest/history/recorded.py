@@ -16,6 +16,10 @@ from backtest.spec.units import Positive
 
 
 class PriceSeriesMarket(ObservedMarket, SeriesFile):
+    """A market whose paths come from one dated series of prices."""
+
+    historical = True
+
     steps_per_year: Positive | None = Field(
         default=None, description="Observations a year. The default is from the dates."
     )
@@ -29,12 +33,6 @@ class PriceSeriesMarket(ObservedMarket, SeriesFile):
         from backtest.data import observations_per_year
 
         return self.steps_per_year or observations_per_year(self.loaded.values.index)
-
-    @cached_property
-    def times_of_year(self) -> Array:
-        from backtest.products.energy.calibration.reverting import times_of_year
-
-        return times_of_year(self.loaded.values.index)
 
     def series_facts(self) -> dict[str, str]:
         loaded = self.loaded

@@ -13,20 +13,14 @@ from pydantic import Field
 from backtest.errors import InputError
 from backtest.market.events import Jump, Move
 from backtest.market.grid import TimeGrid
-from backtest.market.source import Source, observed, tracked
+from backtest.market.source import Source, observed, tracked, usual_threshold
 from backtest.market.state import INTEGRAL, MINIMUM, State
 from backtest.models.base import Market
 from backtest.numerics.compiled import Array, Index, Level
 from backtest.spec.units import Positive, Return
 
-_DAILY_THRESHOLD = 0.03
 #: The scale and the shift of a rate that no stress has changed.
 _AS_OBSERVED = 1.0, 0.0
-
-
-def usual_threshold(steps_per_year: float) -> float:
-    """Return the size past which an observed return counts as a jump."""
-    return _DAILY_THRESHOLD * (252 / steps_per_year) ** 0.5
 
 
 class Observation(NamedTuple):

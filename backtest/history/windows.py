@@ -18,12 +18,12 @@ from backtest.history.walk_forward import WalkForward
 from backtest.market.dated import Dated, DatedOnly, Joined, RateOrDated
 from backtest.market.grid import TimeGrid
 from backtest.market.origin import Origin
-from backtest.market.source import Cohort, PathSet, Source
-from backtest.models.base import Market, Model, PathRequest
+from backtest.market.source import Source
+from backtest.market.state import IMPLIED
+from backtest.models.base import Cohort, Market, Model, PathRequest, PathSet
 from backtest.models.gbm import GBM
-from backtest.models.implied import IMPLIED, ImpliedVolatility
+from backtest.models.implied import ImpliedVolatility
 from backtest.numerics.compiled import Array, Index, Level
-from backtest.products.energy.models.base import TIME_OF_YEAR, MeanReverting
 from backtest.spec.files import by_name
 from backtest.spec.units import Count, Deliberate
 
@@ -86,12 +86,7 @@ class History(PriceSeriesMarket):
             )
         else:
             cohorts = [Cohort(range(len(starts)), self._inherit(as_model(pricing)))]
-        model = cohorts[0].pricing
-        if isinstance(model, MeanReverting) and model.spikes().speed != model.reversion:
-            warnings.append(
-                "Observed prices do not say how much of them is a spike, so the marks let all of a price's distance from"
-                " its level decay at `reversion`. `jump_reversion` applies only to spikes still to come."
-            )
+        warnings += cohorts[0].pricing.replay_warnings()
         opening = np.array([self.spot]) if self.spot else self.prices[starts]
         series = [self, *(getattr(self, key) for key in self.joined)]
         return Windows(
@@ -117,8 +112,8 @@ class History(PriceSeriesMarket):
             model = self._inherit(as_model(pricing))
         today = {key: float(self.level(key, last)) for key in ("rate", "dividend")}
         today |= {"spot": self.spot or float(self.prices[last]), "steps_per_year": self.frequency}
-        if isinstance(model, MeanReverting):
-            today["time_of_year"] = float(self.times_of_year[last])
+        calendar = model.calendar_factors(self.loaded.values.index[[last]])
+        today |= {key: float(levels[0]) for key, levels in calendar.items()}
         return model.model_copy(update=today | {"drift": today["rate"] + model.excess_return})
 
     def _pricing(self, pricing: Market | None) -> Market:
@@ -212,8 +207,7 @@ class _WindowSource(ReplaySource):
     def __init__(self, windows: Windows, starts: Index, factors: frozenset[str]) -> None:
         history = self._history = windows.history
         self._windows, self._starts = windows, starts
-        seasonal = isinstance(windows.cohorts[0].pricing, MeanReverting)
-        self._calendar = {TIME_OF_YEAR: history.times_of_year[starts]} if seasonal else {}
+        self._calendar = windows.cohorts[0].pricing.calendar_factors(history.loaded.values.index[starts])
         self._base: Level = history.prices[starts] if history.spot else 1.0
         super().__init__(windows.grid, history.threshold(history.frequency), bool(history.prices.min() > 0), factors)
 

@@ -27,6 +27,7 @@ class TimeGrid:
 
     @classmethod
     def through(cls, dates: Iterable[float], steps_per_year: float) -> TimeGrid:
+        """Return the grid that runs to the last of some dates, in years, and has a tick at each of them."""
         wanted = sorted(set(dates))
         steps = math.floor((wanted[-1] + INSTANT) * steps_per_year)
         if steps > MAX_STEPS:
@@ -49,15 +50,25 @@ class TimeGrid:
 
     @property
     def last(self) -> int:
+        """The last tick, which is also the number of steps."""
         return len(self.times) - 1
 
     @property
     def horizon(self) -> float:
+        """The time of the last tick, in years."""
         return float(self.times[-1])
 
     def tick_at(self, time: float) -> int:
         """Return the first tick at or after a time, which is past `last` for a time beyond the horizon."""
         return int(np.searchsorted(self.times, time - INSTANT))
+
+    def tick_before(self, time: float) -> int:
+        """Return the last tick at or before a time."""
+        return int(np.searchsorted(self.times, time + INSTANT)) - 1
+
+    def step_start(self, time: float) -> float:
+        """Return the start of the step that a time lies in or ends. For time zero it is zero."""
+        return float(self.times[max(self.tick_at(time) - 1, 0)])
 
     def snap(self, time: float) -> float:
         """Return a tick's own time for one within an instant of it."""

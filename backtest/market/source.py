@@ -1,34 +1,24 @@
-"""Where paths come from: a whole study's `PathSet`, and the `Source` that unrolls one block of it."""
+"""The `Source`, which unrolls one block of paths a step at a time."""
 
 from __future__ import annotations
 
 import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from functools import partial
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from backtest.errors import InputError
 from backtest.market.events import Jump, Move
-from backtest.market.grid import TimeGrid
-from backtest.market.origin import Origin
-from backtest.market.state import BROWNIAN, INTEGRAL, MINIMUM, State
-from backtest.numerics.compiled import Array, Index
-from backtest.spec.units import Deliberate
+from backtest.market.state import INTEGRAL, MINIMUM, State
+from backtest.numerics.compiled import Array
 
-if TYPE_CHECKING:
-    from backtest.models.base import Model
+_DAILY_THRESHOLD = 0.03
 
 
-def opening(model: Model, size: int, factors: frozenset[str]) -> State:
-    """Return the start of a model's paths, with the running minimum and the Brownian motion if they are wanted."""
-    price = np.full(size, float(model.spot))
-    kept = {name: start for name, start in ((MINIMUM, price), (BROWNIAN, np.zeros(size))) if name in factors}
-    log_price = np.log(price) if model.positive else None
-    return State(None, 0.0, price, log_price, 1.0, float(model.rate), float(model.dividend), kept)
+def usual_threshold(steps_per_year: float) -> float:
+    """Return the size past which an observed return counts as a jump."""
+    return _DAILY_THRESHOLD * (252 / steps_per_year) ** 0.5
 
 
 def observed(start: State, end: State, threshold: float) -> Iterator[Move | Jump]:
@@ -106,68 +96,3 @@ class Source(ABC):
     def time_of(self, date: datetime.date) -> Array:
         """Return when a calendar date falls on each path, or infinity where it is outside the path."""
         raise InputError(f"= {date} needs a market with dates. For simulated paths, give a time with `at`.", "date")
-
-
-class ModelSource(Source):
-    """A source that reads its parameters from `model` at every step, so that a stress can swap it."""
-
-    model: Any
-
-    def change(self, key: str, amount: float, times: bool) -> None:
-        model = self.model
-        if not isinstance(getattr(model, key, None), float):
-            raise InputError(f'cannot be changed, as the market "{model.word}" has no such number.', key)
-        # The price keeps its expected return above the rate, unless the drift was set for itself.
-        self.model = model.replace(**{key: Deliberate(amount * getattr(model, key) if times else amount)})
-        self.state = self.state.changed(rate=float(self.model.rate), dividend=float(self.model.dividend))
-
-    def restorer(self, key: str) -> Callable[[], None]:
-        level = getattr(self.model, key, None)
-        return partial(self.change, key, level, False) if isinstance(level, float) else super().restorer(key)
-
-
-@dataclass(frozen=True)
-class Cohort:
-    """Consecutive paths that one pricing model marks."""
-
-    paths: range
-    pricing: Model
-
-
-@dataclass(kw_only=True)
-class PathSet(ABC):
-    """All the paths of a study. Any of them can be unrolled, in any company, with the same result."""
-
-    grid: TimeGrid
-    cohorts: list[Cohort]
-    #: The lowest and highest starting price.
-    spots: tuple[float, float]
-    #: How many of the next paths share data with a path. Zero where paths are independent.
-    overlap: int = 0
-    #: Whether the P&L may have an infinite variance, so that means and shortfalls have no standard error.
-    heavy_tailed: bool = False
-    #: How the paths were made, as labelled statements for the report.
-    facts: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    #: The SHA-256 of each data set, by name.
-    data: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def size(self) -> int:
-        return self.cohorts[-1].paths.stop
-
-    @abstractmethod
-    def source(self, paths: Index, factors: frozenset[str]) -> Source:
-        """Start some paths, tracking the optional `factors` that the study reads."""
-
-    def origin(self) -> Origin | None:
-        """Return the real history that the paths were cut from, for their error bars. None for a model's paths."""
-        return None
-
-    def labels(self, paths: Index) -> dict[str, Any]:
-        """Return columns that tell the paths apart, such as their start dates."""
-        return {}
-
-    def dates(self, path: int) -> Any:
-        """Return one path's calendar date at every tick, or None where it has none."""
-        return None

@@ -1,10 +1,10 @@
-"""What is known about some paths at an instant, and what things are worth there."""
+"""What is known about some paths at an instant."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,24 +18,37 @@ INTEGRAL = "integral"
 #: The standard Brownian motion that drives the price, as of the latest tick.
 BROWNIAN = "brownian"
 
+# Factors that some markets always have.
+#: The variance a year of the diffusion, where it is stochastic.
+VARIANCE = "variance"
+#: The implied volatility of the day, from a dated series.
+IMPLIED = "implied_volatility"
+
 
 @dataclass(slots=True)
 class State:
-    """Some paths of a block, each at its own time. Nothing changes a state's arrays once it is made."""
+    """The market on some paths of a block, each at its own time. Nothing changes a state's arrays once it is made.
 
+    Arrays have shape (paths,). A `Level` is such an array, or one number where every path has the same.
+    """
+
+    #: Which paths of the block these are, or None for all of them.
     rows: Rows
+    #: Years since the start of the run.
     time: Level
     price: Array
     #: None where prices may be zero or negative.
     log_price: Array | None
+    #: What money paid now is worth at the start of the run.
     discount: Level
+    #: The interest rate and the dividend yield, continuous and yearly.
     rate: Level
     dividend: Level
     #: Whatever else the market tracks: a running minimum, a variance, other prices.
     factors: dict[str, Array] = field(default_factory=dict)
     #: Asks for formulas rather than tables. Set where premiums and strikes are fixed.
     exact: bool = False
-    #: Marks already computed here, shared by the strategies.
+    #: What has been worked out at this state. A key must name everything else that its value depends on.
     memo: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -43,6 +56,7 @@ class State:
 
     @property
     def indices(self) -> Index:
+        """The paths' positions in their block."""
         return np.arange(len(self.price)) if self.rows is None else self.rows
 
     def take(self, where: Index) -> State:
@@ -60,7 +74,7 @@ class State:
         )
 
     def changed(self, **changes: Any) -> State:
-        """Return a copy that remembers no marks."""
+        """Return a copy with some fields changed."""
         return replace(self, **changes)
 
     def repriced(self, price: Array) -> State:
@@ -70,6 +84,16 @@ class State:
             factors[MINIMUM] = np.minimum(factors[MINIMUM], price)
         log_price = None if self.log_price is None else np.log(price)
         return State(self.rows, self.time, price, log_price, self.discount, self.rate, self.dividend, factors)
+
+    def aged(self, years: Level) -> State:
+        """Return the same market a little later, as if every price had stood still."""
+        factors = dict(self.factors)
+        for name in self.factors:
+            kind, _, asset = name.partition(":")
+            if kind == INTEGRAL:
+                factors[name] = factors[name] + years * (factors[f"price:{asset}"] if asset else self.price)
+        discount = self.discount * np.exp(-self.rate * years)
+        return self.changed(time=self.time + years, discount=discount, factors=factors)
 
     def overlaid(self, later: Sequence[State]) -> State:
         """Return this state, whose rows must rise, with some of its paths moved on to their `later` states."""
@@ -86,17 +110,3 @@ class State:
         factors = {name: merge(base, [each.factors[name] for each in later]) for name, base in self.factors.items()}
         merged = {name: merge(getattr(self, name), [getattr(each, name) for each in later]) for name in names}
         return self.changed(factors=factors, **merged)
-
-
-class Marks(NamedTuple):
-    """What one unit of a claim is worth to its holder, in the money of the day."""
-
-    value: Array
-    #: Units of each of the contract's hedges that offset it: the delta, or the LRM ratio under an LRM valuation.
-    ratios: tuple[Level, ...]
-    #: The expected change in value a year from jumps and defaults, where the valuation has any.
-    event_drift: Array | None = None
-    #: The price that spreads are charged on, where that is not `value`: a forward's price.
-    quote: Array | None = None
-    #: In place of `event_drift`, its share of `value`, where that is the same on every path.
-    event_growth: float = 0.0

@@ -1,25 +1,23 @@
-"""What `[market]` and `[pricing]` can be."""
+"""What `[market]` and `[pricing]` can be, and the paths that a market gives."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
-import numpy as np
 from pydantic import Field
 
 from backtest.errors import InputError
 from backtest.market.grid import TimeGrid
-from backtest.market.source import Cohort, PathSet, Source
-from backtest.market.state import State
-from backtest.numerics.compiled import Index, Level
+from backtest.market.origin import Origin
+from backtest.market.source import Source
+from backtest.models.pricing_law import PricingLaw
+from backtest.models.risk_factors import RiskFactors
+from backtest.numerics.compiled import Array, Index
 from backtest.spec import Spec
 from backtest.spec.units import Positive, Rate
-
-if TYPE_CHECKING:
-    from backtest.models.option_pricers import OptionPricer
-    from backtest.pricing.levy import Levy
 
 
 @dataclass(frozen=True)
@@ -34,17 +32,77 @@ class PathRequest:
     pricing: Market | None
 
 
+@dataclass(frozen=True)
+class Cohort:
+    """Consecutive paths that one pricing model marks."""
+
+    paths: range
+    pricing: Model
+
+
+@dataclass(kw_only=True)
+class PathSet(ABC):
+    """All the paths of a study. Any of them can be unrolled, in any company, with the same result."""
+
+    grid: TimeGrid
+    cohorts: list[Cohort]
+    #: The lowest and highest starting price.
+    spots: tuple[float, float]
+    #: How many of the next paths share data with a path. Zero where paths are independent.
+    overlap: int = 0
+    #: Whether the P&L may have an infinite variance, so that means and shortfalls have no standard error.
+    heavy_tailed: bool = False
+    #: How the paths were made, as labelled statements for the report.
+    facts: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    #: The SHA-256 of each data set, by name.
+    data: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        """The number of paths."""
+        return self.cohorts[-1].paths.stop
+
+    @abstractmethod
+    def source(self, paths: Index, factors: frozenset[str]) -> Source:
+        """Start some paths, tracking the optional `factors` that the study reads."""
+
+    @property
+    def simulator(self) -> Model | None:
+        """The model that draws the paths, or None where they come from data."""
+        return None
+
+    def origin(self) -> Origin | None:
+        """Return the real history that the paths were cut from, for their error bars. None for a model's paths."""
+        return None
+
+    def labels(self, paths: Index) -> dict[str, Any]:
+        """Return columns that tell the paths apart, such as their start dates."""
+        return {}
+
+    def dates(self, path: int) -> Any:
+        """Return one path's calendar date at every tick, or None where it has none."""
+        return None
+
+
 class Market(Spec):
-    """Something that gives paths."""
+    """Something that gives paths: a model that simulates them, or data that holds them."""
 
     #: Changes to the words that reports use. `backtest.reporting.wording.WORDS` has the keys.
     words: ClassVar[dict[str, str]] = {}
+    #: Keys that it takes from the market, when it is the pricing model.
+    inherited: ClassVar[tuple[str, ...]] = ()
+    #: Whether another seed gives other paths.
+    drawn: ClassVar[bool] = False
+    #: Whether its prices are those of a real series, so that real dealers once quoted options on them.
+    historical: ClassVar[bool] = False
 
-    @property
-    def word(self) -> str:
-        return self.tag[1] if self.tag else type(self).__name__
+    def as_model(self) -> Model | None:
+        """Return itself if it is a model with parameters, and None if it is data, or a way to fit a model to data."""
+        return None
 
     def path_set(self, request: PathRequest) -> PathSet:
+        """Return all the paths of a study, each with the model that prices on it."""
         raise InputError(f'= "{self.word}" gives no paths. It belongs in [pricing].', "market", "model")
 
     def present(self, pricing: Market | None) -> Model:
@@ -52,18 +110,14 @@ class Market(Spec):
         raise InputError(f'= "{self.word}" gives no paths. It belongs in [pricing].', "market", "model")
 
 
-class Model(Market):
-    """A law for prices, which can both simulate and value. A new one overrides what it supports."""
+class Model(Market, PricingLaw, RiskFactors):
+    """A law for prices, as a set of parameters. It can be the market, the pricing model or a strategy's belief.
 
-    #: Whether the law needs prices above zero.
-    positive: ClassVar[bool] = True
-    #: Whether the asset can be held. If not, hedges trade forwards.
-    storable: ClassVar[bool] = True
-    #: The keys that set its pricing law apart from its real-world one.
-    risk_prices: ClassVar[tuple[str, ...]] = ()
-    #: Whether local risk minimisation means anything under it, so that `price` should say why it has no such value.
-    has_lrm: ClassVar[bool] = True
-    #: Keys that a pricing model takes from the market.
+    Each of its jobs is declared apart: here, its carry and its paths; in `PricingLaw`, what pricers read; in
+    `RiskFactors`, how hedges may bump it; and in `FittedToPrices`, a fit to data. A new model overrides what it supports.
+    """
+
+    drawn = True
     inherited: ClassVar[tuple[str, ...]] = ("spot", "rate", "dividend", "steps_per_year")
 
     spot: Positive = Field(default=100.0, description="The price at the start.")
@@ -76,46 +130,40 @@ class Model(Market):
 
     @property
     def excess_return(self) -> float:
+        """The expected return a year above the interest rate."""
         return 0.0 if self.drift is None else self.drift - self.rate
 
-    def fitted(self) -> dict[str, Any]:
-        """Return the keys that its `fit` gives, if it has one."""
-        return {}
-
-    def kept_keys(self, changing: Collection[str]) -> dict[str, Any]:
-        """What came from a fit is fitted again, so that it follows a change of the model, data or dividend."""
-        fitted = self.fitted() if {"model", "fit", "dividend"}.intersection(changing) else {}
-        fitted.pop("dividend", None)
-        own = super().kept_keys(changing)
-        return {key: value for key, value in own.items() if not _same_numbers(value, fitted.get(key))}
+    def as_model(self) -> Model:
+        return self
 
     def source(self, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> Source:
+        """Start simulating the paths with these numbers, tracking the optional `factors` that the study reads."""
         raise InputError(f'= "{self.word}" gives no paths. It belongs in [pricing].', "market", "model")
 
-    def process(self, lrm: bool, start: float, end: float) -> Levy:
-        """Return the law that values claims between two times, where the log price has independent increments."""
-        what = "local risk minimisation" if lrm else "this contract"
-        raise InputError(f'The model "{self.word}" does not support {what}. Use "gbm", "merton" or "kou".')
-
-    def option_pricer(self, lrm: bool, start: float, expiry: float) -> OptionPricer:
-        """Return what values calls and puts that run between two times."""
-        from backtest.models.option_pricers import levy_pricer
-
-        return levy_pricer(self.process(lrm, start, expiry), round(expiry - start, 9) + 1e-9)
-
-    def jump_growth(self, lrm: bool, time: float) -> float:
-        """Return the growth a year that the valuing measure expects from jumps, as a share of the price."""
+    def jumps_a_year(self) -> float:
+        """Return about how many jumps a path has in a year, which bounds the work of a run."""
         return 0.0
 
-    def total_variance(self, state: State) -> Level:
-        """Return the variance a year of log returns, jumps included."""
-        raise InputError(f'The model "{self.word}" has no volatility of returns.')
+    def tilted_jumps(self, boost: float, tilt: float) -> Model | None:
+        """Return the model to draw from for importance sampling, or None if it has no such form.
 
-    def regime(self, time: float) -> Hashable:
-        """Return something that is equal at two times when the law is the same from both."""
+        Its jumps come `boost` times as often, and a log size z is weighted by exp(`tilt` z).
+        """
         return None
 
+    def calendar_factors(self, dates: Any) -> dict[str, Array]:
+        """Return, for each of some pandas dates, what it needs to know of a window that starts there, such as the season.
+
+        Each name is both a factor of the state and one of the model's own keys.
+        """
+        return {}
+
+    def replay_warnings(self) -> list[str]:
+        """Return its doubts about marking observed prices, which show less than its own paths would."""
+        return []
+
     def warnings(self, lrm: bool = False) -> list[str]:
+        """Return doubts about its parameters or, with `lrm`, about local risk minimisation under them."""
         return []
 
     def data(self) -> dict[str, str]:
@@ -125,13 +173,6 @@ class Model(Market):
     def risk_neutral(self) -> Model:
         """Return the model whose paths have the law that it prices with."""
         return self.model_copy(update={"drift": None})
-
-    def describe_pricing(self) -> str:
-        """Say how the model prices, when it is the market's too."""
-        priced = [key for key in self.risk_prices if getattr(self, key)]
-        if not priced:
-            return "the market's own model, with no premium for the risks that cannot be hedged"
-        return f"the market's own model, with risk priced by {' and '.join(priced)}"
 
     def inheriting(self, **market: Any) -> Model:
         """Return this pricing model with the market's spot, rate and dividend, which it may not contradict."""
@@ -166,17 +207,16 @@ class Model(Market):
         )
 
 
-def _same_numbers(value: Any, other: Any) -> bool:
-    """A number that was saved as a percentage may have lost its last bit."""
-    if value is None or not isinstance(other, float | list):
-        return False
-    return np.shape(value) == np.shape(other) and np.allclose(value, other, rtol=1e-14, atol=0)
-
-
 @dataclass(kw_only=True)
 class Simulation(PathSet):
+    """Paths that a model draws."""
+
     model: Model
     seed: int
+
+    @property
+    def simulator(self) -> Model:
+        return self.model
 
     def source(self, paths: Index, factors: frozenset[str]) -> Source:
         return self.model.source(self.grid, paths, self.seed, factors)

@@ -15,10 +15,9 @@ import numpy as np
 
 from backtest.market.events import Jump, Move
 from backtest.market.grid import TimeGrid
-from backtest.market.source import ModelSource, opening
 from backtest.market.state import BROWNIAN, MINIMUM, State
 from backtest.models.bridged import BridgedMove
-from backtest.models.jump_diffusion import JumpDiffusion
+from backtest.models.source import ModelSource, opening
 from backtest.numerics.compiled import Array, Index, Level, at, kernel, pick
 from backtest.numerics.elementary import exp
 from backtest.numerics.streams import Stream
@@ -117,7 +116,8 @@ class JumpSource(ModelSource):
 
 
 class DiffusionSource(JumpSource):
-    _law: JumpDiffusion
+    """Simulates a `JumpDiffusion`, whose volatility is constant over each step."""
+
     _normals: tuple[int, tuple[Array, Array]] | None = None
 
     def _diffuse(self, tick: int, length: float, start: State, end: State) -> None:

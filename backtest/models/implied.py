@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from backtest.market.state import State
-from backtest.models.base import Model
-from backtest.models.option_pricers import BlackScholesPricer, OptionPricer
-from backtest.numerics.compiled import Level
+from typing import Self
 
-#: The name of the factor that holds it.
-IMPLIED = "implied_volatility"
+import numpy as np
+
+from backtest.market.state import IMPLIED, State
+from backtest.models.base import Model
+from backtest.models.risk_factors import Bumped, PriceShocks, Worth
+from backtest.numerics.compiled import Array, Level
 
 
 class ImpliedVolatility(Model):
@@ -16,8 +17,12 @@ class ImpliedVolatility(Model):
 
     tag = ("model", "implied")
 
-    def option_pricer(self, lrm: bool, start: float, expiry: float) -> OptionPricer:
-        return BlackScholesPricer(IMPLIED)
-
     def total_variance(self, state: State) -> Level:
         return state.factors[IMPLIED] ** 2
+
+    def bump_volatility(self, state: State, size: float) -> Bumped[Self]:
+        volatility = np.maximum(state.factors[IMPLIED] + size, 0.0)
+        return Bumped(state.changed(factors=state.factors | {IMPLIED: volatility}), self, volatility)
+
+    def exposures(self, state: State, time: float, years: Level, worth: Worth) -> Array:
+        return np.stack(PriceShocks(state, worth, years).diffusion(self.total_variance(state)), axis=1)

@@ -30,7 +30,7 @@ class Kou(JumpDiffusion):
     def jump_sizes(self, first: Array, second: Array) -> Array:
         return np.log(first) * np.where(second < self.up_probability, -1 / self.up_rate, 1 / self.down_rate)
 
-    def tilted(self, boost: float, tilt: float) -> dict[str, float]:
+    def tilted_keys(self, boost: float, tilt: float) -> dict[str, float]:
         up_rate, down_rate = self.up_rate - tilt, self.down_rate + tilt
         if up_rate <= 1 or down_rate <= 0:
             raise InputError(f"= {tilt:g} must be between {-self.down_rate:g} and {self.up_rate - 1:g}.", "jump_tilt")

@@ -7,10 +7,8 @@ from typing import Literal
 from pydantic import Field
 
 from backtest.errors import InputError
-from backtest.market.state import State
 from backtest.models.jump_diffusion import MAX_INTENSITY, JumpDiffusion
-from backtest.models.option_pricers import Leg, OptionPricer
-from backtest.numerics.compiled import Array, Level
+from backtest.numerics.compiled import Array
 from backtest.pricing.levy import Levy, NormalJumps
 from backtest.spec import Spec
 from backtest.spec.units import NonNegative, Number, Volatility
@@ -42,7 +40,7 @@ class Merton(WithNormalJumps, JumpDiffusion):
         description="For `price` only: condition on the jumps to maturity. A stress view, not a fair price.",
     )
 
-    def tilted(self, boost: float, tilt: float) -> dict[str, float]:
+    def tilted_keys(self, boost: float, tilt: float) -> dict[str, float]:
         return {"jump_intensity": boost * self.jump_intensity, "jump_mean": self.jump_mean + tilt * self.jump_sd**2}
 
     def process(self, lrm: bool, start: float, end: float) -> Levy:
@@ -50,27 +48,9 @@ class Merton(WithNormalJumps, JumpDiffusion):
             raise self.conditioned()
         return super().process(lrm, start, end)
 
-    def option_pricer(self, lrm: bool, start: float, expiry: float) -> OptionPricer:
-        return super().option_pricer(lrm, start, expiry) if lrm or self.jump_count == "any" else _Conditioned(self)
-
     def conditioned(self) -> InputError:
+        """Return the refusal for any use of `jump_count` but a price at the start."""
         return InputError(
             f'jump_count = "{self.jump_count}" only prices calls, puts and sums of them at the start.'
             " Leave it out to run a hedge."
         )
-
-
-class _Conditioned(OptionPricer):
-    def __init__(self, model: Merton) -> None:
-        self._model = model
-
-    def add(self, value: Array, ratio: Array, drift: Array | None, leg: Leg, state: State, left: Level) -> None:
-        from backtest.pricing.merton import merton
-
-        model = self._model
-        if not state.exact:
-            raise model.conditioned()
-        law = model.volatility, NormalJumps(model.jump_intensity, model.jump_mean, model.jump_sd)
-        greeks = merton(leg.sign, state.price, leg.strike, left, *law, state.rate, state.dividend, model.jump_count)
-        value += leg.units * greeks.value
-        ratio += leg.units * greeks.delta

@@ -7,15 +7,27 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 from backtest.models.base import Model
-from backtest.models.option_pricers import OptionPricer
+from backtest.models.options import OPTION_PRICERS
+from backtest.models.options.base import OptionPricer
+from backtest.models.options.leg import Leg
 
 T = TypeVar("T")
 
 
 class Valuation:
-    """A model's prices or, with `lrm`, its locally risk-minimising values and ratios.
+    """A model's prices and deltas or, with `lrm`, its locally risk-minimising values and hedge ratios.
 
-    One is made for a study and shared by its blocks, so whatever it builds is built once.
+    A strategy gets one from `Setting.valuation`, and passes it to `View.under` or `View.ratio`. One is made for a study
+    and shared by its blocks, so whatever it builds is built once.
+
+    >>> import backtest as bt
+    >>> class Cautious(bt.Strategy):
+    ...     def target(self, now):
+    ...         high_volatility = now.setting.valuation(bt.GBM(volatility="40%"))
+    ...         return now.under(high_volatility).delta
+    >>> study = bt.Study(market=bt.GBM(volatility="20%"), contract=bt.Call(strike=100, maturity="1m"), paths=10)
+    >>> bt.run(study.replace(strategy=Cautious())).strategies
+    ['Cautious']
     """
 
     def __init__(self, model: Model, lrm: bool = False) -> None:
@@ -24,7 +36,13 @@ class Valuation:
         self._built: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
 
+    @property
+    def excess_return(self) -> float:
+        """The expected return a year above the interest rate, as its model believes it."""
+        return self.model.excess_return
+
     def once(self, key: Hashable, build: Callable[[], T]) -> T:
+        """Return what `build` gives, calling it only the first time that this key is asked for in the study."""
         if key not in self._built:
             with self._lock:
                 if key not in self._built:
@@ -32,9 +50,26 @@ class Valuation:
         return self._built[key]
 
     def options(self, start: float, expiry: float) -> OptionPricer:
-        return self.once((start, expiry), lambda: self.model.option_pricer(self.lrm, start, expiry))
+        """Return what values calls and puts that run between two times, in years."""
+        make = OPTION_PRICERS.find(Leg, type(self.model))
+        assert make is not None
+        return self.once((start, expiry), lambda: make(self.model, self.lrm, start, expiry))
+
+    def with_model(self, model: Model) -> Valuation:
+        """Return the same way of valuing under a variant of its model, such as one with a bumped volatility."""
+        if model is self.model:
+            return self
+        # In a tuple, so that its doubts, which are not the study's, stay out of `warnings`.
+        return self.once(model, lambda: (Valuation(model, self.lrm),))[0]
 
     def warnings(self) -> list[str]:
         """Return the model's doubts, and those of the tables built so far."""
-        doubts = [warning for built in self._built.values() for warning in getattr(built, "warnings", ())]
+        doubts = [warning for built in list(self._built.values()) for warning in getattr(built, "warnings", ())]
         return self.model.warnings(self.lrm) + doubts
+
+
+class Valuations(dict[tuple[Model, bool], Valuation]):
+    """One valuation for each (model, lrm) of a study, made when it is first asked for."""
+
+    def __missing__(self, key: tuple[Model, bool]) -> Valuation:
+        return self.setdefault(key, Valuation(*key))

@@ -63,6 +63,11 @@ class Jumps(ABC):
         """Return the integral of e^(wz) nu(dz) over z > level if `side` is +1, and over z < level if it is -1."""
 
     @property
+    def nodes(self) -> tuple[Array, Array]:
+        """Log jump sizes and their yearly intensities, spaced closely enough to see the kinks of payoffs."""
+        raise InputError('Only the jumps of "merton", "kou" and "bates" can be hedged by least squares.')
+
+    @property
     @abstractmethod
     def cumulants(self) -> tuple[float, float]:
         """The integrals of z and z^2 against nu: what jumps add to the mean and variance of a year's log return."""
@@ -107,6 +112,13 @@ class NormalJumps(Jumps):
         gap = side * (self.mean + w * self.sd**2 - np.asarray(level, dtype=float))
         share = ndtr(gap / self.sd) if self.sd > 0 else gap > 0
         return self.moment(w) * share
+
+    @cached_property
+    def nodes(self) -> tuple[Array, Array]:
+        """Fifteen equally spaced log sizes, and their yearly intensities."""
+        points = np.linspace(-4.5, 4.5, 15) if self.sd else np.zeros(1)
+        weights = np.exp(-(points**2) / 2)
+        return self.mean + self.sd * points, self.intensity * weights / weights.sum()
 
     @property
     def cumulants(self) -> tuple[float, float]:
@@ -197,6 +209,25 @@ class DoubleExponentialJumps(Jumps):
                 share = -np.expm1(decay * np.minimum(edge, 0))
             total = total + intensity * rate / decay * share
         return total
+
+    @cached_property
+    def nodes(self) -> tuple[Array, Array]:
+        """Ten log sizes on each side, by Gauss-Legendre in the root of the size, and their yearly intensities."""
+        if not self.has_finite_variance:
+            raise InputError(
+                f"With up_rate = {self.up_rate:g} the variance of the price is infinite. Give more than 2."
+            )
+        points, weights = np.polynomial.legendre.leggauss(10)
+        points, sizes, intensities = (points + 1) / 2, [], []
+        # Squared gains grow like e^(2z), so the upward tail matters for longer.
+        sides = (1, self.up_intensity, self.up_rate, 2), (-1, self.down_intensity, self.down_rate, 0)
+        for way, intensity, decay, growth in sides:
+            if intensity:
+                size = min(12 / (decay - growth), 50) * points**2
+                density = weights * points * np.exp(-decay * size)
+                sizes.append(way * size)
+                intensities.append(intensity * density / density.sum())
+        return np.concatenate(sizes), np.concatenate(intensities)
 
     @property
     def cumulants(self) -> tuple[float, float]:

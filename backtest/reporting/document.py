@@ -4,10 +4,11 @@ from backtest.reporting.content import Document
 from backtest.reporting.finding import finding
 from backtest.reporting.sections import SECTIONS
 from backtest.results.result import Result
+from backtest.spec.registry import load
 
 
 def document(result: Result) -> Document:
     """Return the whole report of some results, as content that HTML, a workbook or the terminal can then show."""
     summary = result.summary
-    sections = [section for build in SECTIONS if (section := build(result))]
+    sections = [section for name in SECTIONS if (section := load(name)(result))]
     return Document(summary["title"], summary["description"], finding(result), summary["warnings"], sections)

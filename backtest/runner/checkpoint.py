@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from backtest.engine.block import BlockResult
+from backtest.engine.plan import RunPlan
 from backtest.engine.recorder import Exposure, ProcessRecord
-from backtest.engine.setting import RunPlan
 from backtest.errors import InputError, ResourceError
 from backtest.results import storage
 from backtest.results.folders import checkpoint_folder

@@ -16,7 +16,7 @@ from typing import Any
 from uuid import uuid4
 
 from backtest.engine.block import BlockResult
-from backtest.engine.setting import RunPlan
+from backtest.engine.plan import RunPlan
 from backtest.errors import InputError, ResourceError
 from backtest.runner.parcel import Parcel, minor_version, mismatch, software
 from backtest.runner.threads import Progress, Task, run_task

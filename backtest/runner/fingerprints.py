@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from pathlib import Path
 
-from backtest.engine.setting import RunPlan
+from backtest.engine.plan import RunPlan
 from backtest.spec.files import by_name
 from backtest.study.plugins import ORIGINS, modules_behind
 

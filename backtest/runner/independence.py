@@ -14,7 +14,7 @@ from itertools import count
 import numpy as np
 from pydantic import ValidationError
 
-from backtest.engine.setting import RunPlan
+from backtest.engine.plan import RunPlan
 from backtest.engine.strategy import Strategy
 from backtest.errors import InputError
 from backtest.numerics.compiled import Array

@@ -10,8 +10,9 @@ from dataclasses import dataclass, field, replace
 from types import CodeType, ModuleType
 from typing import Any
 
-from backtest.engine.setting import RunPlan, Valuations
+from backtest.engine.plan import RunPlan
 from backtest.errors import InputError, ResourceError
+from backtest.models.valuation import Valuations
 from backtest.runner.versions import code_digest, versions
 from backtest.study.own_modules import own_modules, provide
 from backtest.study.plugins import ORIGINS, load_class, modules_behind

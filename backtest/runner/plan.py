@@ -7,29 +7,30 @@ from dataclasses import replace
 import numpy as np
 
 from backtest.engine.block import Block
-from backtest.engine.setting import RunPlan
+from backtest.engine.plan import RunPlan
 from backtest.errors import InputError
 from backtest.models.base import PathRequest
 from backtest.study.study import Study
 
 
 def draft_plan(study: Study) -> RunPlan:
+    """Return a study's plan, without the discounts of credit-adjusted quotes, which `plan_run` adds."""
     dates = [date for contract in study.contract for date in contract.dates()]
     paths = study.market.path_set(PathRequest(dates, study.paths, study.seed, study.pricing))
     try:
         study.sampling.check(paths)
     except InputError as error:
         raise error.under("sampling") from None
-    parties = study.counterparty, study.provider
-    return RunPlan(paths, study.contract, study.strategy, study.costs, study.seed, *parties, study.sampling)
-
-
-def plan_run(study: Study) -> RunPlan:
-    """Return the plan of a run, with the discounts of credit-adjusted quotes worked out."""
-    from backtest.runner.credit.prices import rebates
-
-    plan = draft_plan(study)
-    return replace(plan, rebates=rebates(study, plan))
+    return RunPlan(
+        paths=paths,
+        contracts=study.contract,
+        strategies=study.strategy,
+        costs=study.costs,
+        seed=study.seed,
+        counterparties=study.counterparty,
+        provider=study.provider,
+        sampling=study.sampling,
+    )
 
 
 def one_path(plan: RunPlan, path: int = 0, journal: bool = False) -> Block:

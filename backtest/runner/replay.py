@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from backtest.engine.ledger import PARTS
-from backtest.engine.setting import RunPlan
+from backtest.engine.plan import RunPlan
 from backtest.runner.plan import one_path
 
 _EVENT_FIGURES = ("price", "units", "position", "mid", "fill", "fee", "trading_cost", "amount", "cash", "pnl")

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from backtest.engine.block import BlockResult
-from backtest.engine.setting import RunPlan
+from backtest.engine.plan import RunPlan
 from backtest.errors import InputError, ResourceError
 from backtest.numerics.compiled import Array
 from backtest.results.path_table import PathTable, column_name
@@ -123,7 +123,7 @@ class Runner:
 
     def _simulate(self, plan: RunPlan, label: str, table: PathTable) -> Outcome:
         block = rehearse(plan)
-        size = float(np.max(block.setting.book.size() * np.abs(block.state.price)) + np.max(np.abs(block.premium)))
+        size = float(np.max(block.setting.book.size * np.abs(block.state.price)) + np.max(np.abs(block.premium)))
         processes = {strategy.name: ProcessSummary() for strategy in plan.strategies}
         is_long = len(threads.tasks(plan)) > _FEW_BLOCKS
         resumed = False

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backtest.engine.block import Block, BlockResult
-from backtest.engine.setting import RunPlan
+from backtest.engine.plan import RunPlan
 
 #: Large enough that kernels, not Python, take the time; small enough that a block's arrays stay in cache.
 BLOCK_PATHS = 50_000

@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import difflib
+import inspect
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from backtest.errors import InputError
+from backtest.spec.help import signature, with_parameters
 from backtest.spec.units import Deliberate
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
 
 MAX_TABLES = 200
 
@@ -24,29 +31,52 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def refuse_unknown(keys: Iterable[str], known: Collection[str]) -> None:
+    """Refuse the first key that is not known, and offer the nearest one that is."""
     for key in keys:
         if key not in known:
             raise InputError(f"is not a known key. {suggest(key, known)}", key)
 
 
 def refuse_many(tables: Collection[Any], *key: str) -> None:
+    """Refuse more tables under one key than a study file should hold."""
     if len(tables) > MAX_TABLES:
         raise InputError(f"has {len(tables):,} tables, and the limit is {MAX_TABLES}.", *key)
 
 
 def _holds_tables(value: Any) -> bool:
-    items = value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
-    return any(isinstance(item, Mapping | Spec) for item in items)
+    if isinstance(value, dict):
+        value = list(value.values())
+    return isinstance(value, list | tuple) and any(isinstance(item, Mapping | Spec) for item in value)
 
 
 def show(value: Any) -> str:
     """Spell a value as a study file would, cut short if it is long."""
-    text = f'"{value}"' if isinstance(value, str) else str(value).lower() if isinstance(value, bool) else str(value)
+    text = str(value)
+    if isinstance(value, str):
+        text = f'"{value}"'
+    elif isinstance(value, bool):
+        text = text.lower()
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
-class Spec(BaseModel):
-    """A frozen set of named parameters, checked when it is made."""
+class _SpecClass(ModelMetaclass):
+    """Lets `help` and notebooks show a class's declared parameters, where they would show only `**keys`."""
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        return signature(cls.model_fields)  # type: ignore[attr-defined]
+
+    @__signature__.setter
+    def __signature__(cls, generated: Any) -> None:
+        """Ignore pydantic's own, which it makes only once the class has been used."""
+
+
+class Spec(BaseModel, metaclass=_SpecClass):
+    """A frozen set of named parameters, checked when it is made.
+
+    Each annotated attribute is a keyword in Python, a key in a study file and a row of the reference page. A subclass
+    that must rewrite its keys overrides `prepare_keys`, and one that checks them together overrides `model_post_init`.
+    """
 
     model_config = ConfigDict(
         frozen=True,
@@ -60,11 +90,20 @@ class Spec(BaseModel):
     #: The key and the word that choose this class in a study file, such as ("kind", "call").
     tag: ClassVar[tuple[str, str] | None] = None
 
+    #: The docstring as it was written. `__doc__` has a list of the parameters added.
+    about: ClassVar[str] = ""
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         cls.tag = cls.__dict__.get("tag")  # a user's subclass is not the thing that its parent's word names
 
-    def __init__(self, /, **keys: Any) -> None:
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        cls.about = inspect.cleandoc(cls.__dict__.get("__doc__") or "")
+        cls.__doc__ = with_parameters(cls.about, cls.model_fields)
+
+    def __init__(self, /, **given: Any) -> None:
+        keys = self.prepare_keys(dict(given))
         refuse_unknown(keys, type(self).model_fields)
         for key, value in keys.items():
             if _holds_tables(value):
@@ -74,6 +113,20 @@ class Spec(BaseModel):
         except ValidationError as error:
             raise _explain(error.errors()[0], type(self)) from None
         self.model_fields_set.intersection_update(keys)
+        self.note_given(given)
+
+    @classmethod
+    def prepare_keys(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        """Return the keys to validate, from those that the user gave: with a preset or a fit filled in, say."""
+        return keys
+
+    def note_given(self, given: Mapping[str, Any]) -> None:
+        """Finish a new object that needs to know what the user wrote, before `prepare_keys` rewrote it."""
+
+    @property
+    def word(self) -> str:
+        """The word that names it in a study file, such as "merton", or else its class's name."""
+        return self.tag[1] if self.tag else type(self).__name__
 
     @classmethod
     def implied_keys(cls, keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -111,6 +164,7 @@ class Spec(BaseModel):
         return {key: getattr(self, key) for key in self.model_fields_set}
 
     def is_default(self, key: str) -> bool:
+        """Return whether a parameter has its default value, whether or not the user wrote it out."""
         value = getattr(self, key)
         return not _is_data(value) and value == type(self).model_fields[key].get_default(call_default_factory=True)
 

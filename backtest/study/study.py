@@ -17,16 +17,17 @@ from backtest.engine.sampling import Sampling
 from backtest.engine.strategy import Strategy
 from backtest.errors import InputError
 from backtest.models import MARKETS
-from backtest.models.base import Market, Model
-from backtest.products.rider.request import Rider
+from backtest.models.base import Market
 from backtest.spec import Spec, suggest
 from backtest.spec.base import refuse_many
 from backtest.spec.units import Count, Whole
+from backtest.study.extension import Extension, ExtensionTable
 from backtest.study.plugins import ORIGINS, strategies
 from backtest.study.requests.searches import ReverseStress, Solve, SweepGrid, Tune, read_grid
 from backtest.study.requests.stress import Stress, spelled_out
 
 MAX_PATHS = 2_000_000_000
+_RIDER = Field(default=None, description="For a collar: the choice of its cap, and its projection.")
 
 
 def one_or_more(parse: Callable[[Any], Any]) -> PlainValidator:
@@ -48,7 +49,19 @@ def one_or_more(parse: Callable[[Any], Any]) -> PlainValidator:
 
 
 class Study(Spec):
-    """What to simulate or replay, what is owed, and the hedges to compare. Any part may be an object or its table."""
+    """What to simulate or replay, what is owed, and the hedges to compare. Any part may be an object or its table.
+
+    It is frozen, and checked when it is made. `run` and `price` take it, and `replace` makes a variant.
+
+    >>> import backtest as bt
+    >>> study = bt.Study(
+    ...     market=bt.GBM(volatility="20%"),
+    ...     contract={"kind": "put", "strike": 100, "maturity": "1m"},
+    ...     strategy=[{"kind": "none"}, {"kind": "delta"}],
+    ... )
+    >>> bt.run(study.replace(paths=100)).strategies
+    ['none', 'delta']
+    """
 
     title: str = Field(default="Hedging study", description="The heading of the report.")
     description: str = Field(default="", description="A sentence or two under it.")
@@ -83,7 +96,7 @@ class Study(Spec):
     solve: Annotated[tuple[Solve, ...], one_or_more(Solve.parse)] = Field(
         default=(), description="A key to solve for, or several [[solve]], each on its own."
     )
-    rider: Rider | None = Field(default=None, description="For a collar: the choice of its cap, and its projection.")
+    rider: Annotated[Extension | None, ExtensionTable("products.rider.request:Rider")] = _RIDER
 
     #: The file or bundled scenario that it was read from.
     _source: str = PrivateAttr("")
@@ -91,8 +104,8 @@ class Study(Spec):
     def model_post_init(self, context: Any) -> None:
         if not self.contract:
             raise InputError("is empty. Give at least one.", "contract")
-        if self.rider:
-            self.rider.collar(self.contract)
+        for extension in self.extensions():
+            extension.check(self.contract)
         if self.sampling.weighted and (self.stress or self.reverse_stress):
             raise InputError(
                 ": importance sampling cannot be used with stresses, which would change the weights.", "sampling"
@@ -113,7 +126,12 @@ class Study(Spec):
                         "is a name that results keep for another use. Rename it.", "counterparty", reserved
                     )
 
+    def extensions(self) -> list[Extension]:
+        """Return the tables of product lines that it has, such as `[rider]`."""
+        return [value for _, value in self if isinstance(value, Extension)]
+
     def replace(self, **changes: Any) -> Study:
+        """Return a copy with some of its top-level keys changed, checked again."""
         changed = super().replace(**changes)
         changed._source = self._source
         return changed
@@ -121,8 +139,8 @@ class Study(Spec):
     def to_table(self) -> dict[str, Any]:
         """Return the study with its defaults filled in. It can be read back, unless it holds objects from Python."""
         table = super().to_table()
-        if isinstance(self.pricing, Model):
-            unset = {key for key in self.pricing.inherited if key not in self.pricing.model_fields_set}
+        if self.pricing is not None:
+            unset = set(self.pricing.inherited) - self.pricing.model_fields_set
             table["pricing"] = {key: value for key, value in table["pricing"].items() if key not in unset}
         for strategy, own in zip(self.strategy, table["strategy"], strict=True):
             if origin := ORIGINS.get(type(strategy)):

@@ -7,7 +7,7 @@ from studies import CALL, DELTA, LRM, MERTON, study
 import backtest as bt
 from backtest.results.comparison import COMPARED, difference
 from backtest.results.statistics import Design, Sample
-from backtest.runner.plan import plan_run
+from backtest.runner.prepare import plan_run
 from backtest.runner.simulation import Runner
 
 REPEATS, PATHS = 400, 2_000

@@ -27,7 +27,6 @@ HISTORY = {"model": "history", "file": "sample:sp500", "spot": 100}
         ({"market": {"spot": 2}}, {}, "give a `jump`"),
         ({"catastrophe": 5}, {}, "needs a market with insured losses"),
         ({"default": "bank"}, {}, r"needs a \[counterparty\] table"),
-        ({"rate": 0.05}, {"contract": BARRIER}, "grid made for one rate"),
         ({"then": [{"after": "1m", "correlation": 0.5}]}, {}, r"then\[1\].correlation"),
         ({"library": "crash-1978"}, {}, 'Did you mean "crash-1987"'),
         ({"history": {"file": "absent.csv"}}, {}, "absent.csv.*history: there is no such file"),

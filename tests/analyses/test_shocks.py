@@ -12,7 +12,7 @@ from studies import CALL, DELTA, GBM, LRM, MERTON, NONE, STATIC, run, study
 
 import backtest as bt
 from backtest.analyses.stress.script import ScheduledStress
-from backtest.runner.plan import plan_run
+from backtest.runner.prepare import plan_run
 from backtest.runner.simulation import Runner
 from backtest.study.requests.stress import Stress
 

@@ -57,7 +57,8 @@ def test_one_path_at_a_negative_rate_is_sold_at_the_price(name):
 
 
 def test_a_stress_of_rates_revalues_the_periods_to_come():
-    from backtest.runner.plan import one_path, plan_run
+    from backtest.runner.plan import one_path
+    from backtest.runner.prepare import plan_run
 
     def collar(rate):
         def call(strike):
@@ -69,7 +70,7 @@ def test_a_stress_of_rates_revalues_the_periods_to_come():
 
     setting = one_path(plan_run(bt.load_study(study(GBM, COLLAR | {"reset": 1, "maturity": 10})))).setting
     for rate in (0.03, 0.06, 0.03):
-        marks = setting.book.marks(setting.desk.opening.changed(rate=rate), setting.pricing)
+        marks = setting.desk.marker.marks(setting.book, setting.desk.opening.changed(rate=rate), setting.pricing)
         assert marks.value[0] == pytest.approx(collar(rate), rel=1e-6)
 
 

@@ -17,6 +17,7 @@ from backtest.contracts import CONTRACTS
 from backtest.credit.rules import RULES
 from backtest.models import MARKETS
 from backtest.spec import Spec
+from backtest.study.extension import ExtensionTable
 from backtest.study.plugins import strategies
 
 RECORD = Path(__file__).with_name("surface.txt")
@@ -67,7 +68,8 @@ def keys_of(name, table, above=()):
         yield place
         if plain:
             yield f"{place} defaults to {json.dumps(field.default)}"
-        for part in parts(field.annotation):
+        of_products = [mark.kind for mark in field.metadata if isinstance(mark, ExtensionTable)]
+        for part in of_products or parts(field.annotation):
             if typing.get_origin(part) is typing.Literal:
                 yield from (f"{place} takes {json.dumps(word)}" for word in part.__args__)
             elif (

@@ -17,7 +17,7 @@ from backtest.reporting.sheets import _with_errors
 from backtest.reporting.terminal import print_table
 from backtest.results.coverage import era_error
 from backtest.results.statistics import Design, Sample
-from backtest.runner.plan import plan_run
+from backtest.runner.prepare import plan_run
 
 #: 90%, less two standard errors of 150 repeats.
 LEAST = 0.85

@@ -30,7 +30,7 @@ def test_the_position_fades_past_the_limit_and_rests_where_the_option_has_no_gam
 
 def test_an_option_that_expires_is_replaced_at_the_price_of_the_day():
     option = {"kind": "call", "maturity": 0.26}  # three monthly steps
-    seen = decisions(DeltaGamma, {"option": option}, GBM, CALL, look=lambda now: now.of_instrument(1).delta)
+    seen = decisions(DeltaGamma, {"option": option}, GBM, CALL, look=lambda now: now.instrument(1).delta)
     for step, each in enumerate(seen):
         strike, left = seen[step - step % 3].price, (3 - step % 3) / 12
         assert each.extra == pytest.approx(greeks(each.price, strike, left, 0.2)[0])

@@ -15,7 +15,7 @@ BOTH = [LRM, {"kind": "mean-variance"}]
 def test_it_adds_to_lrm_a_share_of_the_gap_between_value_and_wealth():
     def look(now):
         lrm = now.setting.valuation(lrm=True)
-        return now.value_under(lrm), now.ratio(lrm)
+        return now.under(lrm).value, now.ratio(lrm)
 
     variance = 0.04 + 0.5 * (math.exp(-0.4 + 0.02) - 2 * math.exp(-0.2 + 0.005) + 1)
     seen = decisions(MeanVariance, {}, MARKET, CALL | {"premium": 20}, look)

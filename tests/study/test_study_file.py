@@ -13,7 +13,8 @@ from pydantic import TypeAdapter
 from studies import BUFFER, CALL, DELTA, GBM, KOU, MERTON, STATIC, study
 
 import backtest as bt
-from backtest.runner.plan import plan_run, rehearse
+from backtest.runner.plan import rehearse
+from backtest.runner.prepare import plan_run
 from backtest.spec import Spec
 
 TEXT = """title = "Café"

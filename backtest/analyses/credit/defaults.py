@@ -3,7 +3,6 @@
 import numpy as np
 
 from backtest.analyses.findings import Findings
-from backtest.contracts.defaultable import PathClaim
 from backtest.credit.parties import PROVIDER
 from backtest.results.processes import stacked
 from backtest.results.summary import summarise_default
@@ -28,10 +27,11 @@ def _add_surfaces(findings: Findings) -> None:
     """Tabulate value and hedge over time and price, and at the start over price and minimum."""
     block = one_path(findings.plan)
     claim, spot, rule = block.setting.book.entries[0].claim, float(block.state.price[0]), findings.study.contract[0]
-    if not isinstance(claim, PathClaim):
-        return
     marked = [account for account in block.accounts if account.marking.lrm] or block.accounts
     valuation = marked[0].marking
+    pricer = block.setting.desk.marker.pricer(claim, valuation)
+    if not pricer.has_profile:
+        return
     reach = min(2.5 * float(np.sqrt(np.max(valuation.model.total_variance(block.state)) * claim.expiry)), 1.0) or 0.2
     barrier = getattr(getattr(rule, "default", None), "barrier", None) or 0.0
     prices = np.linspace(min(max(spot * np.exp(-reach), barrier), spot), spot * np.exp(0.7 * reach), 61)
@@ -43,7 +43,7 @@ def _add_surfaces(findings: Findings) -> None:
         views.append(("minimum", np.zeros(possible.sum()), price[possible], minimum[possible]))
     pieces = []
     for view, time, price, minimum in views:
-        value, ratio, _ = claim.surface(valuation).marks(time, price, minimum)
+        value, ratio = pricer.profile(time, price, minimum)
         place = {"against": [view] * len(time), "time": time, "price": price, "minimum": minimum}
         pieces.append(place | {"value": value, "ratio": ratio})
-    findings.tables["surfaces"] = stacked({marked[0].strategy.name: pieces})
+    findings.tables["surfaces"] = stacked({marked[0].name: pieces})

@@ -7,12 +7,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from backtest.engine.setting import RunPlan
+from backtest.engine.plan import RunPlan
 from backtest.errors import InputError
-from backtest.history.bootstrap import Bootstrap
-from backtest.models.base import Model
-from backtest.runner.credit.prices import rebates
-from backtest.runner.plan import plan_run
+from backtest.runner.credit.rebates import rebates
+from backtest.runner.prepare import plan_run
 from backtest.spec.base import show
 from backtest.study.requests.keys import changed, steps, value_at
 from backtest.study.study import Study
@@ -58,7 +56,7 @@ def is_whole(study: Study, key: str) -> bool:
 
 def is_drawn(study: Study) -> bool:
     """Whether another seed gives other paths."""
-    return isinstance(study.market, Model | Bootstrap)
+    return study.market.drawn
 
 
 def differences(study: Study, base: Study) -> set[str]:

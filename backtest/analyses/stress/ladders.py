@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from backtest.analyses.stress.script import ScheduledStress
-from backtest.engine.setting import RunPlan
+from backtest.engine.plan import RunPlan
 from backtest.errors import InputError
 from backtest.study.requests.searches import ReverseStress
 from backtest.study.requests.stress import Stress

@@ -11,7 +11,7 @@ from backtest.analyses.findings import Findings
 from backtest.analyses.search.root import Trial, crossing, read
 from backtest.analyses.search.variants import is_drawn, plan_like
 from backtest.analyses.stress.ladders import ladders, shocked
-from backtest.engine.setting import RunPlan
+from backtest.engine.plan import RunPlan
 from backtest.results.summary import with_error
 from backtest.results.words import MEASURE_NAMES, measured, quoted
 from backtest.study.requests.searches import ReverseStress

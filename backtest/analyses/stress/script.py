@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from backtest.contracts.base import percent, years
-from backtest.contracts.defaultable import PathClaim
-from backtest.engine.setting import RunPlan, Setting
+from backtest.engine.plan import RunPlan
 from backtest.engine.stress import SPREADS, Blow, Change, Changer, Script
 from backtest.errors import InputError
 from backtest.market.grid import INSTANT
 from backtest.market.source import Source
 from backtest.spec import suggest
 from backtest.spec.units import Deliberate
+from backtest.spec.wording import percent, years
 from backtest.study.requests.stress import ALL, LASTING, Relative, Shock, Stress, Stretch
 
 _CARRY = ("rate", "dividend")
@@ -49,7 +48,7 @@ class ScheduledStress:
                 " change nothing. Give an earlier time.",
                 "at",
             )
-        self.time = float(self._grid.times[self._tick_before(start)])
+        self.time = float(self._grid.times[self._grid.tick_before(start)])
         self._add(stress, start)
         for number, shock in enumerate(stress.then):
             try:
@@ -77,9 +76,6 @@ class ScheduledStress:
     def _positive(self) -> bool:
         return self._source().state.log_price is not None
 
-    def _tick_before(self, time: float) -> int:
-        return int(np.searchsorted(self._grid.times, time + INSTANT)) - 1
-
     @contextmanager
     def _trying(self, *key: str) -> Iterator[None]:
         try:
@@ -90,7 +86,7 @@ class ScheduledStress:
             self.left_out[key[-1]] = f"{key[-1]} {error.problem}"
 
     def _add(self, shock: Shock, time: float) -> None:
-        grid, tick = self._grid, self._tick_before(time)
+        grid, tick = self._grid, self._grid.tick_before(time)
         if tick >= grid.last:
             self._too_late.append(time)
             return
@@ -145,7 +141,7 @@ class ScheduledStress:
         return f"{' and '.join(names)} {'defaults' if len(names) == 1 else 'default'}"
 
     def _halt(self, length: float, tick: int) -> str:
-        end = self._tick_before(self._grid.times[tick] + length)
+        end = self._grid.tick_before(self._grid.times[tick] + length)
         if length and end == tick:
             self.notes.append("The halt ends before the next step, so it stops no trade.")
         self.script = replace(self.script, halts=(*self.script.halts, (tick, end)))
@@ -209,12 +205,6 @@ class ScheduledStress:
                 self.notes.append(f"costs.{change.key} is zero, and so is any multiple of it.")
             return
         source = self._source()
-        if change.key in _CARRY:
-            book = Setting(self._base, self._base.paths.cohorts[0].pricing, source.state.changed(exact=True)).book
-            if any(isinstance(entry.claim, PathClaim) for entry in book.entries):
-                raise InputError(
-                    "cannot be changed, as the contract is valued on a grid made for one rate and dividend."
-                )
         if change.key == "volatility" and change.how == "level":
             _refuse_slip(change.amount, self._positive)
         script = replace(self.script, changes=(*self.script.changes, change))

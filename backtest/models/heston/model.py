@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
+import math
+from typing import Self
 
+import numpy as np
 from pydantic import Field
 
 from backtest.errors import InputError
 from backtest.market.grid import TimeGrid
 from backtest.market.source import Source
-from backtest.market.state import State
+from backtest.market.state import VARIANCE, State
 from backtest.models.base import Market, Model
-from backtest.numerics.compiled import Index, Level
+from backtest.models.heston.source import HestonSource
+from backtest.models.risk_factors import Bumped, PriceShocks, Worth
+from backtest.numerics.compiled import Array, Index, Level
+from backtest.pricing.levy import Jumps, Levy
 from backtest.spec.units import NonNegative, Number, Positive
 
-if TYPE_CHECKING:
-    from backtest.models.option_pricers import OptionPricer
-    from backtest.pricing.levy import Jumps, Levy
-
-#: The name of the factor that holds the diffusion's variance.
-VARIANCE = "variance"
 #: A variance above this, a volatility of 150%, is more likely a slip than meant.
 _DOUBTFUL = 2.25
 
@@ -52,8 +50,6 @@ class Heston(Model):
         return self
 
     def source(self, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> Source:
-        from backtest.models.heston.source import HestonSource
-
         return HestonSource(self, grid, paths, seed, factors)
 
     def present(self, pricing: Market | None) -> Model:
@@ -64,7 +60,7 @@ class Heston(Model):
             raise InputError("comes from [market], and differs from it here. Leave it out.", "pricing", "variance")
         return model.model_copy(update={"variance": self.first_variance})
 
-    def require_variance(self, opening: State) -> None:
+    def require_factors(self, opening: State) -> None:
         """Refuse to value on paths that have no variance, or that start at another than this model's."""
         if VARIANCE not in opening.factors:
             raise InputError(
@@ -80,17 +76,11 @@ class Heston(Model):
             ' Keep it as the market, and give [pricing] the model "gbm", "merton" or "kou".'
         )
 
-    def option_pricer(self, lrm: bool, start: float, expiry: float) -> OptionPricer:
-        from backtest.models.heston.pricer import HestonPricer
-        from backtest.pricing import heston
+    def minimal_long_variance(self) -> float:
+        """Return the long-run variance under the minimal martingale measure.
 
-        law = heston.HestonLaw(self.reversion, self.long_variance, self.vol_of_vol, self.correlation, self.jumps())
-        if lrm:
-            law = replace(law, long_variance=self._minimal_long_variance())
-        return HestonPricer(law, round(expiry - start, 9), lrm)
-
-    def _minimal_long_variance(self) -> float:
-        """The minimal martingale measure takes the excess return out of the price's shock, which the variance shares."""
+        That measure takes the excess return out of the price's shock, which the variance shares.
+        """
         if self.jumps():
             raise InputError(
                 f'The model "{self.word}" has no formula for local risk minimisation. For the position with the least'
@@ -111,6 +101,29 @@ class Heston(Model):
     def total_variance(self, state: State) -> Level:
         jumps = self.jumps()
         return state.factors[VARIANCE] + (jumps.cumulants[1] if jumps else 0.0)
+
+    def jumps_a_year(self) -> float:
+        jumps = self.jumps()
+        return jumps.intensity if jumps else 0.0
+
+    def bump_volatility(self, state: State, size: float) -> Bumped[Self]:
+        """Move today's volatility, and leave the long-run level as it is."""
+        volatility = np.maximum(np.sqrt(state.factors[VARIANCE]) + size, 0.0)
+        return Bumped(state.changed(factors=state.factors | {VARIANCE: volatility**2}), self, volatility)
+
+    def exposures(self, state: State, time: float, years: Level, worth: Worth) -> Array:
+        """The variance's shock adds to the price's first row as far as they are correlated, and has a row for the rest."""
+        today = state.factors[VARIANCE]
+        share_kept = -np.expm1(-self.reversion * years) / (self.reversion * years)
+        mean_variance = self.long_variance + share_kept * (today - self.long_variance)
+        shocks = PriceShocks(state, worth, years)
+        rows = shocks.diffusion(mean_variance)
+        step = 0.02 * mean_variance
+        higher = state.changed(factors=state.factors | {VARIANCE: today + step}, exact=False)
+        to_variance = (worth(higher) - shocks.now) / step * self.vol_of_vol * shocks.sd(mean_variance)
+        rows[0] += self.correlation * to_variance
+        rows.append(math.sqrt(1 - self.correlation**2) * to_variance)
+        return np.stack([*rows, *shocks.jumps(self.jumps())], axis=1)
 
     def warnings(self, lrm: bool = False) -> list[str]:
         return [

@@ -15,10 +15,9 @@ from typing import Any
 import numpy as np
 
 from backtest.market.grid import TimeGrid
-from backtest.market.state import BROWNIAN, State
+from backtest.market.state import BROWNIAN, VARIANCE, State
 from backtest.models.bridged import BridgedMove
 from backtest.models.diffusion_source import JumpSource
-from backtest.models.heston.model import VARIANCE, Heston
 from backtest.numerics.compiled import Array, Index, Level, kernel, pick
 from backtest.numerics.elementary import exp, log, normal_cdf
 from backtest.numerics.streams import Stream
@@ -31,7 +30,7 @@ _LEAST = 1e-8  # stands in for a vol_of_vol or a long-run variance of zero
 
 
 class HestonSource(JumpSource):
-    def __init__(self, model: Heston, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> None:
+    def __init__(self, model: Any, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> None:
         super().__init__(model, grid, paths, seed, factors)
         self.state.factors[VARIANCE] = np.full(len(paths), float(model.first_variance))
 

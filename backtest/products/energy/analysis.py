@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from backtest.analyses.findings import Findings
+from backtest.contracts.forward import Forward
 from backtest.numerics.compiled import Array
-from backtest.products.energy.contracts.forward import Forward
 from backtest.products.energy.models.base import MeanReverting
 from backtest.products.energy.pricing.reverting import Fixing
 from backtest.results.summary import with_error

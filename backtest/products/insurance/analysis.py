@@ -63,7 +63,7 @@ def _level(values: Array, design: Design, chance: float) -> tuple[float | None, 
 
 
 def _layers(findings: Findings, account: Account) -> list[dict[str, Any]]:
-    paths, design, name, rows = findings.base.paths, findings.base.design, account.strategy.name, []
+    paths, design, name, rows = findings.base.paths, findings.base.design, account.name, []
     for number, hedge in enumerate(account.hedges):
         if not isinstance(claim := hedge.claim, LayerClaim):
             continue
@@ -82,7 +82,7 @@ def _layers(findings: Findings, account: Account) -> list[dict[str, Any]]:
             due = paths.column(column_name(name, hedge_figure(number, "indemnity_payout")))
             row["basis_risk"] = _basis_risk(payout, due, design)
         try:
-            row["implied_tilt"] = claim.implied_tilt()
+            row["implied_tilt"] = claim.model_says.implied_tilt()
         except InputError as refusal:
             findings.warnings.append(f'The yearly price of the {layer.label} of "{name}" {refusal.problem}')
         rows.append(row)
@@ -106,7 +106,7 @@ def _basis_risk(payout: Array, due: Array, design: Design) -> dict[str, Any]:
 
 def _recoveries(findings: Findings, account: Account, growth: float) -> Array:
     """Return what a strategy's layers paid, carried to the end. One that was closed out paid what that brought."""
-    paths, name = findings.base.paths, account.strategy.name
+    paths, name = findings.base.paths, account.name
     total, failing = np.zeros(findings.plan.paths.size), set()
     for number, hedge in enumerate(account.hedges):
         if isinstance(hedge.claim, LayerClaim):
@@ -147,7 +147,7 @@ def _add_losses(findings: Findings, policy: Insurance, accounts: list[Account], 
 
     found |= {"equity": equity, "cover": policy.cover, "gross": describe(gross, "gross", ""), "strategies": {}}
     for account in accounts:
-        name = account.strategy.name
+        name = account.name
         recovered = _recoveries(findings, account, growth)
         hedging = growth * (base.pnl(name) - premium) + paid
         needed = (gross - hedging) / invested - written

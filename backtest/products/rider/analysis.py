@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from backtest.analyses.findings import Findings
-from backtest.contracts.base import percent
 from backtest.contracts.collar import Collar
 from backtest.errors import InputError
 from backtest.products.rider.cap_choice import Trials
 from backtest.products.rider.cap_projection import project
 from backtest.products.rider.request import Rider
+from backtest.spec.wording import percent
 
 
 def add(findings: Findings) -> None:
     rider = findings.study.rider
-    if rider is None:
+    if not isinstance(rider, Rider):
         return
     collar = rider.collar(findings.study.contract)
     summary = findings.summary["rider"] = {"floor": collar.floor, "zero_cost": isinstance(collar.cap, str)}

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from backtest.analyses.findings import Findings
-from backtest.contracts.base import percent
 from backtest.contracts.collar import Collar
 from backtest.errors import InputError
 from backtest.products.rider.request import Rider
 from backtest.results.statistics import Sample
 from backtest.results.summary import with_error
-from backtest.runner.credit.prices import rebates
+from backtest.runner.credit.rebates import rebates
 from backtest.runner.plan import draft_plan
+from backtest.spec.wording import percent
 
 QUANTILES = (1, 5, 20, 80, 95, 99)
 #: The search gives up this far above the floor, for each year of a period.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from backtest.contracts.collar import Collar
-from backtest.engine.setting import RunPlan, Setting
+from backtest.engine.plan import RunPlan
 from backtest.market.grid import TimeGrid
 from backtest.models.base import PathRequest
 from backtest.models.jump_diffusion import JumpDiffusion
@@ -58,7 +58,7 @@ def _unroll(plan: RunPlan, task: threads.Task, collar: Collar) -> Array:
     """Return the index at each period's end and the period's zero-cost cap, shaped (2, periods, paths)."""
     source = plan.paths.source(np.arange(task.paths.start, task.paths.stop), frozenset())
     opening, zero_cost = source.state.changed(exact=True), collar.replace(cap="zero-cost", default=None)
-    setting = Setting(replace(plan, contracts=[zero_cost]), plan.paths.cohorts[task.cohort].pricing, opening)
+    setting = replace(plan, contracts=[zero_cost]).setting(plan.paths.cohorts[task.cohort].pricing, opening)
     due, index = set(setting.desk.settling_ticks()), []
     for tick in range(1, plan.paths.grid.last + 1):
         for _ in source.advance(tick):
@@ -78,7 +78,7 @@ def _cap_range(plan: RunPlan, model: SNDEJD, start: float, end: float) -> tuple[
     collar = plan.contracts[0].replace(cap="zero-cost", maturity=end - start, reset="never", default=None)
     alone = RunPlan(replace(plan.paths, grid=TimeGrid.through([end - start], 1)), [collar], (), plan.costs, plan.seed)
     opening = plan.paths.source(np.arange(1), frozenset()).state.changed(exact=True)
-    caps = [float(Setting(alone, law, opening).book.terms()["cap"]) for law in laws]
+    caps = [float(alone.setting(law, opening).book.terms()["cap"]) for law in laws]
     return (min(caps), max(caps)) if max(caps) - min(caps) < _WIDEST else (np.nan, np.nan)
 
 

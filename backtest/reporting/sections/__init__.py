@@ -1,51 +1,25 @@
-"""The sections of a run's report, in order. Each returns None for results that it has nothing to say about."""
+"""The sections of a run's report. Each takes a `Result`, and returns None if it has nothing to say about it."""
 
-from collections.abc import Callable
-
-from backtest.products.energy import report as energy
-from backtest.products.insurance import report as insurance
-from backtest.products.rider import report as rider
-from backtest.reporting.content import Section
-from backtest.reporting.sections import (
-    assumptions,
-    comparison,
-    cost_process,
-    defaults,
-    derman_kamal,
-    distribution,
-    history,
-    residual,
-    reverse_stress,
-    solve,
-    split,
-    stress,
-    summary,
-    surfaces,
-    sweep,
-    tune,
-    worst_path,
-)
-from backtest.results.result import Result
-
-SECTIONS: list[Callable[[Result], Section | None]] = [
-    summary.build,
-    insurance.build,
-    energy.build,
-    rider.build,
-    solve.build,
-    stress.build,
-    reverse_stress.build,
-    sweep.build,
-    tune.build,
-    comparison.build,
-    distribution.build,
-    history.build,
-    defaults.build,
-    cost_process.build,
-    residual.build,
-    derman_kamal.build,
-    split.build,
-    surfaces.build,
-    worst_path.build,
-    assumptions.build,
+#: In the order in which they appear.
+SECTIONS = [
+    "reporting.sections.summary:build",
+    "products.insurance.report:build",
+    "products.energy.report:build",
+    "products.rider.report:build",
+    "reporting.sections.solve:build",
+    "reporting.sections.stress:build",
+    "reporting.sections.reverse_stress:build",
+    "reporting.sections.sweep:build",
+    "reporting.sections.tune:build",
+    "reporting.sections.comparison:build",
+    "reporting.sections.distribution:build",
+    "reporting.sections.history:build",
+    "reporting.sections.defaults:build",
+    "reporting.sections.cost_process:build",
+    "reporting.sections.residual:build",
+    "reporting.sections.derman_kamal:build",
+    "reporting.sections.split:build",
+    "reporting.sections.surfaces:build",
+    "reporting.sections.worst_path:build",
+    "reporting.sections.assumptions:build",
 ]

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from backtest.contracts.options import OptionClaim
 from backtest.engine.closeout import NettingSet
 from backtest.engine.setting import Setting
 from backtest.market.state import State
-from backtest.models.option_pricers import CALL, Leg
+from backtest.models.options.leg import CALL, Leg
 from backtest.numerics.compiled import Array
 
 _TIMES = 16
@@ -31,7 +30,7 @@ def formula_loss(netting_set: NettingSet, setting: Setting) -> float | None:
     expiry = claims[0].expiry
     if not setting.pricing.model.storable:
         return None
-    if not all((claim.sign or isinstance(claim, OptionClaim)) and claim.expiry == expiry for claim in claims):
+    if not all(claim.is_options and claim.expiry == expiry for claim in claims):
         return None
     if setting.pricing.options(0.0, expiry).factors:
         return None

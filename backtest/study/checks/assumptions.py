@@ -9,8 +9,7 @@ import numpy as np
 
 from backtest.contracts.book import contract_name
 from backtest.engine.account import Account
-from backtest.engine.setting import RunPlan
-from backtest.history.recorded import PriceSeriesMarket
+from backtest.engine.plan import RunPlan
 from backtest.models.base import Market, Model
 from backtest.results.path_table import PathTable
 from backtest.spec import Spec
@@ -55,7 +54,7 @@ def _size(value: Any) -> bool:
 
 
 def _market(market: Market) -> str:
-    if isinstance(market, Model):
+    if market.as_model():
         return f"{market.word}: {_parameters(market)}"
     levels = {key: getattr(market, key, None) for key in ("rate", "dividend")}
     constant = ", ".join(f"{key} {100 * value:.4g}%" for key, value in levels.items() if isinstance(value, float))
@@ -115,8 +114,8 @@ def hedge_doubts(study: Study, accounts: Sequence[Account]) -> list[str]:
 
 def _quote_doubts(study: Study, accounts: Sequence[Account]) -> list[str]:
     """Say, of a replay, which hedges were bought at prices that no market quoted."""
-    modelled = [each.strategy.name for each in accounts if any(not hedge.is_asset for hedge in each.hedges)]
-    if not modelled or not isinstance(study.market, PriceSeriesMarket):
+    modelled = [each.name for each in accounts if any(not hedge.is_asset for hedge in each.hedges)]
+    if not modelled or not study.market.historical:
         return []
     names = " and ".join(f'"{name}"' for name in modelled)
     return [

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from backtest.contracts.collar import Collar
 from backtest.engine.account import Account
 from backtest.engine.strategy import Strategy
 from backtest.results.words import listed
@@ -68,8 +67,9 @@ def idle_keys(study: Study, accounts: Sequence[Account]) -> list[str]:
     ]
     if study.costs.borrow_fee and not any(hedge.is_asset for hedge in hedges):
         found.append("costs.borrow_fee has no effect: no strategy holds the underlying itself.")
-    quoted = study.rider or any(isinstance(each, Collar) and isinstance(each.cap, str) for each in study.contract)
-    if hedges and all(hedge.is_option for hedge in hedges) and not study.rider:
+    costs_used = any(extension.uses_costs for extension in study.extensions())
+    quoted = costs_used or any(contract.solves_from_quotes for contract in study.contract)
+    if hedges and all(hedge.is_option for hedge in hedges) and not costs_used:
         found += [
             f"costs.{key} has no effect: it applies only to the underlying and to forwards, which no strategy trades."
             for key in ("spread", "per_unit")
@@ -78,8 +78,7 @@ def idle_keys(study: Study, accounts: Sequence[Account]) -> list[str]:
     if study.costs.option_spread and hedges and not (quoted or any(hedge.is_option for hedge in hedges)):
         found.append("costs.option_spread has no effect: no strategy trades options, and it is not put on the premium.")
     reruns = _rerun_keys(study)
-    for account in accounts:
-        strategy = account.strategy
+    for strategy, account in zip(study.strategy, accounts, strict=True):
         if all(hedge.is_option for hedge in account.hedges):
             found += [
                 f'`{key}` has no effect on "{strategy.name}": it applies only to the underlying and to forwards.'

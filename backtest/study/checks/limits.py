@@ -7,11 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from backtest.engine.setting import RunPlan
+from backtest.engine.plan import RunPlan
 from backtest.errors import InputError
 from backtest.market.grid import TimeGrid
-from backtest.models.base import Model, Simulation
-from backtest.products.insurance.models.catastrophe import Catastrophe
 from backtest.study.checks.machine import memory_limit
 from backtest.study.study import Study
 
@@ -34,16 +32,16 @@ class Pass(NamedTuple):
     @classmethod
     def of(cls, plan: RunPlan) -> Pass:
         paths = plan.paths
-        yearly = _intensity(paths.model) * plan.sampling.jump_boost if isinstance(paths, Simulation) else 0.0
+        yearly = paths.simulator.jumps_a_year() * plan.sampling.jump_boost if paths.simulator else 0.0
         return cls(paths.size, paths.grid.last, yearly * paths.grid.horizon, len(plan.strategies))
 
     def varied(self, study: Study, base: Study) -> Pass:
         """Return the pass of a variant, as far as that is known without reading or fitting its data."""
-        market, paths = study.market, study.paths if self.paths == base.paths else self.paths
-        if not isinstance(market, Model):
+        market, paths = study.market.as_model(), study.paths if self.paths == base.paths else self.paths
+        if market is None:
             return self._replace(paths=paths)
         grid = TimeGrid.through([date for each in study.contract for date in each.dates()], market.steps_per_year)
-        jumps = _intensity(market) * study.sampling.jump_boost * grid.horizon
+        jumps = market.jumps_a_year() * study.sampling.jump_boost * grid.horizon
         return Pass(paths, grid.last, jumps, self.strategies)
 
     @property
@@ -57,13 +55,6 @@ class Pass(NamedTuple):
     def memory(self, streamed: bool) -> int:
         process = _COST_PROCESS_BYTES * self.steps * self.strategies
         return _STATISTICS_BYTES * self.paths + process + (0 if streamed else self.table_bytes)
-
-
-def _intensity(model: Model) -> float:
-    if isinstance(model, Catastrophe):
-        return model.losses().intensity
-    law = model.at(0.0) if hasattr(model, "at") else model
-    return sum(getattr(law, f"{kind}jump_intensity", 0.0) for kind in ("", "loss_", "common_"))
 
 
 def check_size(base: Pass, reruns: Sequence[Pass] = (), folder: Path | None = None) -> None:

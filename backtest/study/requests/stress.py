@@ -175,13 +175,17 @@ class Stress(Shock):
         default=(), description="More shocks, each a table with its own `at` or `after`."
     )
 
-    def __init__(self, /, **keys: Any) -> None:
+    @classmethod
+    def prepare_keys(cls, keys: dict[str, Any]) -> dict[str, Any]:
         if (name := keys.get("library")) is not None:
             if not isinstance(name, str) or name not in _library():
                 raise InputError(f'= "{name}" is not in the library. {suggest(name, _library())}', "library")
             replaced = "lasting" if keys.get("until") is not None else None
             keys = {"name": name} | {key: value for key, value in _library()[name].items() if key != replaced} | keys
-        super().__init__(**keys)
+        return keys
+
+    def model_post_init(self, context: Any) -> None:
+        super().model_post_init(context)
         if not self.name.strip():
             raise InputError("is empty.", "name")
         if self.after is not None:

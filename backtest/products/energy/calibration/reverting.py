@@ -25,6 +25,7 @@ from backtest.errors import InputError
 from backtest.numerics.compiled import Array
 from backtest.products.energy.calibration.fading import TwoSpeedStep, two_speeds
 from backtest.products.energy.pricing.reverting import decayed
+from backtest.products.energy.seasons import times_of_year
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,11 +36,6 @@ SEASON_YEARS = 2.0
 SEASON_BAR, UNIT_ROOT_BAR = 5.99, -2.86
 #: The least yearly speed of reversion that a fit may have.
 SLOWEST = 0.01
-
-
-def times_of_year(dates: pd.DatetimeIndex) -> Array:
-    """Return the share of its calendar year that has passed before each date: 0 on 1 January."""
-    return np.asarray((dates.day_of_year - 1) / (365 + dates.is_leap_year), dtype=float)
 
 
 @dataclass(frozen=True)

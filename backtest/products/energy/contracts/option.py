@@ -3,83 +3,63 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from backtest.contracts.base import Claim, Contract, Flow
-from backtest.contracts.desk import Desk
-from backtest.contracts.vulnerable import Exposed, Failure
+from backtest.contracts.base import Claim, Flow, Origination, Replica
+from backtest.contracts.delivery import NEEDS_ENERGY
+from backtest.contracts.forward import HedgeForward
+from backtest.contracts.vanilla import Vanilla
+from backtest.errors import InputError
 from backtest.market.grid import INSTANT
-from backtest.market.state import Marks, State
-from backtest.models.valuation import Valuation
-from backtest.numerics.compiled import Array, Level, pick
-from backtest.products.energy.contracts.delivery import Average, EnergyClaim, scaled
-from backtest.products.energy.contracts.forward import TradedForward
-from backtest.products.energy.models.pricer import Partner, Pricer
-from backtest.products.energy.pricing.options import Weight
+from backtest.market.state import State
+from backtest.numerics.compiled import Array, Level
+from backtest.products.energy.contracts.average import Average
 from backtest.products.energy.pricing.reverting import Fixing
 
-if TYPE_CHECKING:
-    from backtest.contracts.vanilla import Vanilla
 
+class EnergyOption(Claim):
+    """An option on energy. One on a forward is fixed at its maturity and, like the forward, paid when delivery ends."""
 
-class EnergyOption(EnergyClaim, Exposed):
-    """An option on a forward is fixed at its maturity and, like the forward itself, paid at the end of delivery."""
+    needs = NEEDS_ENERGY
 
-    def __init__(self, contract: Vanilla, desk: Desk) -> None:
+    def __init__(self, contract: Vanilla, origin: Origination) -> None:
+        if contract.default:
+            raise InputError("cannot be used for an option on energy. Give it a `counterparty` instead.", "default")
         last = contract.dates()[-1]
-        self._contract, self._pricing, self._period = contract, desk.pricing, contract.delivery or (last, last)
-        average = self._average = Average(desk, self._period, contract.asset)
-        self._fixing = Fixing(average.start, average.end, desk.grid.snap(contract.maturity or last))
-        self._fixed: Array | None = None
-        self.sign, self.strike, self.size, self.expiry = contract.sign, contract.strike, contract.quantity, average.end
+        period = contract.delivery or (last, last)
+        self._contract, self._pricing = contract, origin.pricing
+        self.average = Average(origin, period, contract.asset)
+        self.fixing = Fixing(self.average.start, self.average.end, origin.grid.snap(contract.maturity or last))
+        #: The price that it settles on, once that is known.
+        self.fixed: Array | None = None
+        self.hedges = [HedgeForward(delivery=period, asset=contract.asset)]
+        self.sign, self.strike = contract.sign, contract.strike
+        self.size, self.expiry = contract.quantity, self.average.end
 
-    def worth(self, state: State, valuation: Valuation) -> Marks:
-        return self._marks(state, valuation, None)
+    def _has_ended(self, state: State) -> bool:
+        return bool(state.time >= self.average.end - INSTANT)
 
-    def default_loss(self, state: State, valuation: Valuation, failure: Failure) -> Marks:
-        return self._marks(state, valuation, failure)
+    def observe(self, state: State) -> None:
+        self.average.note(state)
+        if self.fixed is None and state.time >= self.fixing.expiry - INSTANT:
+            ended = self._has_ended(state)
+            self.fixed = self.average.realised(state) if ended else self.average.forward(state, self._pricing)
 
-    def _marks(self, state: State, valuation: Valuation, failure: Failure | None) -> Marks:
-        average = self._average
-        if self.expired:
-            return Marks(np.zeros(len(state)), (0.0,))
-        if self._fixed is not None:
-            owed = pick(self._fixed, state.rows) - self.strike
-            owed = np.maximum(self.sign * owed, 0.0) * (failure.chance() if failure else 1.0)
-            return scaled(self.size, owed, (0.0,), None, average.discount(state))
-        partner = Partner(failure.correlation, failure.horizon) if failure else None
-        rest, strike = average.outstanding(state, valuation), self.strike - average.delivered(state)
-        pricer = Pricer.of(valuation, self._fixing, average.asset, partner)
-        found, drift = pricer.expect(state, rest, self.sign, strike, Weight(failure.edge) if failure else None)
-        return scaled(self.size, found.value, (found.by_forward,), drift, average.discount(state))
-
-    def settle(self, state: State) -> Flow | None:
-        average = self._average
-        average.note(state)
-        ended = state.time >= average.end - INSTANT
-        if self._fixed is None and state.time >= self._fixing.expiry - INSTANT:
-            self._fixed = average.realised(state) if ended else average.forward(state, self._pricing)
-        if self._fixed is None or not ended:
+    def payment(self, state: State) -> Flow | None:
+        if self.fixed is None or not self._has_ended(state):
             return None
-        self.expired = True
-        return Flow(self.size * np.maximum(self.sign * (self._fixed - self.strike), 0.0))
+        return Flow(self.size * np.maximum(self.sign * (self.fixed - self.strike), 0.0))
 
     def outcomes(self) -> dict[str, Level]:
-        return {} if self._fixed is None else {"settlement_price": self._fixed}
+        return {} if self.fixed is None else {"settlement_price": self.fixed}
 
-    def hedges(self) -> Sequence[Contract]:
-        return [TradedForward(delivery=self._period, asset=self._contract.asset)]
-
-    def replication(self) -> Sequence[Contract]:
-        return [self._contract.model_copy(update={"quantity": 1.0, "side": "bought", "counterparty": None})]
-
-    def replicating_units(self) -> Sequence[Level]:
-        return [self.size]
+    def replication(self) -> Sequence[Replica]:
+        one_bought = self._contract.model_copy(update={"quantity": 1.0, "side": "bought", "counterparty": None})
+        return [Replica(one_bought, self.size)]
 
     def matches(self, other: Claim) -> Level:
         def terms(claim: EnergyOption) -> tuple[object, ...]:
-            return claim.sign, claim.strike, claim.size, claim._fixing, claim._average.asset
+            return claim.sign, claim.strike, claim.size, claim.fixing, claim.average.asset
 
         return float(isinstance(other, EnergyOption) and terms(other) == terms(self))

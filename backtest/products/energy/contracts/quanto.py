@@ -8,19 +8,14 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from backtest.contracts.base import Claim, Contract, Flow
-from backtest.contracts.desk import Desk
-from backtest.errors import InputError
+from backtest.contracts.base import Claim, Contract, Flow, Origination
+from backtest.contracts.delivery import NEEDS_ENERGY, Delivery, dates_of, describe_delivery
+from backtest.contracts.forward import HedgeForward
 from backtest.market.grid import INSTANT
-from backtest.market.state import INTEGRAL, Marks, State
-from backtest.models.option_pricers import CALL, PUT
-from backtest.models.valuation import Valuation
+from backtest.market.state import INTEGRAL, State
+from backtest.models.options.leg import CALL, PUT
 from backtest.numerics.compiled import Level
-from backtest.products.energy.contracts.delivery import Average, EnergyClaim, scaled
-from backtest.products.energy.contracts.forward import TradedForward
-from backtest.products.energy.contracts.period import Delivery, dates_of, describe_delivery
-from backtest.products.energy.models.pricer import Partner, Pricer, pricing_law
-from backtest.products.energy.pricing.options import Weight
+from backtest.products.energy.contracts.average import Average
 from backtest.spec.units import Number, Positive
 
 _SIGNS = {"call": CALL, "put": PUT}
@@ -46,8 +41,12 @@ class Quanto(Contract):
     def factors(self) -> frozenset[str]:
         return frozenset([INTEGRAL])
 
-    def open(self, desk: Desk) -> Claim:
-        return _Quanto(self, desk)
+    def open(self, origin: Origination) -> Claim:
+        return QuantoClaim(self, origin)
+
+    @property
+    def rolls(self) -> bool:
+        return False
 
     def describe(self) -> str:
         return (
@@ -57,49 +56,35 @@ class Quanto(Contract):
         )
 
 
-class _Quanto(EnergyClaim):
-    def __init__(self, contract: Quanto, desk: Desk) -> None:
-        self._contract = contract
-        self._first = Average(desk, contract.delivery, None)
-        self._second = Average(desk, contract.delivery, contract.second_asset, "second_asset")
-        self._signs = _SIGNS[contract.option], _SIGNS[contract.second_option]
+class QuantoClaim(Claim):
+    """A quanto on a block, with its two averages. Its hedges are a forward on each."""
+
+    needs = NEEDS_ENERGY
+
+    def __init__(self, contract: Quanto, origin: Origination) -> None:
+        self.contract = contract
+        self.first = Average(origin, contract.delivery, None)
+        self.second = Average(origin, contract.delivery, contract.second_asset, "second_asset")
+        self.first_sign, self.second_sign = _SIGNS[contract.option], _SIGNS[contract.second_option]
+        self.hedges = [HedgeForward(delivery=contract.delivery, asset=each.asset) for each in (self.first, self.second)]
+        self.size, self.expiry = contract.quantity, self.first.end
         self._realised: dict[str, Level] = {}
-        self.size, self.expiry = contract.quantity, self._first.end
 
-    def worth(self, state: State, valuation: Valuation) -> Marks:
-        law, contract, first, (sign, second_sign) = pricing_law(valuation), self._contract, self._first, self._signs
-        if law.positive:
-            raise InputError(f'The quanto has no formula under "{law.word}". Price it with the model "ou".')
-        if self.expired:
-            return Marks(np.zeros(len(state)), (0.0, 0.0))
-        gap = second_sign * (self._second.forward(state, valuation) - contract.second_strike)
-        other, fixing = law.assets[contract.second_asset], first.fixing
-        sd = np.maximum(
-            other.volatility * np.sqrt(fixing.overlap(other.reversion, other.reversion, state.time)), 1e-100
-        )
-        # The second option pays gap - sd U where that is positive.
-        pricer = Pricer.of(
-            valuation, fixing, None, Partner(-second_sign * other.correlation, first.end, other.reversion)
-        )
-        rest, strike = first.outstanding(state, valuation), contract.strike - first.delivered(state)
-        found, drift = pricer.expect(state, rest, sign, strike, Weight(gap / sd, gap, -sd))
-        ratios = found.by_forward, second_sign * found.by_level
-        return scaled(self.size, found.value, ratios, drift, first.discount(state))
+    def observe(self, state: State) -> None:
+        self.first.note(state)
+        self.second.note(state)
+        if state.time >= self.expiry - INSTANT:
+            self._realised = {
+                "average_price": self.first.realised(state),
+                "second_average": self.second.realised(state),
+            }
 
-    def settle(self, state: State) -> Flow | None:
-        self._first.note(state)
-        self._second.note(state)
-        if state.time < self.expiry - INSTANT:
+    def payment(self, state: State) -> Flow | None:
+        if not self._realised:
             return None
-        self.expired, contract = True, self._contract
-        first, second = self._first.realised(state), self._second.realised(state)
-        self._realised = {"average_price": first, "second_average": second}
-        gaps = self._signs[0] * (first - contract.strike), self._signs[1] * (second - contract.second_strike)
-        return Flow(self.size * np.maximum(gaps[0], 0.0) * np.maximum(gaps[1], 0.0))
+        first = np.maximum(self.first_sign * (self._realised["average_price"] - self.contract.strike), 0.0)
+        second = np.maximum(self.second_sign * (self._realised["second_average"] - self.contract.second_strike), 0.0)
+        return Flow(self.size * first * second)
 
     def outcomes(self) -> dict[str, Level]:
         return self._realised
-
-    def hedges(self) -> Sequence[Contract]:
-        assets = None, self._contract.second_asset
-        return [TradedForward(delivery=self._contract.delivery, asset=asset) for asset in assets]

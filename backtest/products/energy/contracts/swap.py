@@ -7,11 +7,11 @@ from itertools import pairwise
 
 from pydantic import Field
 
-from backtest.contracts.base import every
+from backtest.contracts.delivery import describe_delivery
+from backtest.contracts.forward import Forward
 from backtest.errors import InputError
-from backtest.products.energy.contracts.forward import Forward
-from backtest.products.energy.contracts.period import describe_delivery
 from backtest.spec.units import Term
+from backtest.spec.wording import every
 
 MAX_PERIODS = 120
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -13,11 +14,14 @@ from backtest.calibration.fit_table import FitTable
 from backtest.errors import InputError
 from backtest.market.grid import TimeGrid
 from backtest.market.source import Source
-from backtest.market.state import INTEGRAL, State
+from backtest.market.state import BROWNIAN, INTEGRAL, State
 from backtest.models.base import Model
+from backtest.models.fitted import FIT_MEANING, FittedToPrices
+from backtest.models.risk_factors import Worth
 from backtest.numerics.compiled import Array, Index, Level
 from backtest.products.energy.pricing.reverting import Fixing
 from backtest.products.energy.pricing.spike_table import Spikes
+from backtest.products.energy.seasons import times_of_year
 from backtest.spec import Spec
 from backtest.spec.units import Correlation, NonNegative, Number, Probability
 
@@ -25,6 +29,9 @@ from backtest.spec.units import Correlation, NonNegative, Number, Probability
 SPIKE = "spike"
 #: How far into the calendar year each path starts, where paths have dates.
 TIME_OF_YEAR = "time_of_year"
+#: A move of a Brownian motion small enough to give a slope.
+_BUMP = 1e-4
+_SPIKE_SIZES = 5
 
 
 def price_of(state: State, asset: str | None) -> Array:
@@ -55,7 +62,7 @@ class Asset(Spec):
     risk_price: Number = Field(default=0.0, description="The market price of its diffusion risk.")
 
 
-class MeanReverting(Model):
+class MeanReverting(FittedToPrices):
     """The price, or its logarithm, is level + season + X + Y. X is an Ornstein-Uhlenbeck process and Y the spikes."""
 
     storable = False
@@ -96,17 +103,13 @@ class MeanReverting(Model):
         " often.",
     )
     assets: dict[str, Asset] = Field(default={}, description="Further correlated prices, by name.")
-    fit: FitTable | None = Field(default=None, description="A price file to fit the keys that are left out to.")
+    fit: FitTable | None = Field(default=None, description=FIT_MEANING)
 
-    def __init__(self, /, **keys: Any) -> None:
-        unset = set(self.inherited) - set(keys)
-        if keys.get("fit") is not None and self.tag:
-            keys = FitTable.complete(self.tag[1], keys)
-        super().__init__(**keys)
-        if "spot" not in keys:
+    def note_given(self, given: Mapping[str, Any]) -> None:
+        if "spot" not in self.model_fields_set:
             self.__dict__["spot"] = self.level
         # What a fit or a default filled in gives way, in a pricing model, to the market's own.
-        self.model_fields_set.difference_update(unset)
+        self.model_fields_set.difference_update(set(self.inherited) - set(given))
         for key in ("drift", "dividend"):
             if getattr(self, key):
                 raise InputError("does not apply to a price that reverts. Set `level` or `risk_price` instead.", key)
@@ -115,9 +118,6 @@ class MeanReverting(Model):
         if abs(self._log_tilt()) > 5:
             problem = f"= {self.jump_risk_price:g} changes the number of spikes more than a hundredfold."
             raise InputError(f"{problem} It multiplies a spike's size, so use a smaller one.", "jump_risk_price")
-
-    def fitted(self) -> dict[str, Any]:
-        return FitTable.complete(self.word, {"fit": self.fit}) if self.fit else {}
 
     @abstractmethod
     def scaled(self, price: Level) -> Any:
@@ -183,11 +183,48 @@ class MeanReverting(Model):
         assets = {name: own.model_copy(update=moved(own)) for name, own in self.assets.items()}
         return self.model_copy(update=moved(self) | tilted | {"assets": assets, "drift": None})
 
-    def warnings(self, lrm: bool = False) -> list[str]:
-        return list(self.fit.result(self.word).warnings) if self.fit else []
+    def jumps_a_year(self) -> float:
+        return self.jump_intensity
 
-    def data(self) -> dict[str, str]:
-        return self.fit.fingerprint() if self.fit else {}
+    def calendar_factors(self, dates: Any) -> dict[str, Array]:
+        return {TIME_OF_YEAR: times_of_year(dates)}
+
+    def replay_warnings(self) -> list[str]:
+        if self.spikes().speed == self.reversion:
+            return []
+        return [
+            "Observed prices do not say how much of them is a spike, so the marks let all of a price's distance from"
+            " its level decay at `reversion`. `jump_reversion` applies only to spikes still to come."
+        ]
+
+    def exposures(self, state: State, time: float, years: Level, worth: Worth) -> Array:
+        """Give a row for each independent Brownian motion, and some that stand for the real-world law of spikes."""
+        now = worth(state)
+        ties = {name: own.correlation for name, own in self.assets.items()}
+        directions: list[dict[str | None, float]] = [{None: 1.0, **ties}]  # type: ignore[dict-item]
+        directions += [{name: math.sqrt(1 - tie**2)} for name, tie in ties.items()]
+        rows = [(worth(self._diffused(state, direction)) - now) / _BUMP for direction in directions]
+        if self.jump_intensity:
+            nodes, weights = np.polynomial.hermite_e.hermegauss(_SPIKE_SIZES if self.jump_sd else 1)
+            for node, chance in zip(nodes, weights / weights.sum(), strict=True):
+                spiked = self.spiked(state, self.jump_mean + self.jump_sd * node)
+                rows.append((worth(spiked) - now) * math.sqrt(self.jump_intensity * chance))
+        return np.stack(rows, axis=1) * np.sqrt(years)
+
+    def _diffused(self, state: State, direction: dict[str | None, float]) -> State:
+        """Return the same instant after a small move of a Brownian motion, which each asset has a given share of."""
+        price, factors = state.price, dict(state.factors)
+        for name, share in direction.items():
+            move = _BUMP * share * self.asset(name).volatility
+            if name is None:
+                price = self.unscaled(self.scaled(state.price) + move)
+                if SPIKE in factors:
+                    factors[SPIKE] = price - self.unscaled(self.scaled(state.price - factors[SPIKE]) + move)
+                if BROWNIAN in factors:
+                    factors[BROWNIAN] = factors[BROWNIAN] + _BUMP
+            elif f"price:{name}" in factors:
+                factors[f"price:{name}"] = self.unscaled(self.scaled(price_of(state, name)) + move)
+        return state.changed(factors=factors).repriced(price)
 
 
 def gapped(state: State, price: Array) -> State:

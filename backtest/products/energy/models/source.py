@@ -16,8 +16,8 @@ import numpy as np
 from backtest.errors import InputError
 from backtest.market.events import Jump, Move
 from backtest.market.grid import TimeGrid
-from backtest.market.source import ModelSource, opening
 from backtest.market.state import BROWNIAN, INTEGRAL, MINIMUM, State
+from backtest.models.source import ModelSource, opening
 from backtest.numerics.compiled import Array, Index, Level, pick
 from backtest.numerics.streams import Stream
 from backtest.products.energy.models.base import SPIKE, MeanReverting, gapped, integral_name

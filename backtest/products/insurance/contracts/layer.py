@@ -4,25 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Protocol, cast
 
 import numpy as np
 from pydantic import Field
 
-from backtest.contracts.base import Claim, Contract, Flow, percent
-from backtest.contracts.desk import Desk
+from backtest.contracts.base import Claim, Contract, Flow, Origination
 from backtest.errors import InputError
 from backtest.market.grid import INSTANT
-from backtest.market.state import Marks, State
-from backtest.models.valuation import Valuation
+from backtest.market.state import State
 from backtest.numerics.compiled import Array
-from backtest.products.insurance.contracts.layer_laws import EventLayer, FinalLossLayer, LayerLaw
-from backtest.products.insurance.contracts.marking import LossClaim, loss_model
-from backtest.products.insurance.models.asset_loss import AssetLoss
+from backtest.products.insurance.contracts.loss_claim import LossClaim
 from backtest.products.insurance.models.factors import EXPECTED_LOSS, INDEX, LOSS, Occurrences
-from backtest.products.insurance.pricing.premiums import implied_tilt
 from backtest.spec import Spec
 from backtest.spec.units import NonNegative, Positive, Probability, Term, Whole
+from backtest.spec.wording import percent
 
 #: Below this share of the limit, an expected loss is the rounding of its table.
 _NEGLIGIBLE = 1e-10
@@ -95,84 +91,89 @@ class Layer(LayerTerms, Contract):
     def factors(self) -> frozenset[str]:
         return self.layer_factors()
 
-    def open(self, desk: Desk) -> Claim:
-        return LayerClaim(self, desk)
+    def open(self, origin: Origination) -> Claim:
+        return LayerClaim(self, origin)
 
     def describe(self) -> str:
         return self.label
 
 
-class LayerClaim(LossClaim):
-    """It is marked at what it is expected to pay, less the coupons expected. The rest of its price is its `load`."""
+class LayerFigures(Protocol):
+    """What a layer's pricer says of it at the start, under the real-world law."""
 
-    def __init__(self, layer: Layer, desk: Desk) -> None:
-        super().__init__(desk, layer.maturity)
-        self.layer, self._opening = layer, desk.opening.take(np.arange(1))
-        self._model = model = loss_model(desk.pricing, desk.opening)
-        self._real = self._law(desk.pricing)
-        if isinstance(model, AssetLoss):
-            if layer.per_occurrence or layer.trigger == "index":
-                raise InputError(
-                    'The market "asset-loss" has only a total loss. For events or an index, use "catastrophe".'
-                )
-            self._real = FinalLossLayer(layer, model.real_law())
+    def expected_payout(self) -> float:
+        """Return how much of the layer is expected to be used by its maturity."""
+
+    def chances(self) -> tuple[float, float]:
+        """Return the probabilities that it pays at all, and that it pays in full."""
+
+    def implied_tilt(self) -> dict[str, float]:
+        """Return, under its key in the market, the tilt under which the yearly expected loss is the spread."""
+
+
+class LayerClaim(LossClaim):
+    """A layer on a block. It is marked at what it is expected to pay, less the coupons expected.
+
+    The rest of its price is its `load`.
+    """
+
+    hedges = ()  # type: ignore[assignment]
+
+    def __init__(self, layer: Layer, origin: Origination) -> None:
+        super().__init__(origin, layer.maturity)
+        if not self.has_events and (layer.per_occurrence or layer.trigger == "index"):
+            raise InputError(
+                'The market "asset-loss" has only a total loss. For events or an index, use "catastrophe".'
+            )
+        self.layer = layer
+        #: The first path at the start. Every path starts alike.
+        self.opening = origin.state.take(np.arange(1))
+        self.model_says = cast(LayerFigures, origin.marker.pricer(self, origin.pricing))
         #: The real-world expected payout a year, as a share of the layer's width.
-        self.expected_loss = float(self._real.used(self._opening, layer.maturity)[0][0]) / layer.width / layer.maturity
+        self.expected_loss = self.model_says.expected_payout() / layer.width / layer.maturity
         if self.expected_loss < _NEGLIGIBLE:
             if layer.multiple:
                 raise InputError("No loss reaches the layer, so a `multiple` gives no price. Check its units.")
             self.expected_loss = 0.0
+        #: The price a year, as a share of the layer's width.
         self.spread = layer.multiple * self.expected_loss if layer.multiple else layer.spread or 0.0
+        coupon_rate = self.spread if layer.coupons_per_year else 0.0
         dates = layer.dates()
         #: The dates to come, each with its coupon on a unit of principal.
-        self._coupons = list(zip(dates, self.spread * np.diff([0, *dates]) * (layer.coupons_per_year > 0), strict=True))
-        price = 0.0 if layer.coupons_per_year else layer.share * self.spread * layer.width * layer.maturity
-        self.load = price - float(self.running(self._opening, desk.pricing).value[0])
-
-    def _law(self, valuation: Valuation) -> LayerLaw:
-        model, layer = loss_model(valuation, self._opening), self.layer
-        if isinstance(model, AssetLoss):
-            return FinalLossLayer(layer, model.pricing_law())
-        key = layer.running_sum(layer.measured_on), layer.attachment, layer.limit, layer.maturity
-        return valuation.once(key, lambda: EventLayer(layer, model.losses()))
-
-    def hedges(self) -> Sequence[Contract]:
-        return ()
-
-    def running(self, state: State, valuation: Valuation) -> Marks:
-        law, layer, (value, drift) = self._law(valuation), self.layer, np.zeros((2, len(state)))
-        for date, coupon in self._coupons:
-            used, change = law.used(state, date)
-            worth, weight = layer.share * np.exp(-state.rate * (date - state.time)), coupon + (date == layer.maturity)
-            value += worth * (weight * used - coupon * layer.limit)
-            drift += worth * weight * change
-        return Marks(value, (), drift)
+        self.coupons = list(zip(dates, coupon_rate * np.diff([0, *dates]), strict=True))
+        paid_at_start = 0.0 if layer.coupons_per_year else layer.share * self.spread * layer.width * layer.maturity
+        self.load = paid_at_start - float(origin.marker.marks(self, self.opening, origin.pricing).value[0])
 
     def _used(self, state: State, of: str) -> Array:
+        """Return how much of the layer the loss or the index has used so far."""
         layer = self.layer
-        if isinstance(self._model, AssetLoss):
-            known = len(self._coupons) <= 1
-            return known * np.clip(state.factors[EXPECTED_LOSS] - layer.attachment, 0.0, layer.limit)
-        bottom = 0.0 if layer.per_occurrence else layer.attachment
-        return np.clip(state.factors[layer.running_sum(of)] - bottom, 0.0, layer.limit)
+        if self.has_events:
+            bottom = 0.0 if layer.per_occurrence else layer.attachment
+            return np.clip(state.factors[layer.running_sum(of)] - bottom, 0.0, layer.limit)
+        if len(self.coupons) > 1:  # a final total is not known before the end
+            return np.zeros(len(state))
+        return np.clip(state.factors[EXPECTED_LOSS] - layer.attachment, 0.0, layer.limit)
 
     def payoff(self, state: State) -> Array:
         return self.layer.share * self._used(state, self.layer.measured_on)
 
-    def settle(self, state: State) -> Flow:
-        layer, recovered = self.layer, self.payoff(state)
-        coupon = self._coupons.pop(0)[1] * (layer.share * layer.limit - recovered)
-        if self._coupons:
-            return Flow(-coupon, final=False)
+    def payment(self, state: State) -> Flow:
+        recovered, (_, coupon_rate) = self.payoff(state), self.coupons[0]
+        coupon = coupon_rate * (self.layer.share * self.layer.limit - recovered)
+        return Flow(-coupon, final=False) if len(self.coupons) > 1 else Flow(recovered - coupon)
+
+    def renew(self, state: State) -> None:
+        self.coupons.pop(0)
+        if self.coupons:
+            return
         self.expired = True
-        self._outcomes = {"payout": recovered}
-        if layer.trigger == "index":
-            self._outcomes["indemnity_payout"] = layer.share * self._used(state, LOSS)
-        return Flow(recovered - coupon)
+        self._outcomes = {"payout": self.payoff(state)}
+        if self.layer.trigger == "index":
+            self._outcomes["indemnity_payout"] = self.layer.share * self._used(state, LOSS)
 
     def figures(self) -> dict[str, float | None]:
         """Return what the model says of it at the start. Rates are yearly, and shares of the layer's width."""
-        attach, exhaust = self._real.chances(self._opening)
+        attach, exhaust = self.model_says.chances()
         return {
             "limit": self.layer.share * self.layer.limit,
             "expected_loss": self.expected_loss,
@@ -182,16 +183,3 @@ class LayerClaim(LossClaim):
             "exhaustion_probability": exhaust,
             "load": self.load,
         }
-
-    def implied_tilt(self) -> dict[str, float]:
-        """Return, under its key in the market, the tilt under which the yearly expected loss is the spread."""
-        model, layer = self._model, self.layer
-        if not isinstance(model, AssetLoss):
-            return {}
-        name, tilts = model.loss_tilts(layer.maturity)
-
-        def spread(tilt: float) -> float:
-            law = FinalLossLayer(layer, model.model_copy(update={name: tilt}).pricing_law())
-            return float(law.used(self._opening, layer.maturity)[0][0]) / layer.width / layer.maturity
-
-        return {name: implied_tilt(spread, self.spread, tilts)}

@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 from pydantic import Field
 
-from backtest.contracts.base import Claim, Contract, percent, years
-from backtest.contracts.desk import Desk
+from backtest.contracts.base import Claim, Contract, Origination
 from backtest.errors import InputError
-from backtest.market.state import Marks, State
+from backtest.market.state import State
 from backtest.models.base import Model
-from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Level
-from backtest.products.insurance.contracts.capital import Capital, capitalise, compared, quoted_tilt
-from backtest.products.insurance.contracts.marking import LossClaim, exchange_at, loss_model
+from backtest.products.insurance.contracts.loss_claim import LossClaim, has_events
 from backtest.products.insurance.models.asset_loss import AssetLoss
-from backtest.products.insurance.models.catastrophe import Catastrophe
 from backtest.products.insurance.models.factors import EXPECTED_LOSS, LOSS
 from backtest.spec.units import Positive, Probability, Return, Term
+from backtest.spec.wording import percent, years
 
 
 class Insurance(Contract):
@@ -59,14 +56,13 @@ class Insurance(Contract):
     def dates(self) -> Sequence[float]:
         return (self.maturity,)
 
-    def open(self, desk: Desk) -> Claim:
-        model = loss_model(desk.pricing, desk.opening)
-        if isinstance(model, AssetLoss):
-            return _LimitedCover(self, desk, model)
+    def open(self, origin: Origination) -> Claim:
+        if not has_events(origin.state):
+            return LimitedCover(self, origin)
         for key in ("frictional_cost", "risk_charge", "quoted_premium", "quoted_multiple"):
             if getattr(self, key):
                 raise InputError('applies only on the market "asset-loss".', key)
-        return _FullCover(self, desk)
+        return FullCover(self, origin)
 
     def describe(self) -> str:
         equity = f", with equity of {self.equity:,.10g}" if self.equity else ""
@@ -79,58 +75,54 @@ class Insurance(Contract):
         return "every loss is paid in full, even beyond the equity and the premium"
 
 
-class _FullCover(LossClaim):
-    def __init__(self, contract: Insurance, desk: Desk) -> None:
-        super().__init__(desk, contract.maturity)
-        self._contract, self._desk = contract, desk
+class FullCover(LossClaim):
+    """Pays every loss of its term, whatever the insurer has."""
 
-    def running(self, state: State, valuation: Valuation) -> Marks:
-        model = loss_model(valuation, state)
-        assert isinstance(model, Catastrophe)
-        yearly = valuation.once("yearly loss", lambda: model.losses().intensity * model.losses().severity.mean)
-        left = self.expiry - state.time
-        discount = np.full(len(state), np.exp(-state.rate * left))
-        return Marks(discount * (state.factors[LOSS] + yearly * left), (0.0,), discount * yearly)
+    def __init__(self, contract: Insurance, origin: Origination) -> None:
+        super().__init__(origin, contract.maturity)
+        self.contract, self._spot = contract, origin.state.price
+        fair = origin.marker.marks(self, origin.state, origin.pricing).value
+        self._written: Level = fair if contract.premium is None else contract.premium
 
     def payoff(self, state: State) -> Array:
-        opening, premium = self._desk.opening, self._contract.premium
-        self._outcomes["asset_growth"] = state.price / opening.price
-        self._outcomes["written"] = self.running(opening, self._desk.pricing).value if premium is None else premium
         return state.factors[LOSS]
 
-    def details(self) -> dict[str, dict[str, float | None]]:
-        expected = float(self.running(self._desk.opening, self._desk.pricing).value[0])
-        return {"premiums": {"expected_loss": expected, "standard_premium": (1 + self._contract.loading) * expected}}
+    def renew(self, state: State) -> None:
+        self._outcomes |= {"asset_growth": state.price / self._spot, "written": self._written}
+        super().renew(state)
 
 
-class _LimitedCover(LossClaim):
+class Capital(NamedTuple):
+    """What an insurer starts with: its shareholders' money, and its policyholders'."""
+
+    equity: float
+    premium: float
+
+
+class _Capitalises(Protocol):
+    def solve_terms(self) -> tuple[Capital, dict[str, float]]: ...
+
+
+class LimitedCover(LossClaim):
     """Pays min(loss, assets) + friction x (assets - loss)+, where the assets are the equity and premium invested."""
 
-    def __init__(self, contract: Insurance, desk: Desk, model: AssetLoss) -> None:
-        super().__init__(desk, contract.maturity)
-        loss = float(desk.opening.factors[EXPECTED_LOSS][0])
-        self._contract, self._model = contract, model.model_copy(update={"loss": loss})
-        self._capital: Capital = desk.pricing.once((contract, "capital"), lambda: capitalise(contract, self._model))
-        self._tilt = desk.pricing.once((contract, "tilt"), lambda: quoted_tilt(contract, self._model, self._capital))
-        self._spot = float(desk.opening.price[0])
-        self.size = self._units = (self._capital.equity + self._capital.premium) / self._spot
-        self._friction = contract.frictional_cost if contract.side == "sold" else 0.0
-
-    def running(self, state: State, valuation: Valuation) -> Marks:
-        model, friction = loss_model(valuation, state), self._friction
-        assert isinstance(model, AssetLoss)
-        values = exchange_at(model.pricing_law(), self._units * state.price, state, self.expiry)
-        owed = values.mix(assets=friction, loss=1 - friction, put=friction - 1)
-        return Marks(owed.value, (self._units * owed.delta,), owed.event_drift)
+    def __init__(self, contract: Insurance, origin: Origination) -> None:
+        super().__init__(origin, contract.maturity)
+        self.contract = contract
+        self.opening_loss = float(origin.state.factors[EXPECTED_LOSS][0])
+        self.capital, self._tilt = cast(_Capitalises, origin.marker.pricer(self, origin.pricing)).solve_terms()
+        self._spot = float(origin.state.price[0])
+        self.size = (self.capital.equity + self.capital.premium) / self._spot
+        self.friction = contract.frictional_cost if contract.side == "sold" else 0.0
 
     def payoff(self, state: State) -> Array:
-        assets, loss = self._units * state.price, state.factors[EXPECTED_LOSS]
-        self._outcomes |= {"asset_growth": state.price / self._spot, "written": self._capital.premium}
-        return np.minimum(loss, assets) + self._friction * np.maximum(assets - loss, 0.0)
+        assets, loss = self.size * state.price, state.factors[EXPECTED_LOSS]
+        return np.minimum(loss, assets) + self.friction * np.maximum(assets - loss, 0.0)
+
+    def renew(self, state: State) -> None:
+        self._outcomes |= {"asset_growth": state.price / self._spot, "written": self.capital.premium}
+        super().renew(state)
 
     def terms(self) -> dict[str, Level]:
-        solved = {} if self._contract.equity else {"equity": self._capital.equity}
+        solved = {} if self.contract.equity else {"equity": self.capital.equity}
         return {**solved, **self._tilt}
-
-    def details(self) -> dict[str, dict[str, float | None]]:
-        return compared(self._contract, self._model, self._capital)

@@ -89,8 +89,9 @@ class AssetLoss(Model):
     )
     measure: Literal["real-world", "pricing"] = Field(default="real-world", description="The law that paths follow.")
 
-    def __init__(self, /, **keys: Any) -> None:
-        super().__init__(**RISK_CLASSES.get(str(keys.get("risk_class")), {}) | keys)
+    @classmethod
+    def prepare_keys(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return RISK_CLASSES.get(str(keys.get("risk_class")), {}) | keys
 
     def model_post_init(self, context: Any) -> None:
         for law, how in ((self.real_law(), ""), (self.pricing_law(), "Under the tilt, ")):
@@ -151,6 +152,9 @@ class AssetLoss(Model):
     def risk_neutral(self) -> Model:
         # The drift stays, as the premiums that are compared with the fair one need it.
         return self.model_copy(update={"measure": "pricing"})
+
+    def jumps_a_year(self) -> float:
+        return self.real_law().intensity
 
     def jump_growth(self, lrm: bool, time: float) -> float:
         return self.pricing_law().jump_growth(1, 0)

@@ -13,9 +13,9 @@ from pydantic import Field
 
 from backtest.errors import InputError
 from backtest.market.grid import TimeGrid
-from backtest.market.source import PathSet, Source
+from backtest.market.source import Source
 from backtest.market.state import State
-from backtest.models.base import Model, PathRequest
+from backtest.models.base import Model, PathRequest, PathSet
 from backtest.numerics.compiled import Index, Level
 from backtest.products.insurance.models.catastrophe_source import CatastropheSource
 from backtest.products.insurance.models.loss_fit import LossModel, fit_losses
@@ -158,6 +158,9 @@ class Catastrophe(Model):
             steps = 12.0 if self.steps_per_year == _REPLAY_STEPS else self.steps_per_year
             changes |= {"use": "resample", "steps_per_year": steps}
         return self.model_copy(update=changes)
+
+    def jumps_a_year(self) -> float:
+        return self.losses().intensity
 
     def _fall_intensity(self) -> float:
         losses = self.losses()

@@ -11,9 +11,10 @@ import numpy as np
 
 from backtest.market.events import Jump, Move
 from backtest.market.grid import TimeGrid
-from backtest.market.source import ModelSource, observed, opening, tracked
+from backtest.market.source import observed, tracked
 from backtest.market.state import BROWNIAN, State
 from backtest.models.bridged import BridgedMove
+from backtest.models.source import ModelSource, opening
 from backtest.numerics.compiled import Array, Index, Level, pick
 from backtest.numerics.streams import Stream
 

@@ -11,8 +11,8 @@ import numpy as np
 from backtest.errors import InputError
 from backtest.market.grid import INSTANT, TimeGrid
 from backtest.market.origin import Origin
-from backtest.market.source import Cohort, PathSet, Source
-from backtest.models.base import Simulation
+from backtest.market.source import Source
+from backtest.models.base import Cohort, PathSet, Simulation
 from backtest.numerics.compiled import Array, Index
 from backtest.products.insurance.models.catastrophe_source import CatastropheSource
 

@@ -12,10 +12,11 @@ from pydantic import Field
 from backtest.errors import InputError
 from backtest.market.events import Jump, Move
 from backtest.market.grid import TimeGrid
-from backtest.market.source import ModelSource, Source, opening
+from backtest.market.source import Source
 from backtest.market.state import BROWNIAN, State
 from backtest.models.base import Market, Model
 from backtest.models.bridged import BridgedMove
+from backtest.models.source import ModelSource, opening
 from backtest.numerics.compiled import Array, Index, Level
 from backtest.numerics.streams import Stream
 from backtest.products.rider.models.sndejd import SNDEJD, Rates

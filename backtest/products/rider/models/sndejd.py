@@ -14,9 +14,8 @@ from pydantic import Field, PlainValidator
 
 from backtest.errors import InputError
 from backtest.market.grid import INSTANT
-from backtest.market.source import PathSet
 from backtest.market.state import State
-from backtest.models.base import Market, Model, PathRequest
+from backtest.models.base import Market, Model, PathRequest, PathSet
 from backtest.models.jump_diffusion import JumpDiffusion
 from backtest.models.kou import Kou
 from backtest.numerics.compiled import Array, Level
@@ -45,6 +44,7 @@ class SNDEJD(JumpDiffusion):
     """
 
     tag = ("model", "sndejd")
+    varies_in_time = True
     #: Whether a list has a rate for each observed jump, rather than for each year.
     by_jump: ClassVar[bool] = False
 
@@ -64,16 +64,16 @@ class SNDEJD(JumpDiffusion):
     down_rate_low: Rates | None = Field(default=None, description="The low end of `down_rate`.")
     down_rate_high: Rates | None = Field(default=None, description="Its high end.")
 
-    def __init__(self, /, **keys: Any) -> None:
+    @classmethod
+    def prepare_keys(cls, keys: dict[str, Any]) -> dict[str, Any]:
         if keys.get("fit") is not None:
             try:
-                keys = Projection.parse(keys["fit"]).fill(keys, self.by_jump)
+                keys = Projection.parse(keys["fit"]).fill(keys, cls.by_jump)
             except InputError as error:
                 raise error.under("fit") from None
-        # JumpDiffusion's own would fit one constant law.
-        Model.__init__(self, **keys)
+        return keys
 
-    def fitted(self) -> dict[str, Any]:
+    def fitted_keys(self) -> dict[str, Any]:
         return self.fit.fill({}, self.by_jump) if self.fit else {}
 
     def model_post_init(self, context: Any) -> None:

@@ -2,20 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
-
 from backtest.errors import InputError
+from backtest.products.insurance.contracts.policy import Capital, Insurance
 from backtest.products.insurance.models.asset_loss import AssetLoss
 from backtest.products.insurance.pricing import premiums
 from backtest.products.insurance.pricing.exchange import exchange, shortfall_probability
-
-if TYPE_CHECKING:
-    from backtest.products.insurance.contracts.policy import Insurance
-
-
-class Capital(NamedTuple):
-    equity: float
-    premium: float
 
 
 def _fair(policy: Insurance, model: AssetLoss, equity: float) -> float:
@@ -59,6 +50,7 @@ def quoted_tilt(policy: Insurance, model: AssetLoss, capital: Capital) -> dict[s
 
 
 def compared(policy: Insurance, model: AssetLoss, capital: Capital) -> dict[str, dict[str, float | None]]:
+    """Return the fair premium beside the usual rules for one, and the equity beside what the cover needs."""
     loss, years, equity = model.loss, policy.maturity, capital.equity
     assets, fair = equity + capital.premium, _fair(policy, model, equity)
     priced = exchange(model.pricing_law(), assets, loss, years)

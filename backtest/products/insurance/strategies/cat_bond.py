@@ -5,10 +5,11 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator
 
-from backtest import Instrument, Setting, View
-from backtest.fields import Count, Probability
-
-from .reinsurance import Cover, Reinsurance
+from backtest.engine.instrument import Instrument
+from backtest.engine.setting import Setting
+from backtest.engine.view import View
+from backtest.products.insurance.strategies.reinsurance import Cover, Reinsurance
+from backtest.spec.units import Count, Probability
 
 
 def _treaty(table: Any) -> Reinsurance:

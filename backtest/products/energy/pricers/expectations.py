@@ -7,25 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from backtest.errors import InputError
 from backtest.market.state import State
 from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Level
 from backtest.products.energy.models.base import MeanReverting, Outstanding
+from backtest.products.energy.models.law import pricing_law
 from backtest.products.energy.pricing.options import Expectation, Terminal, Weight, expect
 from backtest.products.energy.pricing.reverting import Fixing
 from backtest.products.energy.pricing.spike_table import NO_SPIKES, SpikeTable, tabulate
-
-
-def pricing_law(valuation: Valuation) -> MeanReverting:
-    """Return the valuation's model with its prices of risk worked in."""
-    model = valuation.model
-    if not isinstance(model, MeanReverting):
-        raise InputError(f'A contract on energy needs the model "ou" or "geometric-ou", not "{model.word}".')
-    if valuation.lrm:
-        raise InputError(f'The model "{model.word}" has no LRM hedge. Use kind = "minimum-variance".')
-    # In a tuple, as a valuation reads the `warnings` of whatever it has built.
-    return valuation.once("pricing law", lambda: (model.risk_neutral(),))[0]
 
 
 class Partner(NamedTuple):
@@ -36,8 +25,11 @@ class Partner(NamedTuple):
     speed: float | None = None
 
 
-class Pricer:
-    """Under the geometric model an average is taken as log-normal but for spikes, with its exact mean."""
+class OptionOnAverage:
+    """Expected payoffs of options on one average, alone or times a function of a `Partner`.
+
+    Under the geometric model an average is taken as log-normal but for spikes, with its exact mean.
+    """
 
     def __init__(self, model: MeanReverting, fixing: Fixing, asset: str | None, partner: Partner | None) -> None:
         self._model, self._fixing, self._partner = model, fixing, partner
@@ -54,7 +46,9 @@ class Pricer:
             )
 
     @classmethod
-    def of(cls, valuation: Valuation, fixing: Fixing, asset: str | None, partner: Partner | None = None) -> Pricer:
+    def of(
+        cls, valuation: Valuation, fixing: Fixing, asset: str | None, partner: Partner | None = None
+    ) -> OptionOnAverage:
         return valuation.once((fixing, asset, partner), lambda: cls(pricing_law(valuation), fixing, asset, partner))
 
     def _table(self, time: Level) -> SpikeTable:

@@ -5,8 +5,13 @@ from typing import Any
 
 from pydantic import Field
 
-from backtest import InputError, Instrument, Layer, LayerTerms, Setting, Strategy, View
-from backtest.fields import Probability, Term
+from backtest.engine.instrument import Instrument
+from backtest.engine.setting import Setting
+from backtest.engine.strategy import Strategy
+from backtest.engine.view import View
+from backtest.errors import InputError
+from backtest.products.insurance.contracts.layer import Layer, LayerTerms
+from backtest.spec.units import Probability, Term
 
 
 class Cover(LayerTerms, Strategy):
@@ -18,8 +23,8 @@ class Cover(LayerTerms, Strategy):
     def implied_keys(cls, keys: Mapping[str, Any]) -> dict[str, Any]:
         return {"every": "never"}
 
-    def __init__(self, /, **keys: Any) -> None:
-        super().__init__(**keys)
+    def model_post_init(self, context: Any) -> None:
+        super().model_post_init(context)
         for key in ("lag", "delay"):
             if getattr(self, key):
                 raise InputError("does not apply: the cover is bought before any loss can come.", key)

@@ -6,9 +6,12 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from backtest.contracts.base import years
 from backtest.market.grid import INSTANT
 from backtest.spec.units import term
+from backtest.spec.wording import years
+
+#: The refusal of an average, or of a further asset, under a model that has neither.
+NEEDS_ENERGY = 'A contract on energy needs the model "ou" or "geometric-ou", not "{model}".'
 
 
 def _read(value: Any) -> tuple[float, float]:
@@ -26,10 +29,12 @@ Delivery = Annotated[tuple[float, float], PlainValidator(_read)]
 
 
 def dates_of(*times: float) -> list[float]:
+    """Return the distinct times after the start, in rising order."""
     return sorted({time for time in times if time > 0})
 
 
 def describe_delivery(delivery: tuple[float, float], asset: str | None = None) -> str:
+    """Name the price that a delivery period settles on."""
     start, end = delivery
     what = "price" if asset is None else f"price of {asset}"
     if start == end:

@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from backtest.market.state import State
 from backtest.numerics.compiled import Array
-from backtest.products.insurance.contracts.marking import exchange_at
+from backtest.products.insurance.contracts.layer import Layer
 from backtest.products.insurance.models.factors import EXPECTED_LOSS, INDEX
 from backtest.products.insurance.models.loss_fit import LossModel
+from backtest.products.insurance.pricers.base import exchange_at
 from backtest.products.insurance.pricing.aggregate import LimitedSum
 from backtest.products.insurance.pricing.exchange import AssetLossLaw, shortfall_probability
 
-if TYPE_CHECKING:
-    from backtest.products.insurance.contracts.layer import Layer
-
 
 class LayerLaw(ABC):
+    """The law of the losses in one layer."""
+
     @abstractmethod
     def used(self, state: State, date: float) -> tuple[Array, Array]:
         """Return how much of the layer is expected to be used by a date, and the drift a year of that from events."""

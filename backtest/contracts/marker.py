@@ -1,0 +1,68 @@
+"""Marks the claims of one block, and remembers each mark for as long as it holds."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+from backtest.contracts.bumping import bumped
+from backtest.contracts.pricer import Pricer
+from backtest.errors import InputError
+from backtest.market.state import State
+from backtest.models.marks import NO_GREEKS, Greeks, Marks
+from backtest.models.valuation import Valuation
+from backtest.spec.registry import PairRegistry
+
+
+class Marker:
+    """Finds each claim's pricer, fills in the Greeks that it has no formula for, and shares marks among strategies.
+
+    Marks are kept on the state that they are for, under the number of changes that the block's claims have been
+    through. Only the `Desk` changes a claim, and it counts each change here, so a mark is never read once it is stale.
+    """
+
+    def __init__(self, registry: PairRegistry[type[Pricer[Any]]]) -> None:
+        self._registry = registry
+        self._pricers: dict[Any, dict[Valuation, Pricer[Any]]] = defaultdict(dict)
+        self._changes = 0
+
+    def pricer(self, claim: Any, valuation: Valuation) -> Pricer[Any]:
+        """Return the pricer that is registered for a claim and a valuation's model."""
+        known = self._pricers[claim]
+        if valuation not in known:
+            kind = self._registry.find(type(claim), type(valuation.model))
+            if kind is None:
+                raise InputError(claim.needs.format(model=valuation.model.word))
+            known[valuation] = kind(claim, valuation, self)
+        return known[valuation]
+
+    def marks(self, claim: Any, state: State, valuation: Valuation, greeks: Greeks = NO_GREEKS) -> Marks:
+        """Return the marks of a unit of a claim, with at least the Greeks asked for."""
+        key = claim, valuation, self._changes
+        marks: Marks | None = state.memo.get(key)
+        if marks is None:
+            marks = state.memo[key] = self._measure(claim, state, valuation, greeks)
+        elif greeks and (lacking := marks.lacking(greeks)):
+            # The value and the ratios stay as they were first given, to the last bit, whoever asks for more.
+            more = self._measure(claim, state, valuation, lacking)
+            marks = state.memo[key] = marks._replace(**{greek: getattr(more, greek) for greek in lacking})
+        return marks
+
+    def _measure(self, claim: Any, state: State, valuation: Valuation, greeks: Greeks) -> Marks:
+        if claim.expired:
+            return Marks.nothing(len(state), len(claim.hedges))
+        marks = self.pricer(claim, valuation).marks(state, greeks)
+        if not greeks:
+            return marks
+        mark = partial(self.marks, claim)
+        found: dict[str, Any] = {
+            each: bumped(each, mark, state, valuation, claim.expiry) for each in marks.lacking(greeks)
+        }
+        return marks._replace(**found)
+
+    def note_change(self, renewed: Any = ()) -> None:
+        """Take note that some claim has changed, and that those in `renewed` have begun a new period or ended."""
+        self._changes += 1
+        for claim in renewed:
+            self._pricers.pop(claim, None)

@@ -1,0 +1,41 @@
+"""What a strategy trades, and with whom."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from backtest.contracts.base import Contract
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """Something that a strategy trades. `Strategy.instruments` returns a list of them.
+
+    `contract` comes from the `Setting`: one of its `hedges` or its `replication`, or an `option`. It may also be a
+    `HedgeForward`. `counterparty` names who it is traded with, if they can default. `spread` is its full bid-ask width as
+    a share of its price, in place of the study's.
+
+    >>> import backtest as bt
+    >>> class HoldAPut(bt.Strategy):
+    ...     def instruments(self, setting):
+    ...         return [Instrument(setting.option(bt.HedgeOption(kind="put", moneyness="90%")), spread=0.04)]
+    ...
+    ...     def target(self, now):
+    ...         return 1.0
+    >>> study = bt.Study(market=bt.GBM(volatility="20%"), contract=bt.Put(strike=100, maturity="1m"), paths=10)
+    >>> bt.run(study.replace(strategy=HoldAPut())).strategies
+    ['HoldAPut']
+    """
+
+    contract: Contract
+    counterparty: str | None = None
+    spread: float | None = None
+
+    @property
+    def is_asset(self) -> bool:
+        """Whether it is the underlying itself, which is held outright, and not a derivative."""
+        return self.contract.is_asset
+
+    def describe(self) -> str:
+        """Name it in a phrase for a report."""
+        return self.contract.describe()

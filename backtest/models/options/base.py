@@ -1,0 +1,50 @@
+"""What every model's pricer of calls and puts gives."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from backtest.market.state import State
+from backtest.models.marks import NO_GREEKS, Greeks, Marks
+from backtest.models.options.leg import Leg
+from backtest.numerics.compiled import Array, Index, Level
+
+
+class OptionPricer(ABC):
+    """Marks sums of calls and puts under one model. One is shared by all the blocks of a study."""
+
+    #: The factors of the state that the marks depend on.
+    factors: tuple[str, ...] = ()
+
+    def marks(self, state: State, legs: Sequence[Leg], expiry: Level, greeks: Greeks = NO_GREEKS) -> Marks:
+        """Return the marks of the legs together, with those of `greeks` that the model has a formula for.
+
+        The legs' arrays cover the whole block, and `expiry` is in years from the start of the run.
+        """
+        if not legs:
+            return Marks.nothing(len(state))
+        left = expiry - state.time
+        left = np.maximum(left, 0.0) if isinstance(left, np.ndarray) else max(left, 0.0)
+        if state.rows is not None:
+            legs = [leg.of(state.rows) for leg in legs]
+        return self.measure(state, legs, left, greeks)
+
+    @abstractmethod
+    def measure(self, state: State, legs: Sequence[Leg], left: Level, greeks: Greeks) -> Marks:
+        """Do the work of `marks`, for at least one leg that is already cut to the state's paths, with `left` years to go."""
+
+
+def rho_of(state: State, left: Level, value: Array, delta: Level) -> Array:
+    """Return rho where the law of returns does not depend on the price: the cash of the hedge, times the time left."""
+    return left * (state.price * delta - value)
+
+
+def distinct(size: int, *levels: Level) -> tuple[Array, Index]:
+    """Return the distinct combinations of some levels, one row a level, and the combination of each path."""
+    if all(np.ptp(level) == 0 for level in levels):
+        return np.array([np.ravel(level)[:1] for level in levels]), np.zeros(size, dtype=np.intp)
+    cases, back = np.unique([np.broadcast_to(level, size) for level in levels], axis=1, return_inverse=True)
+    return np.ascontiguousarray(cases), back.ravel()

@@ -1,0 +1,1 @@
+"""Hedges of insured losses: a cat bond, and a layer of reinsurance."""

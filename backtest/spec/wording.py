@@ -1,0 +1,46 @@
+"""Spells parameters for the sentences of reports."""
+
+from __future__ import annotations
+
+
+def percent(share: float) -> str:
+    """Spell a share as a percentage, to four figures.
+
+    >>> percent(0.125)
+    '12.5%'
+    """
+    return f"{100 * share:.4g}%"
+
+
+def counted(count: float, noun: str) -> str:
+    """Spell a number of things.
+
+    >>> counted(1, "leg"), counted(2_500, "leg")
+    ('1 leg', '2,500 legs')
+    """
+    return f"{count:,.10g} {noun}" if count == 1 else f"{count:,.10g} {noun}s"
+
+
+def years(length: float) -> str:
+    """Spell a length of time in the largest unit that counts it whole or, under a year, in trading days.
+
+    >>> years(0.5), years(0.1234)
+    ('6 months', 'about 31 trading days')
+    """
+    for a_year, unit in ((1, "year"), (12, "month"), (52, "week"), (252, "trading day")):
+        count = a_year * length
+        if count > 0.5 and abs(count - round(count)) < 1e-6:
+            return counted(round(count), unit)
+    if 0 < length < 1 and abs(length - round(length, 3)) > 1e-9:
+        days = 252 * length
+        return f"about {counted(float(f'{days:.2g}') if days < 10 else round(days), 'trading day')}"
+    return f"{length:.4g} years"
+
+
+def every(length: float) -> str:
+    """Spell how often something comes round.
+
+    >>> every(1), every(0.25)
+    ('every year', 'every 3 months')
+    """
+    return f"every {years(length).removeprefix('1 ')}"
