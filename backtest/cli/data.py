@@ -8,19 +8,35 @@ import typer
 from backtest.cli.output import Json, print_document, print_json, print_tables, say, warn, working
 from backtest.errors import InputError
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="A CSV, TSV, Excel or Parquet file, or sample:sp500.")]
+File = Annotated[str, typer.Argument(metavar="FILE", help="A CSV, Excel, Parquet, JSON or HTML file, or sample:sp500.")]
 Column = Annotated[str | None, typer.Option(help="The column of prices, by name or number.")]
 DateColumn = Annotated[str | None, typer.Option(help="The column of dates, by name or number.")]
-Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+Where = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=VALUE", help="Keep only the rows with this value. Repeat it for more."),
+]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook, or the table of a file with several.")]
 DateOrder = Annotated[str | None, typer.Option(help="dmy, mdy or ymd.")]
-Decimal = Annotated[str | None, typer.Option(help="The decimal mark: . or ,")]
+Decimal = Annotated[str | None, typer.Option(help="The decimal mark, . or , or else 32nds.")]
 Encoding = Annotated[str | None, typer.Option(help="The text encoding, such as cp1252.")]
+
+
+def _conditions(pairs: list[str] | None) -> dict[str, list[str]] | None:
+    """Read the --where options. Several for one column allow any of their values."""
+    conditions: dict[str, list[str]] = {}
+    for pair in pairs or ():
+        column, equals, value = pair.partition("=")
+        if not equals or not column.strip():
+            raise InputError(f"--where {pair} must name a column and a value, as in --where Ticker=AAA.")
+        conditions.setdefault(column.strip(), []).append(value.strip())
+    return conditions or None
 
 
 def inspect(
     file: File,
     column: Column = None,
     date_column: DateColumn = None,
+    where: Where = None,
     sheet: Sheet = None,
     date_order: DateOrder = None,
     decimal: Decimal = None,
@@ -32,15 +48,16 @@ def inspect(
     from backtest.reporting.content import Table
 
     options: dict[str, Any] = {"column": column, "date_column": date_column, "sheet": sheet}
-    options |= {"date_order": date_order, "decimal": decimal, "encoding": encoding}
+    options |= {"where": _conditions(where), "date_order": date_order, "decimal": decimal, "encoding": encoding}
     read = read_prices(file, **options)
     summary = read.summary()
     warn(read.warnings)
     if as_json:
         print_json(summary)
         return
-    ends = [f"{summary[f'{end}_price']:,.10g} on {summary[f'{end}_date']}" for end in ("first", "last")]
-    say(f"{Path(file).name}: {summary['rows']:,} prices, {summary['frequency']}, from {ends[0]} to {ends[1]}.", "bold")
+    first = f"{summary['first_price']:,.10g} on {summary['first_date']}"
+    last = f"{summary['last_price']:,.10g} on {summary['last_date']}"
+    say(f"{Path(file).name}: {summary['rows']:,} prices, {summary['frequency']}, from {first} to {last}.", "bold")
     print_tables([Table("How it was read", ["Choice", "Made"], list(read.choices.items()))])
     say("\n" + ("\n".join(f"Skipped: {each}" for each in read.skipped) or "No row was skipped."))
 
@@ -56,6 +73,7 @@ def calibrate(
     report: Annotated[Path | None, typer.Option(help="Write the diagnostics and plots to this new HTML file.")] = None,
     column: Column = None,
     date_column: DateColumn = None,
+    where: Where = None,
     sheet: Sheet = None,
     date_order: DateOrder = None,
     decimal: Decimal = None,
@@ -71,8 +89,9 @@ def calibrate(
         raise InputError(f"--report {report} already exists. Name a new file.")
     options: dict[str, Any] = {"method": method, "start": start, "end": end, "steps_per_year": steps_per_year}
     options |= {"daily": daily, "column": column, "date_column": date_column, "sheet": sheet}
+    options |= {"where": _conditions(where), "date_order": date_order, "decimal": decimal, "encoding": encoding}
     with working():
-        fit = fit_model(file, model, **options, date_order=date_order, decimal=decimal, encoding=encoding)
+        fit = fit_model(file, model, **options)
     content = calibration_document(fit, Path(file).name)
     if report:
         say(f"Report: {write_html(content, report)}", stderr=True)

@@ -22,7 +22,13 @@ _LEAPS = {
 
 
 def check_prices(series: pd.Series) -> tuple[str, ...]:
-    """Return warnings of likely splits, bad ticks, long gaps, stale runs, duplicates and changes of frequency."""
+    """Return warnings of likely splits, bad ticks, long gaps, stale runs, duplicates and odd dates.
+
+    `series` holds prices on a DatetimeIndex.
+
+    >>> check_prices(pd.Series([100.0, 101.0, 100.5], pd.bdate_range("2024-03-13", periods=3)))
+    ()
+    """
     if not isinstance(series, pd.Series):
         raise InputError(f"prices must be a pandas Series, not {type(series).__name__}. Pass one column.")
     index = local_dates(series.index)
@@ -41,11 +47,23 @@ def check_prices(series: pd.Series) -> tuple[str, ...]:
     if len(values):
         for check in (_duplicates, _not_positive, _leaps, _stale_runs, _calendar):
             found.extend(check(index, values))
+        found.extend(far_future(index))
     return tuple(found)
 
 
 def stamp(time: pd.Timestamp) -> str:
+    """Spell a time, as just its date if it is midnight."""
     return time.isoformat(sep=" ").removesuffix(" 00:00:00")
+
+
+def far_future(index: pd.DatetimeIndex) -> Iterator[str]:
+    """Warn of dates more than a year from now, in a sorted index."""
+    late = index[index > pd.Timestamp.today() + pd.Timedelta(days=366)]
+    if len(late):
+        cause = "Check the years, and that these are not dates of expiry or delivery."
+        if 2450 < late[0].year < 2650:
+            cause = "If the years are of the Buddhist era, take 543 from them."
+        yield f"Dates far in the future: {len(late):,}, from {stamp(late[0])} to {stamp(late[-1])}. {cause}"
 
 
 def clock_change_repeats(index: pd.DatetimeIndex) -> np.ndarray:
@@ -109,7 +127,8 @@ def _leaps(index: pd.DatetimeIndex, values: np.ndarray) -> Iterator[str]:
         lasts = shift / moves[row] > 0.6
         split = _SPLITS[np.argmin(np.abs(np.log(_SPLITS) - size))]
         # Three for two is common, but near enough to a real crash to need a closer match; two for three is unheard of.
-        near = abs(np.log(split) - size) < (0.08 if split > 1.5 else 0.03 if moves[row] < 0 else 0)
+        falls, miss = moves[row] < 0, abs(np.log(split) - size)
+        near = miss < 0.08 if split > 1.5 else falls and miss < 0.03
         if row + 1 < len(moves) and abs(moves[row] + moves[row + 1]) < 0.1 * size:
             found["tick"].append(f"{where} and back)")
             undone = row + 1
@@ -117,7 +136,9 @@ def _leaps(index: pd.DatetimeIndex, values: np.ndarray) -> Iterator[str]:
             found["unit"].append(f"{where})")
         elif lasts and near:
             new, old = (3, 2) if split == 1.5 else (int(split), 1)
-            found["split"].append(f"{where}, about {f'{new}-for-{old}' if moves[row] < 0 else f'{old}-for-{new}'})")
+            if not falls:
+                new, old = old, new
+            found["split"].append(f"{where}, about {new}-for-{old})")
         elif lasts and size > np.log(1.8):
             found["move"].append(f"{where})")
     for kind, places in found.items():

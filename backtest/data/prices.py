@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,20 +13,40 @@ import pyarrow.compute as pc
 from backtest.data.checks import check_prices, clock_change_repeats, stamp
 from backtest.data.dates.frequency import frequency
 from backtest.data.dates.text import DAY, HOUR, Stamps
-from backtest.data.reading import check_options, open_layout, read_values
-from backtest.data.tables.columns import price_column
+from backtest.data.reading import DateOrder, DecimalMark, Options, open_layout, read_values
+from backtest.data.tables.columns import FOLLOWS_THE_CLOSE, price_column
 from backtest.data.tables.date_columns import choose_dates, date_candidates, read_stamps, with_companions
+from backtest.data.tables.dividends import Reinvested, reinvested
 from backtest.data.tables.layout import Layout, row_kinds
 from backtest.data.tables.rows import data_rows
+from backtest.data.tables.selection import Where, suggest_where
 from backtest.data.text import words
-from backtest.data.text.messages import Notes, Skipped, counted, listed, option, quoted
+from backtest.data.text.messages import Notes, Skipped, counted, listed, option, quoted, where_option
+
+_REPEATED_DATES = f"If another column has the full time, name it ({option('date_column', 'NAME')})."
 
 
 @dataclass(frozen=True, eq=False)
 class PriceFile:
-    """A series, oldest first, with an account of how it was read.
+    """A dated series as `read_prices` found it, with an account of how it was read.
 
-    If `percent` is true the cells carried a percent sign, and the values are as printed: 5.25% is 5.25.
+    Attributes:
+        prices: The values as floats, oldest first, on a DatetimeIndex of local times. The Series is named after its
+            column. The index repeats only in the hour when clocks go back.
+        choices: What was chosen and on what evidence, by topic: "column", "dates", "decimal" and so on.
+        skipped: The rows that were left out. Each entry has a `reason`, a `count` and the first twenty `lines`.
+        warnings: Doubts about the reading, and what in the prices may spoil a backtest.
+        percent: Whether the cells carried a percent sign. Values are as printed, so 5.25% is 5.25.
+        sha256: The hash of the file's bytes.
+        reinvested: Why the prices seem to include their dividends, or None if nothing shows that they do.
+
+    >>> file = read_prices("sample:vix")
+    >>> float(file.prices["2018-02-05"])
+    37.32
+    >>> [each.reason for each in file.skipped]
+    ['missing value']
+    >>> file.summary()["frequency"]
+    'daily (trading days)'
     """
 
     prices: pd.Series
@@ -35,6 +55,7 @@ class PriceFile:
     warnings: tuple[str, ...]
     percent: bool
     sha256: str
+    reinvested: Reinvested | None = None
 
     def summary(self) -> dict[str, Any]:
         """Return the account as plain values, ready for JSON."""
@@ -64,22 +85,48 @@ def read_prices(
     *,
     column: str | int | None = None,
     date_column: str | int | None = None,
+    where: Where | None = None,
     sheet: str | int | None = None,
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
-    decimal: Literal[".", ","] | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> PriceFile:
-    """Read one dated series from CSV, TSV, xlsx, xls or Parquet, or a sample such as "sample:sp500".
+    """Read one dated series of prices, rates or volatilities from a file, as it was downloaded.
 
-    Each option is inferred from the whole file; where the file cannot settle one, InputError names it.
-    Columns and sheets are given by name, or by position counted from one.
+    Each option is inferred from the whole file, so give one only to overrule a choice, or when an error asks for it.
 
-    >>> read_prices("sample:sp500").prices.name
-    'Adj Close'
+    Args:
+        file: The path of a CSV, Excel, Parquet, JSON or HTML file, which may be gzipped or zipped; or one of
+            "sample:sp500", "sample:nasdaq", "sample:vix" and "sample:wti".
+        column: The column of values, by name or by position counted from one. The default is an adjusted close, or
+            else the close, the settlement price, the last price, or the only column of numbers.
+        date_column: The column of dates, by name or position.
+        where: Keep only the rows that hold these values, as in `{"Ticker": "AAA"}`. A list allows any of its values.
+        sheet: The sheet of a workbook, or the table of a file that has several, by name or position.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
+        decimal: The decimal mark, "." or ",", for numbers such as 1.234; or "32nds", for prices such as 110'125.
+        encoding: The encoding of text, such as "cp1250".
+
+    Returns:
+        A `PriceFile`. Its `prices` is a pandas Series, oldest first. Its `warnings` are returned, not raised.
+
+    Raises:
+        InputError: If a cell cannot be read, or the file leaves a choice open. It names the line, or the option.
+
+    >>> file = read_prices("sample:sp500", column="Close")
+    >>> len(file.prices), round(float(file.prices["2008-10-15"]), 2)
+    (5031, 907.84)
+
+    One ticker, from a file that stacks several:
+
+    >>> rows = ["Date,Ticker,Close", "2024-03-13,AAA,57.8", "2024-03-13,BBB,74.3", "2024-03-14,AAA,58.5"]
+    >>> _ = Path("closes.csv").write_text("\\n".join(rows))
+    >>> read_prices("closes.csv", where={"Ticker": "AAA"}).prices.tolist()
+    [57.8, 58.5]
     """
-    check_options(date_order, decimal)
     notes = Notes()
-    layout, sha256 = open_layout(file, notes, sheet=sheet, encoding=encoding, dated=True)
+    options = Options(where=where, sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
+    layout, sha256 = open_layout(file, "series", options, notes)
     candidates = date_candidates(layout) if date_column is None else [layout.find(date_column, "date_column")]
     if not candidates:
         raise layout.error(
@@ -112,12 +159,29 @@ def read_prices(
     present = ~np.isnan(values)
     if np.mean(present) < 0.8 and len(present) >= 20:
         notes.warn(f"Column {quoted(layout.names[chosen])} has no value in {1 - np.mean(present):.0%} of the rows.")
-    _check_one_series(layout, rows[present], notes)
-    stamps = Stamps(stamps.local[present], stamps.offsets[present])
-    prices = _in_order(layout, stamps, values[present], layout.table.lines[rows[present]], notes)
-    prices = prices.rename(layout.names[chosen])
-    warnings = (*notes.warnings, *check_prices(prices))
-    return PriceFile(prices, notes.choices, tuple(notes.skipped.values()), warnings, percent, sha256)
+    rows, stamps = rows[present], Stamps(stamps.local[present], stamps.offsets[present])
+    _check_one_series(layout, rows, notes)
+    try:
+        prices = _in_order(stamps, values[present], layout.table.lines[rows], notes)
+    except _SeveralSeriesError as error:
+        remedy = suggest_where(layout, rows, stamps.local, {chosen, *dates.all()}) or _REPEATED_DATES
+        raise layout.error(f"{error} {remedy}") from None
+    dividends = reinvested(layout, chosen, rows, stamps.local, follows_the_close=evidence == FOLLOWS_THE_CLOSE)
+    if dividends:
+        notes.choices["dividends"] = f"taken to be in the prices already ({dividends.evidence})"
+    return PriceFile(
+        prices=prices.rename(layout.names[chosen]),
+        choices=notes.choices,
+        skipped=tuple(notes.skipped.values()),
+        warnings=(*notes.warnings, *check_prices(prices)),
+        percent=percent,
+        sha256=sha256,
+        reinvested=dividends,
+    )
+
+
+class _SeveralSeriesError(Exception):
+    """Too many rows share a time for them to be corrections."""
 
 
 def _newest_first(times: np.ndarray) -> bool:
@@ -132,11 +196,12 @@ def _check_one_series(layout: Layout, rows: np.ndarray, notes: Notes) -> None:
             if len(labels) > 1:
                 notes.warn(
                     f"Column {quoted(layout.names[column])} changes ({listed(map(quoted, labels), 4)}), "
-                    "so the rows may belong to several series. Keep the rows of one."
+                    "so the rows may belong to several series. "
+                    f"Keep the rows of one ({where_option(layout.names[column], labels[0])})."
                 )
 
 
-def _in_order(layout: Layout, stamps: Stamps, values: np.ndarray, lines: np.ndarray, notes: Notes) -> pd.Series:
+def _in_order(stamps: Stamps, values: np.ndarray, lines: np.ndarray, notes: Notes) -> pd.Series:
     """Sort oldest first, and keep one row for each time, but both rows of the hour that a clock change repeats."""
     local, offsets = stamps.local, stamps.offsets
     order = np.arange(len(local))
@@ -164,7 +229,7 @@ def _in_order(layout: Layout, stamps: Stamps, values: np.ndarray, lines: np.ndar
         notes.choices["clock change"] = (
             f"both rows are kept where the clocks go back, first on {stamp(index[clock_change][0])}"
         )
-    keep = _without_duplicates(layout, index, repeats & ~clock_change, values, lines, notes)
+    keep = _without_duplicates(index, repeats & ~clock_change, values, lines, notes)
     if one_a_day and (local % DAY).any():
         notes.choices["time of day"] = "dropped, since no day has more than one price"
         index = index.normalize()
@@ -172,7 +237,7 @@ def _in_order(layout: Layout, stamps: Stamps, values: np.ndarray, lines: np.ndar
 
 
 def _without_duplicates(
-    layout: Layout, index: pd.DatetimeIndex, repeats: np.ndarray, values: np.ndarray, lines: np.ndarray, notes: Notes
+    index: pd.DatetimeIndex, repeats: np.ndarray, values: np.ndarray, lines: np.ndarray, notes: Notes
 ) -> np.ndarray:
     """Mark the rows to keep: of those with one time, the latest entry, which is taken for a correction."""
     keep = ~np.r_[repeats[1:], False]
@@ -185,10 +250,8 @@ def _without_duplicates(
             f"{values[kept[row]]:.10g} on line {lines[kept[row]]}"
         )
         if len(conflicts) > max(2, 0.05 * len(values)):
-            raise layout.error(
-                f"{counted(len(conflicts), 'row')} repeat a date with another price: {example}. If the file holds "
-                "several series, keep the rows of one; if another column has the full time, name it "
-                f"({option('date_column', 'NAME')})."
+            raise _SeveralSeriesError(
+                f"{counted(len(conflicts), 'row')} repeat a date with another price, as if of several series: {example}."
             )
         notes.warn(f"Conflicting duplicates: {len(conflicts):,}. {example}; the latter was kept.")
     notes.skip("conflicting duplicates", lines[conflicts])

@@ -158,15 +158,6 @@ def test_one_bad_bar_does_not_move_the_choice_to_another_column(tmp_path):
     assert read_prices(path).prices.name == "#5"
 
 
-def test_a_stray_cell_in_the_far_corner_is_refused_before_the_sheet_is_loaded(tmp_path):
-    with xlsxwriter.Workbook(path := tmp_path / "p.xlsx") as book:
-        sheet = book.add_worksheet()
-        sheet.write("A1", "Date")
-        sheet.write("DZ1000000", 1)
-    with pytest.raises(InputError, match="DZ1000000"):
-        read_prices(path)
-
-
 def test_a_column_is_chosen_by_name_by_position_or_by_its_second_header_row(tmp_path):
     text = lines("Price,Close,Close,Open [EUR]\nTicker,AA,BB,BB\nDate,,,", "{d:%F},{x},{p},{p}")
     (path := tmp_path / "p.csv").write_text(text)

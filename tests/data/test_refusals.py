@@ -36,8 +36,6 @@ def read(tmp_path):
         ("Date,Close\n" + ROWS + "2024-01-15;110.5\n2024-01-16,111.5\n", "line 12"),
         ("Date,Close\n" + ROWS + "2024-01-15;110.5\n", "line 12"),
         ('Date,Close,Note\n2023-12-29,99.5,"open\n' + ROWS, "line 2: a quotation mark"),
-        ("Date,Close\n" + ROWS + "\nDate,Volume\n2024-02-01,5000\n", "line 13: a second table"),
-        ("Date,Gold\n" + ROWS + "\nDate,Silver\n2024-02-01,25.5\n", "line 13: a second table"),
         ("Date,Gold price,Silver\n" + ROWS.replace("\n", ",25.5\n"), '"Gold price", "Silver".*--column'),
         ("Date,SPX,Rate\n" + ROWS.replace("\n", ",0.05\n"), '"SPX", "Rate".*--column'),
         ("Date,SPX,VIX Close\n" + ROWS.replace("\n", ",15\n"), "--column"),

@@ -19,6 +19,7 @@ _CALENDAR = (
     ("half-yearly", 2, 175, 190),
     ("yearly", 1, 358, 373),
 )
+_DAILY_NAMES = {252: "daily (trading days)", 312: "daily (six-day weeks)", 365: "daily (seven-day weeks)"}
 
 
 def observations_per_year(index: pd.DatetimeIndex) -> int:
@@ -43,6 +44,7 @@ def daily_means(series: pd.Series) -> pd.Series:
 
 
 def local_dates(index: pd.Index) -> pd.DatetimeIndex:
+    """Return an index of dates or periods as local times with no zone, and refuse any other."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     elif index.inferred_type == "date":
@@ -55,6 +57,7 @@ def local_dates(index: pd.Index) -> pd.DatetimeIndex:
 
 
 def seconds(index: pd.DatetimeIndex) -> np.ndarray:
+    """Return the times as seconds since 1970."""
     return index.to_numpy().astype("datetime64[us]").astype(np.int64) / 1e6
 
 
@@ -76,9 +79,7 @@ def frequency(index: pd.DatetimeIndex) -> tuple[str, int | None]:
         # Two or three observations a week also have short steps.
         if len(steps) < 10 or np.mean(steps < 1.5) > 0.55:
             per_year = _days_a_year(times)
-            return {252: "daily (trading days)", 312: "daily (six-day weeks)", 365: "daily (seven-day weeks)"}[
-                per_year
-            ], per_year
+            return _DAILY_NAMES[per_year], per_year
     return "irregular", None
 
 

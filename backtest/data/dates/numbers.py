@@ -15,6 +15,8 @@ _SERIAL_OF_1970 = 25_569
 _SERIALS = (3_000, 80_000)  # 1908 to 2119; smaller numbers are years or row numbers
 # Each unit with its microseconds. A history that ends between 1980 and 2100 ends between 3e8 and 4.1e9 seconds.
 _EPOCHS = (("seconds", 1e6), ("milliseconds", 1e3), ("microseconds", 1.0), ("nanoseconds", 1e-3))
+# A spreadsheet takes 2018.10 for a number, and saves October as 2018.1.
+_DOTTED = {"yyyy.mm": "year.month: 2018.1 is October", "yyyy.q": "year.quarter", "mm.yyyy": "month.year"}
 
 
 def numeric_kind(values: np.ndarray) -> str | None:
@@ -32,6 +34,10 @@ def numeric_kind(values: np.ndarray) -> str | None:
 
     if most(whole & between(values, 1600, 2200)):
         return "yyyy"
+    for kind in _DOTTED:
+        year, month = _year_and_month(values, kind)
+        if most(between(year, 1600, 2200) & between(month, 1, 12)) and len(np.unique(month)) > 2:
+            return kind
     for kind in ("yyyymm", "yyyymmdd", "yyyymmddhh", "yyyymmddhhmm", "yyyymmddhhmmss"):
         months = values // 10.0 ** (len(kind) - 6)
         days = between(values // 10.0 ** (len(kind) - 8) % 100, 1, 31) if len(kind) > 6 else True
@@ -51,7 +57,19 @@ def numeric_kind(values: np.ndarray) -> str | None:
     return next((unit for unit, size in _EPOCHS if 3e8 <= latest * size / SECOND <= 4.1e9), None)
 
 
+def _year_and_month(values: np.ndarray, kind: str) -> tuple[np.ndarray, np.ndarray]:
+    """Split numbers of a dotted kind. The month is zero where there are too many decimals for it."""
+    before = np.floor(values)
+    decimals = (values - before) * 10 ** len(kind.partition(".")[2])
+    after = np.round(decimals)
+    year, month = (after, before) if kind == "mm.yyyy" else (before, after)
+    if kind == "yyyy.q":
+        month = 3 * month - 2
+    return year, np.where(np.abs(decimals - after) < 1e-3, month, 0)
+
+
 def read_numeric_dates(cells: Cells, place: Place, notes: Notes, order: str | None) -> Stamps:
+    """Read dates written as numbers, all in the one way that most of them fit."""
     values = plain_numbers(cells)
     kind = numeric_kind(values)
 
@@ -68,6 +86,13 @@ def read_numeric_dates(cells: Cells, place: Place, notes: Notes, order: str | No
         minutes = np.round(seconds / 60) * 60
         local = (minutes if np.abs(seconds - minutes).max() < 5 else np.round(seconds)).astype(np.int64) * SECOND
         notes.choices["dates"] = "spreadsheet serial numbers, counted from 1900"
+    elif kind in _DOTTED:
+        require((values > 0) & (values < 2201))
+        year, month = (part.astype(np.int64) for part in _year_and_month(values, kind))
+        days, valid = day_numbers(year, month, np.ones_like(month))
+        require(valid)
+        local = days * DAY
+        notes.choices["dates"] = _DOTTED[kind]
     elif kind in dict(_EPOCHS):
         micro = values * dict(_EPOCHS)[kind]
         if kind in ("milliseconds", "microseconds") and ((values >= 3e14) | ((values > 3e11) & (values < 5e12))).all():

@@ -35,11 +35,19 @@ def by_calendar(
     return None, "", possible
 
 
+def _verdict(*, passes: bool | np.bool_, fails: bool | np.bool_) -> bool | None:
+    if passes:
+        return True
+    return False if fails else None
+
+
 def _on_weekdays(days: np.ndarray) -> bool | None:
     days = np.unique(days)
     # A wrong order puts 30 dates all on weekdays by chance once in 24,000 files.
     share = np.mean((days + 3) % 7 >= 5)
-    return None if len(days) < 30 else True if share == 0 else False if share > 0.15 else None
+    if len(days) < 30:
+        return None
+    return _verdict(passes=share == 0, fails=share > 0.15)
 
 
 def _sorted(days: np.ndarray) -> bool | None:
@@ -57,7 +65,7 @@ def _evenly_spaced(days: np.ndarray) -> bool | None:
         return None
     usual = np.median(steps)
     # Read the wrong way, monthly dates make runs of twelve days with a year between them.
-    return True if steps.max() <= max(1.5 * usual, 5) else False if steps.max() > 100 * usual else None
+    return _verdict(passes=steps.max() <= max(1.5 * usual, 5), fails=steps.max() > 100 * usual)
 
 
 def _trading_days(days: np.ndarray) -> bool | None:
@@ -70,4 +78,6 @@ def _trading_days(days: np.ndarray) -> bool | None:
 
 def _day_after_day(days: np.ndarray) -> bool | None:
     steps = np.diff(np.unique(days))
-    return None if not len(steps) else True if steps.max() <= 4 else False if steps.min() >= 28 else None
+    if not len(steps):
+        return None
+    return _verdict(passes=steps.max() <= 4, fails=steps.min() >= 28)

@@ -26,6 +26,18 @@ _ZONE = re.compile(
 )
 _RANGE = re.compile(r" (?:-|to|bis) (?=.*0)|(?<=00:00)-(?=00:00$)(?<=^00:00-)")
 _FILLERS = frozenset({"st", "nd", "rd", "th", "er", "of", "de", "del", "at", "t", "г", "r", *"年月日년월일"})
+#: The year before the first of each era, by its name and its initial: Japan's five, and Taiwan's.
+_ERAS = {
+    **dict.fromkeys(("明治", "明", "m"), 1867),
+    **dict.fromkeys(("大正", "大", "t"), 1911),
+    **dict.fromkeys(("昭和", "昭", "s"), 1925),
+    **dict.fromkeys(("平成", "平", "h"), 1988),
+    **dict.fromkeys(("令和", "令", "r"), 2018),
+    **dict.fromkeys(("民國", "民国"), 1911),
+}
+_ERA_DATE = re.compile(
+    rf"(?P<era>{'|'.join(_ERAS)})\.? ?(?:0{{1,3}}|(?P<first>元)) ?(?:[-./年] ?00? ?[-./月] ?(?P<day>00?)日?|年 ?00?月)"
+)
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
 
 
@@ -33,10 +45,12 @@ _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-
 class Reading:
     """Each field is a slice of the cell's digits, or a number that its words give."""
 
-    year: slice
+    year: slice | int
     month: slice | int
     day: slice | int = 1
     quarterly: bool = False
+    #: The year before the first of the era in which `year` counts, or zero.
+    era: int = 0
 
 
 @dataclass(frozen=True)
@@ -63,6 +77,7 @@ def _digits(match: re.Match[str], name: str | int = 0) -> slice:
 
 @lru_cache(maxsize=4096)
 def date_shape(shape: str) -> DateShape | None:
+    """Return how cells of one shape read as a date or a time, or None if they are neither."""
     if len(shape) > 100 or "0" not in shape:
         return None
     text = fold(bare(shape)).translate(_DASHES)
@@ -100,9 +115,13 @@ def _parse(text: str) -> DateShape | None:
 
 def _readings(text: str, runs: list[slice], timed: bool) -> dict[str, Reading]:
     sizes = tuple(run.stop - run.start for run in runs)
+    if match := _ERA_DATE.fullmatch(text):
+        year = 1 if match["first"] else runs.pop(0)
+        day = runs[1] if match["day"] else 1
+        return dict.fromkeys(ORDERS, Reading(year, runs[0], day, era=_ERAS[match["era"]]))
     if re.fullmatch(r"0000[-/ :]?q0|q0[-/ ]0000|0q[-/ ]?0000|0000[- ]?m00?", text):
-        year, part = runs if sizes[0] == 4 else runs[::-1]
-        return dict.fromkeys(ORDERS, Reading(year, part, quarterly="q" in text))
+        digits_of_year, part = runs if sizes[0] == 4 else runs[::-1]
+        return dict.fromkeys(ORDERS, Reading(digits_of_year, part, quarterly="q" in text))
     if re.search(r"[^\w\s,./'()-]|^-", text):
         return {}
     words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in _FILLERS and word not in WEEKDAYS]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
@@ -25,6 +26,8 @@ class Stamps:
 
     local: np.ndarray
     offsets: np.ndarray
+    #: Whether the times show that they mark the ends of periods, as they reach 24:00 and never 00:00.
+    mark_ends: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ def day_numbers(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[n
 
 
 def read_dates(cells: Cells, place: Place, notes: Notes, order: str | None) -> Stamps:
+    """Read dates written as text, with any time of day. Without an `order` the column must settle it."""
     groups = []
     for group in cells.groups():
         shape = date_shape(group.shape)
@@ -59,11 +63,17 @@ def read_dates(cells: Cells, place: Place, notes: Notes, order: str | None) -> S
     for group, shape in groups:
         readings = list(shape.readings.values())
         fixed[group.rows] = len(readings) == 3 and readings[0] == readings[1] == readings[2]
-    orders = ["ymd"] if fixed.all() else [order] if order else ORDERS
+    orders: tuple[str, ...] = ORDERS
+    if fixed.all():
+        orders = ("ymd",)
+    elif order:
+        orders = (order,)
     candidates = {name: _read_in_order(groups, name, len(cells)) for name in orders}
     chosen, evidence = _settle(cells, candidates, place, notes, fixed, times, asked=bool(order))
     result = candidates[chosen]
     notes.choices["dates"] = f"as in {quoted(cells[0].strip())}" if fixed.all() else f"{_NAMES[chosen]} ({evidence})"
+    if any(reading.era for _, shape in groups for reading in shape.readings.values()):
+        notes.choices["era"] = f"{quoted(cells[0].strip())} is {np.datetime64(int(result.days[0]), 'D')}"
     _refuse_swapped(cells, result.days, fixed, place)
     _refuse_dates_without_years(cells, groups, result.days, place)
     if result.short_years.any():
@@ -73,7 +83,34 @@ def read_dates(cells: Cells, place: Place, notes: Notes, order: str | None) -> S
             notes.warn(
                 f"Two-digit years were read as {first} to {last}. If that is wrong, write them with four digits."
             )
-    return Stamps(result.days * DAY + times, offsets)
+    return Stamps(result.days * DAY + times, offsets, mark_ends(times))
+
+
+def mark_ends(times: np.ndarray) -> bool:
+    """Do these times of day run to 24:00, with none at 00:00?"""
+    return bool((times == DAY).any() and times.min() > 0)
+
+
+def unreadable_dates(cells: Cells) -> np.ndarray:
+    """Mark the cells that are a date in no order of day, month and year."""
+    groups = [(group, shape) for group in cells.groups() if (shape := date_shape(group.shape))]
+    return ~np.any([_read_in_order(groups, order, len(cells)).valid for order in ORDERS], axis=0)
+
+
+def order_shown_by(columns: Iterable[Cells]) -> str | None:
+    """Return "dmy" or "mdy" if some date that ends in its year exists in that order alone, and none in the other alone."""
+    shown = set()
+    for cells in columns:
+        shapes = ((group, date_shape(group.shape)) for group in cells.groups())
+        groups = [(group, shape) for group, shape in shapes if shape and shape.readings.keys() == {"dmy", "mdy"}]
+        if not groups:
+            continue
+        day_first, month_first = (_read_in_order(groups, order, len(cells)).valid for order in ("dmy", "mdy"))
+        if (day_first & ~month_first).any():
+            shown.add("dmy")
+        if (month_first & ~day_first).any():
+            shown.add("mdy")
+    return shown.pop() if len(shown) == 1 else None
 
 
 def read_clock(cells: Cells, group: Group, clock: TimeOfDay, place: Place) -> tuple[np.ndarray, np.ndarray]:
@@ -105,7 +142,11 @@ def _read_in_order(groups: list[tuple[Group, DateShape]], order: str, count: int
                 values[group.rows] = group.integer(source) if isinstance(source, slice) else source
             if reading.quarterly:
                 month[group.rows] = 3 * month[group.rows] - 2
-            short[group.rows] = reading.year.stop - reading.year.start == 2
+            if reading.era:
+                # An era has no year zero, and no date exists in the year that stands for it.
+                year[group.rows] = np.where(year[group.rows] > 0, year[group.rows] + reading.era, 0)
+            elif isinstance(reading.year, slice):
+                short[group.rows] = reading.year.stop - reading.year.start == 2
     if short.any():
         year[short] = _with_centuries(year[short])
     return _Candidate(*day_numbers(year, month, day), short)
@@ -189,7 +230,7 @@ def _refuse_dates_without_years(
 ) -> None:
     """Read "Jan 20" as a month only if the rows step by months: otherwise it is a day without its year."""
     for group, shape in groups:
-        if group.digits.shape[1] == 2 and len(shape.readings) == 3:
+        if group.digits.shape[1] == 2 and len(shape.readings) == 3 and not shape.readings["ymd"].era:
             steps = np.abs(np.diff(days))
             if not len(steps) or np.median(steps) > 200 or len(group.rows) < len(days) / 100:
                 raise place.error(cells, group.rows[0], "may be a month or a day. Write the year with four digits.")

@@ -15,6 +15,10 @@ from backtest.data.text.numbers import plain_numbers
 from backtest.errors import InputError
 
 _ROLES = ("an adjusted close", "the close", "the settlement price", "the last price", "the price")
+FOLLOWS_THE_CLOSE = "it follows the close of open, high, low and close, as an adjusted close does"
+_PRICE_WORDS = words.ADJUSTED | words.CLOSE | words.SETTLE | words.LAST | words.PRICE | words.POWER_PRICE
+_MONEY = re.compile(r"[$£¥€]|/ ?[mk]wh")
+_QUANTITY = re.compile(r"demand|load|generation|volume|interest\b|strike|position|date|days|size|(?<![/\w])[mkg]wh?\b")
 
 
 def _role(layout: Layout, column: int) -> int | None:
@@ -62,8 +66,29 @@ def _undecided(layout: Layout, what: str, columns: list[int]) -> InputError:
         )
     return layout.error(
         f"it is not evident which column holds the {what}: {listed((quoted(layout.names[c]) for c in columns), 40)}. "
-        f"Name one ({option('column', layout.names[columns[0]])})."
+        f"Name one ({option('column', _likeliest(layout, what, columns))})."
     )
+
+
+def _likeliest(layout: Layout, what: str, columns: list[int]) -> str:
+    """Return the name of the column to suggest, or "NAME" if each seems to be something else."""
+    wanted = words.LOSS | words.TOTAL if what == "losses" else _PRICE_WORDS
+
+    def merit(column: int) -> tuple[int, int, bool, bool]:
+        heading, named = words.fold(layout.headings[column]), set(layout.words(column))
+        values = plain_numbers(layout.sample(column))
+        values = values[~np.isnan(values)]
+        in_money = bool(_MONEY.search(heading) or named & wanted)
+        # Headings are often run together, as in "TOTALDEMAND" and "basedamage".
+        in_money |= any(len(word) > 4 and word in heading for word in wanted)
+        unlikely = bool(_QUANTITY.search(heading)) or (what == "prices" and _is_something_else(layout, column))
+        role = _role(layout, column) if what == "prices" else None
+        by_role = 0 if role is None else len(_ROLES) - role
+        varies_above_zero = len(np.unique(values)) > 1 and np.mean(values > 0) > 0.9
+        return in_money - 2 * unlikely, by_role, bool(varies_above_zero), bool((values % 1).any())
+
+    best = max(columns[:200], key=merit)
+    return layout.names[best] if merit(best)[0] >= 0 else "NAME"
 
 
 def price_column(
@@ -92,9 +117,8 @@ def price_column(
 
 
 def _by_name(layout: Layout, numeric: list[int], taken: set[int], notes: Notes) -> tuple[int, str] | None:
-    known = words.ADJUSTED | words.CLOSE | words.SETTLE | words.LAST | words.PRICE
     # A close that is full of text must be refused, not passed over for another column.
-    spoilt = [c for c in layout.of_kind("text") + layout.of_kind("missing") if set(layout.words(c)) <= known]
+    spoilt = [c for c in layout.of_kind("text") + layout.of_kind("missing") if set(layout.words(c)) <= _PRICE_WORDS]
     roles = {c: role for c in numeric + spoilt if c not in taken and (role := _role(layout, c)) is not None}
     for column in sorted(set(roles) & set(spoilt)):
         if len(roles) > 1 and (row_kinds(layout.cells(column)) == "missing").all():
@@ -117,14 +141,35 @@ def _by_name(layout: Layout, numeric: list[int], taken: set[int], notes: Notes) 
     vague = series(best) or set(layout.words(best)) <= words.VALUE | words.QUALIFIERS
     if (rivals and vague and not in_a_bar) or any(c in roles and series(c) and series(best) for c in rivals):
         raise _undecided(layout, "prices", sorted([best, *rivals]))
-    for column in numeric if roles[best] else ():
-        if re.search("(?<!un)adj", words.fold(layout.headings[column])) and not _is_something_else(layout, column):
+    if priced := [layout.names[c] for c in rivals if c not in roles and _names_a_price(layout, c)]:
+        notes.warn(
+            f"Column {quoted(layout.names[best])} was read, but the file also has {listed(map(quoted, priced), 5)}. "
+            f"Name the one that you mean ({option('column', priced[0])})."
+        )
+    for column in numeric:
+        says_adjusted = re.search("(?<!un)adj", words.fold(layout.headings[column]))
+        if says_adjusted and roles[best] != 0 and not _is_something_else(layout, column):
             notes.warn(
                 f"Column {quoted(layout.names[column])} may hold adjusted prices, which suit a backtest better. "
                 f"To read it, use {option('column', layout.names[column])}."
             )
     others = listed(quoted(layout.names[column]) for column in roles if column != best)
-    return best, f"its name marks {_ROLES[roles[best]]}" + (f"; preferred to {others}" if others else "")
+    evidence = f"its name marks {_ROLES[roles[best]]}"
+    return best, f"{evidence}; preferred to {others}" if others else evidence
+
+
+def _names_a_price(layout: Layout, column: int) -> bool:
+    return not (_PRICE_WORDS - words.VALUE - words.ADJUSTED).isdisjoint(layout.words(column))
+
+
+def plain_close(layout: Layout) -> int | None:
+    """Find a column of numbers that is named as a close and is not adjusted."""
+    return next((column for column in layout.of_kind("number") if _role(layout, column) == 1), None)
+
+
+def is_adjusted(layout: Layout, column: int) -> bool:
+    """Is the column named as an adjusted close?"""
+    return _role(layout, column) == 0
 
 
 def _close_of_bars(
@@ -157,9 +202,7 @@ def _close_of_bars(
                         f"Column {quoted(layout.names[numeric[other]])} moves with the close, so it was taken for the "
                         f"adjusted close. For the plain close use {option('column', str(numeric[close] + 1))}."
                     )
-                    return numeric[
-                        other
-                    ], "it follows the close of open, high, low and close, as an adjusted close does"
+                    return numeric[other], FOLLOWS_THE_CLOSE
             return numeric[close], "it lies between a high and a low, and the next open follows it"
     return None
 
@@ -172,6 +215,7 @@ def _moves_with(adjusted: np.ndarray, close: np.ndarray) -> bool:
 
 
 def loss_column(layout: Layout, taken: set[int]) -> tuple[int, str]:
+    """Return the column of losses and the evidence for it. `taken` are the columns that make up the date."""
     numeric = [c for c in layout.of_kind("number") if c not in taken and not _is_counter(layout, c)]
     not_amounts = {"id", "no", "nr", "number", "obs", "count", "ratio", "year", "date"}
     amounts = [column for column in numeric if not not_amounts & set(layout.words(column))]

@@ -7,27 +7,42 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from backtest.data.dates.hours import (
+    PER_DAY,
+    PER_HOUR,
+    clock_times,
+    hour_ranges,
+    numbered_times,
+    on_the_clock,
+    starts_of_periods,
+    usual_count,
+    whole_numbers,
+)
 from backtest.data.dates.numbers import numeric_kind, read_numeric_dates
-from backtest.data.dates.shapes import date_shape
-from backtest.data.dates.text import DAY, HOUR, SECOND, Stamps, day_numbers, read_clock, read_dates
+from backtest.data.dates.text import DAY, HOUR, Stamps, day_numbers, mark_ends, read_dates
 from backtest.data.tables.layout import Layout
 from backtest.data.text import words
-from backtest.data.text.cells import Cells, Place
 from backtest.data.text.messages import Notes, quoted
 from backtest.data.text.numbers import plain_numbers
 
 
 @dataclass(frozen=True)
 class DateColumns:
-    """The column of dates, or of years with `month` and `day` beside it, and a column of times of day."""
+    """The positions of the columns that together say when a row is.
+
+    `date` holds dates, or years with `month` and `day` beside it. `time` holds times of day or hours, and `interval`
+    numbers the parts of each hour or day.
+    """
 
     date: int
     month: int | None = None
     day: int | None = None
     time: int | None = None
+    interval: int | None = None
 
     def all(self) -> list[int]:
-        return [column for column in (self.date, self.month, self.day, self.time) if column is not None]
+        """Return those that the file has."""
+        return [column for column in (self.date, self.month, self.day, self.time, self.interval) if column is not None]
 
 
 def date_candidates(layout: Layout) -> list[int]:
@@ -36,10 +51,8 @@ def date_candidates(layout: Layout) -> list[int]:
     found = list(written)
     for column in layout.of_kind("number"):
         named = set(layout.words(column))
-        if column == 0:  # the word may be in a second header row
-            named = next(
-                (n for row in layout.above if (n := set(words.tokens(layout.table.row(row)[0]))) == {"date"}), named
-            )
+        if column == 0 and any(words.tokens(layout.table.row(row)[0]) == ["date"] for row in layout.above):
+            named = {"date"}  # the word may be in a second header row
         usual = named <= words.HEADINGS | words.YEAR | {"utc", "ms", "s", "stamp"} and named & (words.DATE | words.YEAR)
         # "3 Month" and "10 Year" head prices and yields.
         by_name = (usual or named & {"date", "timestamp", "year"}) and not re.search("[0-9]", layout.headings[column])
@@ -50,6 +63,8 @@ def date_candidates(layout: Layout) -> list[int]:
             continue
         steps = np.diff(values[~np.isnan(values)])
         in_order = len(steps) > 1 and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.97
+        if kind == "mm.yyyy" and not by_name:  # an exchange rate such as 1.2018 looks the same
+            continue
         if by_name:
             if in_order or not written or kind != "serial" or "date" in named:
                 found.append(column)
@@ -69,7 +84,11 @@ def choose_dates(layout: Layout, candidates: list[int], values: int | None = Non
         coarse = layout.kinds[column] == "number" and bool(named & (words.YEAR | words.MONTH))
         if named & words.OTHER_DATE:
             return coarse, 3
-        return coarse, 0 if named and named <= words.DATE else 1 if not named or named & words.DATE else 2
+        if named and named <= words.DATE:
+            return coarse, 0
+        if not named or named & words.DATE:
+            return coarse, 1
+        return coarse, 2
 
     best = [column for column in candidates if rank(column) == min(map(rank, candidates))]
     left = [column for column in best if values is not None and column < values]
@@ -82,79 +101,134 @@ def choose_dates(layout: Layout, candidates: list[int], values: int | None = Non
 
 
 def with_companions(layout: Layout, date: int) -> DateColumns:
-    def named(vocabulary: frozenset[str], kinds: tuple[str, ...]) -> int | None:
-        columns = (c for c, kind in enumerate(layout.kinds) if c != date and kind in kinds)
-        return next((c for c in columns if set(layout.words(c)) - {"ending", "of"} in ({w} for w in vocabulary)), None)
-
+    """Find the columns that complete the column `date`: a month and a day, a time of day, a numbered interval."""
     month = day = None
     if layout.kinds[date] == "number" and numeric_kind(plain_numbers(layout.sample(date))) == "yyyy":
-        month = named(words.MONTH, ("number", "text"))
-        day = named(words.DAY, ("number",)) if month is not None else None
+        month = _named(layout, date, words.MONTH, ("number", "text"))
+        if month is not None:
+            day = _named(layout, date, words.DAY, ("number",))
+    interval = _named(layout, date, words.INTERVAL, ("number",), words.TIME_QUALIFIERS)
+    if interval is not None and not _counts_from_one(layout, interval):
+        interval = None
+    return DateColumns(date, month, day, _time_column(layout, date), interval)
+
+
+def _named(
+    layout: Layout,
+    date: int,
+    vocabulary: frozenset[str],
+    kinds: tuple[str, ...],
+    qualifiers: frozenset[str] = frozenset(),
+) -> int | None:
+    """Find a column of one of the `kinds` whose heading is one word of `vocabulary`, but for `qualifiers`."""
+    for column, kind in enumerate(layout.kinds):
+        if column != date and kind in kinds:
+            named = set(layout.words(column)) - qualifiers - {"ending", "end", "of"}
+            if len(named) == 1 and named <= vocabulary:
+                return column
+    return None
+
+
+def _counts_from_one(layout: Layout, column: int) -> bool:
+    values = plain_numbers(layout.sample(column))
+    return bool(np.mean(np.isin(values, np.arange(1, 301))) > 0.9)
+
+
+def _time_column(layout: Layout, date: int) -> int | None:
     clocks = layout.of_kind("time")
-    time = next((c for c in clocks if c > date), clocks[0]) if clocks else named(words.TIME, ("number",))
-    if time is not None and not clocks and not np.all(np.nan_to_num(plain_numbers(layout.sample(time))) <= 240_000):
-        time = None
-    return DateColumns(date, month, day, time)
+    clocks += [column for column in layout.of_kind("text") if np.mean(hour_ranges(layout.sample(column)) >= 0) > 0.8]
+    if clocks:
+        return next((column for column in clocks if column > date), clocks[0])
+    numbered = _named(layout, date, words.TIME, ("number",), words.TIME_QUALIFIERS)
+    if numbered is None or np.nanmax(plain_numbers(layout.sample(numbered)), initial=0) > 240_000:
+        return None
+    return numbered
 
 
 def read_stamps(layout: Layout, columns: DateColumns, rows: np.ndarray, notes: Notes, order: str | None) -> Stamps:
-    def column(which: int) -> tuple[Cells, Place]:
-        return layout.table.column(which, rows), Place(layout.table.source, layout.names[which])
-
+    """Return when each of `rows` is. A period is dated by its start. `order` is the user's `date_order`, if any."""
     reader = read_numeric_dates if layout.kinds[columns.date] == "number" else read_dates
-    stamps = reader(*column(columns.date), notes, order)
-    local, offsets = stamps.local, stamps.offsets
-    used = [columns.date]
+    stamps = reader(*layout.placed(columns.date, rows), notes, order)
+    used = [column for column in (columns.date, columns.month, columns.day) if column is not None]
     if columns.month is not None:
-        year = local.astype("datetime64[us]").astype("datetime64[Y]").astype(np.int64) + 1970
-        month = _whole_numbers(*column(columns.month), 12, names=words.MONTHS)
-        day = np.ones_like(month) if columns.day is None else _whole_numbers(*column(columns.day), 31)
-        days, valid = day_numbers(year, month, day)
-        if not valid.all():
-            cells, place = column(columns.month if columns.day is None else columns.day)
-            raise place.error(cells, np.argmin(valid), "makes a date that does not exist. Fix it.")
-        local = days * DAY
-        used += [c for c in (columns.month, columns.day) if c is not None]
+        stamps = Stamps(_from_parts(layout, columns, rows, stamps.local), stamps.offsets)
         notes.choices["dates"] = "put together from their parts"
-    if columns.time is not None and not (local % DAY).any():
-        cells, place = column(columns.time)
-        times, offsets = _times_of_day(cells, place, notes, numeric=layout.kinds[columns.time] == "number")
-        local = local + times
-        used.append(columns.time)
-    notes.choices["date column"] = " with ".join(quoted(layout.names[c]) for c in used)
-    return Stamps(local, offsets)
+    has_times = bool((stamps.local % DAY).any())
+    if stamps.mark_ends or (has_times and _says_ending(layout, columns.date)):
+        stamps = Stamps(starts_of_periods(stamps.local, notes), stamps.offsets)
+    elif not has_times:
+        stamps, more = _with_times(layout, columns, rows, stamps, notes)
+        used += more
+    notes.choices["date column"] = " with ".join(quoted(layout.names[column]) for column in used)
+    return stamps
 
 
-def _whole_numbers(cells: Cells, place: Place, most: int, names: dict[str, int] | None = None) -> np.ndarray:
-    values = plain_numbers(cells)
-    for group in cells.groups() if names else ():
-        if names and (name := words.fold(group.shape).strip(" .")) in names:
-            values[group.rows] = names[name]
-    if not (fits := (values >= 0) & (values <= most) & (values == np.round(values))).all():
-        raise place.error(cells, np.argmin(fits), "is not part of a date or time. Fix it, or remove the row.")
-    return values.astype(np.int64)
+def _from_parts(layout: Layout, columns: DateColumns, rows: np.ndarray, new_years: np.ndarray) -> np.ndarray:
+    assert columns.month is not None
+    year = new_years.astype("datetime64[us]").astype("datetime64[Y]").astype(np.int64) + 1970
+    cells, place = layout.placed(columns.month, rows)
+    month = whole_numbers(cells, place, 12, names=words.MONTHS)
+    day = np.ones_like(month)
+    if columns.day is not None:
+        cells, place = layout.placed(columns.day, rows)
+        day = whole_numbers(cells, place, 31)
+    days, valid = day_numbers(year, month, day)
+    if not valid.all():
+        raise place.error(cells, np.argmin(valid), "makes a date that does not exist. Fix it.")
+    return days * DAY
 
 
-def _times_of_day(cells: Cells, place: Place, notes: Notes, numeric: bool) -> tuple[np.ndarray, np.ndarray]:
-    times, offsets = np.zeros((2, len(cells)), np.int64)
-    if not numeric:
-        for group in cells.groups():
-            shape = date_shape(group.shape)
-            if not shape or not shape.clock:
-                raise place.error(cells, group.rows[0], "is not a time of day. Write it as 14:30.")
-            times[group.rows], offsets[group.rows] = read_clock(cells, group, shape.clock, place)
-        return times, offsets
-    values = _whole_numbers(cells, place, 240_000)
-    if values.max() == 25:
-        raise place.error(
-            cells, values.argmax(), "counts a 25th hour. Write clock times, with the repeated hour twice."
-        )
-    if values.max() <= 24:
-        if ending := bool(values.max() == 24 and values.min() > 0):
-            notes.choices["hours"] = "1 to 24, each dated by its start: hour 1 is 00:00"
-        return (values - ending) * HOUR, offsets
-    values = values if values.max() > 2400 else values * 100  # hhmmss or hhmm
-    hour, minute, second = values // 10_000, values // 100 % 100, values % 100
-    if (bad := (minute > 59) | (second > 59)).any():
-        raise place.error(cells, np.argmax(bad), "is not a time of day. Write it as 14:30.")
-    return ((hour * 60 + minute) * 60 + second) * SECOND, offsets
+def _says_ending(layout: Layout, column: int) -> bool:
+    """Is the heading like "Hour Ending" or "Interval End"?"""
+    named = set(words.tokens(layout.headings[column]))
+    return bool(named & words.ENDING or ("end" in named and named & (words.INTERVAL | {"hour"})))
+
+
+def _with_times(
+    layout: Layout, columns: DateColumns, rows: np.ndarray, dates: Stamps, notes: Notes
+) -> tuple[Stamps, list[int]]:
+    """Add the times of day that other columns give to `dates`. Return them with the columns that were used."""
+    days = dates.local
+    numbers = np.ones(len(rows), np.int64)
+    if columns.interval is not None and len(np.unique(days)) < len(days):
+        cells, place = layout.placed(columns.interval, rows)
+        numbers = whole_numbers(cells, place, 300)
+        has_clock = columns.time is not None and layout.kinds[columns.time] != "number"
+        if not has_clock and (count := usual_count(numbers, days)) in PER_DAY:
+            notes.choices["intervals"] = f"{count} a day, each dated by its start: interval 1 is 00:00"
+            times = on_the_clock((numbers - 1) * (DAY // count), DAY // count, days, cells, place, notes)
+            return Stamps(days + times, dates.offsets), [columns.interval]
+    if columns.time is None:
+        return dates, []
+
+    stamps = _with_time_column(layout, columns.time, rows, dates, notes, from_one=numbers.max() > 1)
+    on_the_hour = not (stamps.local % HOUR).any()
+    if columns.interval is None or not on_the_hour or (count := int(numbers.max())) not in PER_HOUR:
+        return stamps, [columns.time]
+    notes.choices["intervals"] = f"{count} an hour, each dated by its start"
+    local = stamps.local + np.maximum(numbers - 1, 0) * (HOUR // count)
+    return Stamps(local, stamps.offsets), [columns.time, columns.interval]
+
+
+def _with_time_column(
+    layout: Layout, column: int, rows: np.ndarray, dates: Stamps, notes: Notes, *, from_one: bool
+) -> Stamps:
+    cells, place = layout.placed(column, rows)
+    ending = _says_ending(layout, column)
+    if layout.kinds[column] == "number":
+        times = numbered_times(cells, place, notes, dates.local, from_one or ending)
+        offsets = dates.offsets
+        ending = ending and np.nanmax(plain_numbers(cells)) > 25  # counted hours are at their starts already
+    else:
+        times, offsets = clock_times(cells, place)
+        ending = ending and hour_ranges(cells).max() < 0
+    if ending and _midnight_closes_the_day(dates.local, times):
+        times = np.where(times == 0, DAY, times)
+    local = dates.local + times
+    return Stamps(starts_of_periods(local, notes) if ending or mark_ends(times) else local, offsets)
+
+
+def _midnight_closes_the_day(days: np.ndarray, times: np.ndarray) -> bool:
+    """Is the last period of a day written as ending at 00:00 of that same day, next to its 23:00?"""
+    beside = (days[1:] == days[:-1]) & ((times[1:] == 0) | (times[:-1] == 0))
+    return bool((np.abs(np.diff(times))[beside] >= 23 * HOUR).any())

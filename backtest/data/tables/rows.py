@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from backtest.data.formats.grid import SEPARATORS
+from backtest.data.formats.table import SEPARATORS, kind_of
 from backtest.data.tables.layout import Layout, has_headings, looks_like_data, row_kinds
 from backtest.data.text import words
 from backtest.data.text.cells import Place
@@ -44,7 +44,7 @@ def data_rows(layout: Layout, values: int, dates: int | None, notes: Notes) -> n
         has_value, below = value_kinds[position] == "number", position > last
         if row == header:
             reason = "repeated header"
-        elif row[0].startswith(("# ", "//")) or (row[0].startswith("#") and not any(row[1:])):
+        elif _is_comment(row):
             reason = "notes"
         elif dates is None and not _is_total(row) and (not below or key > 0 or re.match(r"\W*\d\S*$", row[key])):
             raise place.error(cells, position, "is not a number. Fix it, or leave the cell empty to skip that row.")
@@ -55,11 +55,14 @@ def data_rows(layout: Layout, values: int, dates: int | None, notes: Notes) -> n
                 f"a second table seems to begin here, with {quoted(row[values])}. Keep one table in a file.",
                 source=f"{table.source}, line {cells.lines[position]}",
             )
-        else:
-            reason = "footer" if below else "totals" if has_value else "notes"
-            if has_value and not _is_total(row) and "footer with numbers" not in reasons:
+        elif has_value and not _is_total(row):
+            reason = "footer with numbers"
+            if reason not in reasons:
                 notes.warn(f"Line {cells.lines[position]} holds a number but no date, and was left out as a footer.")
-            reason = "footer with numbers" if has_value and not _is_total(row) else reason
+        elif below:
+            reason = "footer"
+        else:
+            reason = "totals" if has_value else "notes"
         reasons.setdefault(reason, []).append(int(cells.lines[position]))
 
     under_header = [row for row in layout.above if layout.header is None or row > layout.header]
@@ -78,6 +81,61 @@ def data_rows(layout: Layout, values: int, dates: int | None, notes: Notes) -> n
     rows = layout.rows[is_data]
     _check_widths(layout, rows, values, notes)
     return rows
+
+
+def record_rows(layout: Layout, notes: Notes) -> np.ndarray:
+    """Return the rows of a table of records: all but comments, repeated headers, and totals and notes at the foot.
+
+    Any other row is kept, however odd, so that whoever reads its cells can refuse it by its line.
+    """
+    table, rows = layout.table, layout.rows
+    reasons: dict[int, str] = {}
+    if table.names is None:
+        header = None if layout.header is None else table.row(layout.header)
+        first_cells = pc.utf8_trim_whitespace(layout.cells(0).text)
+        suspect = pc.match_substring_regex(first_cells, "^(#|//)")
+        if header:
+            key = next(column for column, heading in enumerate(header) if heading)
+            suspect = pc.or_(suspect, pc.equal(pc.utf8_trim_whitespace(layout.cells(key).text), header[key]))
+        for row in rows[suspect.to_numpy(zero_copy_only=False)]:
+            cells = table.row(row)
+            if cells == header:
+                reasons[row] = "repeated header"
+            elif _is_comment(cells) and not _has_values(cells):
+                reasons[row] = "notes"
+        for row in rows[:0:-1]:
+            if row not in reasons and not _is_footer(layout, table.row(row)):
+                break
+            reasons.setdefault(row, "footer")
+    for reason in dict.fromkeys(reasons.values()):
+        notes.skip(reason, [table.lines[row] for row, why in reasons.items() if why == reason])
+    notes.skip("titles and further header rows", table.lines[[row for row in layout.above if row != layout.header]])
+    notes.skip("empty rows", layout.empty_lines)
+    rows = rows[~np.isin(rows, list(reasons))]
+    if not len(rows):
+        raise layout.error("there is a header here, but no row below it. Export it again.")
+    if table.separator in SEPARATORS:
+        # Any cell beyond the header may have been pushed there, and every column of a record counts.
+        _refuse_overfull(layout, rows, layout.of_kind("number"), ("number", "date", "time", "text"))
+        if table.separator in (" ", "  "):
+            _refuse_uneven_spaces(layout, rows[table.widths[rows] != _usual_width(layout, rows)], rows)
+    return rows
+
+
+def _is_comment(row: list[str]) -> bool:
+    return row[0].startswith(("# ", "//")) or (row[0].startswith("#") and not any(row[1:]))
+
+
+def _has_values(row: list[str]) -> bool:
+    return any(kind_of(cell) in ("number", "date") for cell in row)
+
+
+def _is_footer(layout: Layout, row: list[str]) -> bool:
+    """Is this a line of prose, or a total with no label but that? A row that has only lost its values is neither."""
+    labels = [cell for cell in row if kind_of(cell) == "text"]
+    if not _has_values(row):
+        return len(layout.names) > 1 and sum(map(bool, row)) == 1 and len(" ".join(labels).split()) > 1
+    return len(labels) == 1 and set(words.tokens(labels[0])) - {"grand"} in [{word} for word in words.TOTAL]
 
 
 def _is_total(row: list[str]) -> bool:
@@ -106,23 +164,49 @@ def _check_widths(layout: Layout, rows: np.ndarray, values: int, notes: Notes) -
     table = layout.table
     if table.separator not in SEPARATORS:
         return
-    widths = table.widths[rows]
-    usual = int(np.bincount(widths).argmax())
-    named = max((column + 1 for column, heading in enumerate(layout.headings) if heading), default=0)
+    usual, named = _usual_width(layout, rows), _named_width(layout)
     if named > usual and len(layout.of_kind("number")) > 1:
         notes.warn(
             f"The header names {named} columns but the rows have {usual}. "
             f"Check that {quoted(layout.names[values])} stands over the right one."
         )
-    allowed = usual if layout.header is None else max(named, min(usual, int(table.widths[layout.header])))
+    _refuse_overfull(layout, rows, [values], ("number",))
+    widths = table.widths[rows]
+    uneven = rows[(widths != usual) & (widths > values)]
+    uneven = uneven[row_kinds(table.column(values, uneven)) == "number"]
+    if table.separator in (" ", "  "):
+        _refuse_uneven_spaces(layout, uneven, rows)
+    if len(uneven):
+        notes.warn(
+            f"Uneven rows: {counted(len(uneven), 'row')} without the usual {usual} cells, the first on line "
+            f"{table.lines[uneven[0]]}. Check that no value was cut short or moved to another column."
+        )
+
+
+def _usual_width(layout: Layout, rows: np.ndarray) -> int:
+    return int(np.bincount(layout.table.widths[rows]).argmax())
+
+
+def _named_width(layout: Layout) -> int:
+    return max((column + 1 for column, heading in enumerate(layout.headings) if heading), default=0)
+
+
+def _refuse_overfull(layout: Layout, rows: np.ndarray, numeric: list[int], kinds: tuple[str, ...]) -> None:
+    """Refuse a row with cells of these `kinds` past the last column, or with a `numeric` column cut in two."""
+    table = layout.table
+    widths, usual = table.widths[rows], _usual_width(layout, rows)
+    allowed = usual
+    if layout.header is not None:
+        allowed = max(_named_width(layout), min(usual, int(table.widths[layout.header])))
     overfull = np.zeros(len(rows), bool)
     for column in range(allowed, int(widths.max())):
-        overfull[widths > column] |= row_kinds(table.column(column, rows[widths > column])) == "number"
+        overfull[widths > column] |= np.isin(row_kinds(table.column(column, rows[widths > column])), kinds)
     if table.separator == "," and (wide := widths > usual).any():
         # 1,234.5 without quotes, where the header leaves room for one cell more.
-        halves = zip((values, values + 1), (r"^\W*\d{1,3}$", r"^\d{3}\.\d+$"), strict=True)
-        split = [pc.match_substring_regex(table.column(c, rows[wide]).text, half).tolist() for c, half in halves]
-        overfull[wide] |= np.all(split, axis=0)
+        for column in numeric:
+            thousands = pc.match_substring_regex(table.column(column, rows[wide]).text, r"^\W*\d{1,3}$")
+            rest = pc.match_substring_regex(table.column(column + 1, rows[wide]).text, r"^\d{3}\.\d+$")
+            overfull[wide] |= pc.and_(thousands, rest).to_numpy(zero_copy_only=False)
     if overfull.any():
         row = rows[np.argmax(overfull)]
         raise InputError(
@@ -131,16 +215,13 @@ def _check_widths(layout: Layout, rows: np.ndarray, values: int, notes: Notes) -
             f"{SEPARATORS[table.separator]}, put it in quotes; otherwise give every column a name in the header.",
             source=f"{table.source}, line {table.lines[row]}",
         )
-    uneven = rows[(widths != usual) & (widths > values)]
-    uneven = uneven[row_kinds(table.column(values, uneven)) == "number"]
-    if len(uneven) and table.separator in (" ", "  "):
-        raise InputError(
-            f"this row has {table.widths[uneven[0]]} cells where the others have {usual}, and spaces do not show which "
-            "is which. Separate the columns with commas, semicolons or tabs.",
-            source=f"{table.source}, line {table.lines[uneven[0]]}",
-        )
+
+
+def _refuse_uneven_spaces(layout: Layout, uneven: np.ndarray, rows: np.ndarray) -> None:
     if len(uneven):
-        notes.warn(
-            f"Uneven rows: {counted(len(uneven), 'row')} without the usual {usual} cells, the first on line "
-            f"{table.lines[uneven[0]]}. Check that no value was cut short or moved to another column."
+        table = layout.table
+        raise InputError(
+            f"this row has {table.widths[uneven[0]]} cells where the others have {_usual_width(layout, rows)}, and "
+            "spaces do not show which is which. Separate the columns with commas, semicolons or tabs.",
+            source=f"{table.source}, line {table.lines[uneven[0]]}",
         )

@@ -23,11 +23,18 @@ _MISSING = re.compile(
     r"|\(null\)|missing|k\.a\.|s/d|b\.d\.|н/д|bank holiday|holiday|closed|no data|not available",
     re.IGNORECASE,
 )
+_SAMPLE = 300
 _ZEROED = np.arange(256, dtype=np.uint8)
 _ZEROED[ord("0") : ord("9") + 1] = ord("0")
 
 
+def spread(rows: np.ndarray) -> np.ndarray:
+    """Return a sample of `rows`, evenly spread from the first to the last."""
+    return rows[np.unique(np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLE)).astype(int))]
+
+
 def shape_of(cell: str) -> str:
+    """Return the text with every digit made a zero."""
     return re.sub("[0-9]", "0", cell)
 
 
@@ -43,6 +50,7 @@ def bare(shape: str) -> str:
 
 
 def is_missing(shape: str) -> bool:
+    """Is this an empty cell, or a mark for no value such as "N/A"?"""
     return _MISSING.fullmatch(bare(shape)) is not None
 
 
@@ -55,6 +63,7 @@ class Group:
     digits: np.ndarray
 
     def integer(self, span: slice) -> np.ndarray:
+        """Return, for each cell, the whole number that a run of its digits spells."""
         digits = self.digits[:, span].astype(np.int64) - ord("0")
         return digits @ 10 ** np.arange(digits.shape[1] - 1, -1, -1)
 
@@ -74,7 +83,12 @@ class Cells:
         return self.text[int(row)].as_py()
 
     def take(self, rows: np.ndarray) -> Cells:
+        """Return the cells at some positions."""
         return Cells(self.text.take(rows), self.typed[rows], self.lines[rows])
+
+    def some_shapes(self) -> set[str]:
+        """Return the shapes of a few hundred cells, spread over the column: a quick look at what it holds."""
+        return {group.shape for group in self.take(spread(np.arange(len(self)))).groups()}
 
     def groups(self) -> Iterator[Group]:
         """Yield the cells shape by shape, in the order in which the shapes first appear."""
@@ -107,6 +121,7 @@ class Place:
     column: str
 
     def error(self, cells: Cells, row: SupportsIndex, problem: str) -> InputError:
+        """Return a refusal that gives the cell's line. `problem` continues a sentence that quotes the cell."""
         return InputError(
             f"{quoted(cells[row].strip())} in column {quoted(self.column)} {problem}",
             source=f"{self.source}, line {cells.lines[int(row)]}",

@@ -37,6 +37,7 @@ def read_text(path: str | Path) -> str:
 
 
 def read_bytes(path: str | Path) -> bytes:
+    """Return the bytes of a file or a pipe, or refuse it with the reason."""
     try:
         file = Path(path).expanduser()
         status = file.stat()
@@ -58,6 +59,7 @@ def read_bytes(path: str | Path) -> bytes:
 
 
 def check_size(size: int, source: str) -> None:
+    """Refuse a file that holds `size` bytes, once unpacked, if that is past the limit."""
     if size > MOST_BYTES:
         raise InputError(
             f"the file holds more than the limit of {MOST_BYTES / 1e6:,.0f} MB. "
@@ -67,6 +69,7 @@ def check_size(size: int, source: str) -> None:
 
 
 def decode(data: bytes, source: str, encoding: str | None, notes: Notes, remedy: str = "") -> str:
+    """Return text with plain line ends. Without an `encoding` it is detected; `remedy` says what to do if that fails."""
     remedy = remedy or f"save the file as UTF-8, or name its encoding ({option('encoding', 'cp1250')})"
     encoding, evidence = (encoding, "as you asked") if encoding else _detect(data)
     try:

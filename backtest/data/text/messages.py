@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from heapq import nsmallest
 
 MOST_LINES_LISTED = 20
 
@@ -16,11 +18,13 @@ class Notes:
     skipped: dict[str, Skipped] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
-    def skip(self, reason: str, lines: Iterable[int]) -> None:
-        if ordered := sorted(map(int, lines)):
-            self.skipped[reason] = Skipped(reason, len(ordered), tuple(ordered[:MOST_LINES_LISTED]))
+    def skip(self, reason: str, lines: Collection[int]) -> None:
+        """Record the lines that were left out for one reason, if there are any."""
+        if len(lines):
+            self.skipped[reason] = Skipped(reason, len(lines), tuple(map(int, nsmallest(MOST_LINES_LISTED, lines))))
 
     def warn(self, warning: str) -> None:
+        """Record a doubt, once."""
         if warning not in self.warnings:
             self.warnings.append(warning)
 
@@ -34,12 +38,12 @@ class Skipped:
     lines: tuple[int, ...]
 
     def __str__(self) -> str:
-        return f"{self.reason}: {self.count:,} ({'line' if self.count == 1 else 'lines'} {self._first_lines()})"
-
-    def _first_lines(self) -> str:
-        return ", ".join(map(str, self.lines[:5])) + (", ..." if self.count > 5 else "")
+        noun = "line" if self.count == 1 else "lines"
+        more = ", ..." if self.count > 5 else ""
+        return f"{self.reason}: {self.count:,} ({noun} {', '.join(map(str, self.lines[:5]))}{more})"
 
     def summary(self) -> dict[str, object]:
+        """Return the same as plain values, ready for JSON."""
         return {"reason": self.reason, "count": self.count, "lines": list(self.lines)}
 
 
@@ -47,6 +51,14 @@ def option(name: str, value: str) -> str:
     """Spell an option for the command line and for a study."""
     word = value if value.replace("-", "").isalnum() else f'"{value}"'
     return f'--{name.replace("_", "-")} {word}, or {name} = "{value}" in a study'
+
+
+def where_option(column: str, value: str) -> str:
+    """Spell the option that keeps just the rows with one value, for the command line and for a study."""
+    pair = f"{column}={value}"
+    word = pair if re.fullmatch(r"[\w=.-]+", pair) else quoted(pair)
+    key = column if re.fullmatch("[A-Za-z0-9_-]+", column) else quoted(column)
+    return f"--where {word}, or where = {{ {key} = {quoted(value)} }} in a study"
 
 
 def quoted(cell: object) -> str:
@@ -57,9 +69,12 @@ def quoted(cell: object) -> str:
 
 
 def listed(items: Iterable[str], most: int = 20) -> str:
+    """Join the first `most` items with commas, and count the rest."""
     items = list(items)
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+    shown = ", ".join(items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """Return "1 row" or "1,200 rows"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

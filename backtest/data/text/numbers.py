@@ -14,6 +14,7 @@ import numpy as np
 
 from backtest.data.text.cells import Cells, Group, Place, bare, is_missing
 from backtest.data.text.messages import Notes, option, quoted
+from backtest.data.text.ticks import read_ticks
 
 _CODES = (
     "USD|EUR|GBP|GBX|GBp|JPY|CHF|CAD|AUD|NZD|CNY|RMB|HKD|SGD|INR|IDR|KRW|BRL|MXN|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|TRY|RUB|"
@@ -28,6 +29,7 @@ _NUMBER = re.compile(
 )
 _SIGNS = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-") | {"\u2019": "'", "\uff05": "%"})
 _NAMES = {".": "point", ",": "comma"}
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,13 @@ class Spelling:
 
     @property
     def ambiguous(self) -> bool:
+        """Whether the number depends on the decimal mark, as 1.234 does."""
         return len(set(self.whole.values())) > 1
 
 
 @lru_cache(maxsize=4096)
 def spelling(shape: str) -> Spelling | None:
+    """Return how cells of one shape read as numbers, or None if they are none."""
     if len(shape) > 100 or "0" not in shape:
         return None
     text = bare(shape).translate(_SIGNS)
@@ -124,6 +128,8 @@ def read_numbers(
     `others` are the file's other columns of numbers, which may settle the decimal mark or cast doubt on it.
     `commas_separate` says that the cells stand unquoted between commas, where a decimal comma could not.
     """
+    if (in_ticks := read_ticks(cells, place, notes, decimal)) is not None:
+        return in_ticks, False
     forms = []
     for group in cells.groups():
         form = spelling(group.shape)
@@ -152,12 +158,10 @@ def read_numbers(
     for group, form in written:
         if mark not in _marks(group, form):
             row = group.rows[np.argmax(group.digits[:, 0] == ord("0")) if form.ambiguous else 0]
-            raise place.error(
-                cells,
-                row,
-                f"is not a number with a decimal {_NAMES[mark]} ({evidence}). Write every number in the same way"
-                + (f", or use {option('decimal', ',' if mark == '.' else '.')}." if decimal else "."),
-            )
+            remedy = "Write every number in the same way"
+            if decimal:
+                remedy += f", or use {option('decimal', _OTHER_MARK[mark])}"
+            raise place.error(cells, row, f"is not a number with a decimal {_NAMES[mark]} ({evidence}). {remedy}.")
         values[group.rows] = _values(group, form, mark)
     if (huge := np.abs(values) > 1e100).any():
         raise place.error(cells, np.argmax(huge), "is too large. Fix it, or leave the cell empty to skip that row.")

@@ -31,9 +31,13 @@ def _words(text: str) -> frozenset[str]:
 DATE = _words(
     "date dates datetime timestamp day time period month year week dt ts tradedate caldt epoch unix mtu datum data "
     "fecha tanggal tarih dato päivämäärä päivä dátum ngày jour zeit zeitstempel дата ημερομηνία 日期 日付 날짜 일자 "
-    "交易日期 时间 年月日 تاريخ תאריך วันที่"
+    "交易日期 时间 年月日 基準日 تاريخ תאריך วันที่"
 )
-TIME = _words("time hour he zeit uhrzeit stunde heure hora ora uur czas godzina jam saat время 时间 時刻")
+TIME = _words("time hour hr he zeit uhrzeit stunde heure hora ora uur czas godzina jam saat время 时间 時刻")
+INTERVAL = _words("interval intervals period periode periodo intervall intervalle intervalo")
+#: These may stand beside a word for the hour or the interval without changing what it is.
+TIME_QUALIFIERS = _words("delivery trading trade settlement opr operating local number no of beginning starting start")
+ENDING = _words("ending he")
 YEAR = _words("year yr yyyy jahr année año ano anno jaar rok tahun år год 年")
 MONTH = _words("month mon mm monat mois mes mese maand miesiąc bulan месяц 月")
 DAY = _words("day dd tag jour día giorno dag dzień hari день 日")
@@ -67,6 +71,8 @@ NOT_A_PRICE = _words(
     "perubahan zmiana diff return returns ret dividend dividends split splits factor openint id unnamed объём "
     "объем изм 成交量 交易量 涨跌幅 出来高 거래량"
 )
+#: What power markets call their prices: regional reference, locational marginal, market clearing, system marginal.
+POWER_PRICE = _words("rrp lmp lbmp mcp smp spp")
 QUALIFIERS = _words("obs usd eur gbp jpy chf daily official unadjusted un non not raw traded trade de du of")
 SERIES = _words("ticker symbol isin cusip ric permno security instrument contract series zone area")
 LOSS = _words(

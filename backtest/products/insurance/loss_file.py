@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from backtest.data.reading import check_options, open_layout, read_values
+from backtest.data.checks import far_future
+from backtest.data.reading import DateOrder, DecimalMark, Options, open_layout, read_values
 from backtest.data.tables.columns import loss_column
 from backtest.data.tables.date_columns import choose_dates, date_candidates, read_stamps, with_companions
 from backtest.data.tables.layout import Layout
 from backtest.data.tables.rows import data_rows
+from backtest.data.tables.selection import Where
 from backtest.data.text import words
 from backtest.data.text.messages import Notes, Skipped, option, quoted
 
@@ -36,15 +37,24 @@ def read_losses(
     *,
     column: str | int | None = None,
     date_column: str | int | None = None,
+    where: Where | None = None,
     sheet: str | int | None = None,
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
-    decimal: Literal[".", ","] | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> LossFile:
-    """Read loss events: several may share a date, and there may be years only or no dates. Options as `read_prices`."""
-    check_options(date_order, decimal)
+    """Read a list of loss events. Several may share a date, and there may be years only, or no dates.
+
+    The options are those of `read_prices`. The default `column` is the only one of amounts, the one plainly called a
+    loss, or a total that is the sum of the others.
+
+    >>> _ = Path("events.csv").write_text("Year,Peril,Loss\\n1992,wind,26.5\\n1994,quake,15.3\\n2005,wind,65")
+    >>> read_losses("events.csv", where={"Peril": "wind"}).losses.tolist()
+    [26.5, 65.0]
+    """
     notes = Notes()
-    layout, sha256 = open_layout(file, notes, sheet=sheet, encoding=encoding, dated=False)
+    options = Options(where=where, sheet=sheet, date_order=date_order, decimal=decimal, encoding=encoding)
+    layout, sha256 = open_layout(file, "amounts", options, notes)
     asked = None if column is None else layout.find(column, "column")
     if date_column is None:
         # Sorted losses can pass for serial dates, so a number is a date only under a heading that says so.
@@ -67,6 +77,7 @@ def read_losses(
         times = read_stamps(layout, dates, rows, notes, date_order).local
         order = order[np.argsort(times[order], kind="stable")]
         index = pd.DatetimeIndex(times[order].astype("datetime64[us]"), name="date")
+        notes.warnings += far_future(index)
         if len(candidates) > 1 and date_column is None:
             notes.warn(
                 f"Several columns hold dates, and {quoted(layout.names[dates.date])} was used. "

@@ -13,6 +13,7 @@ from pydantic import Field
 
 from backtest.errors import InputError
 from backtest.market.grid import TimeGrid
+from backtest.market.series import RowFilter
 from backtest.market.source import Source
 from backtest.market.state import State
 from backtest.models.base import Model, PathRequest, PathSet
@@ -33,7 +34,7 @@ _PARAMETERS = {
 #: Events come at noon and are listed under the step that follows, so two steps a day keep them on their own dates.
 _REPLAY_STEPS = 732
 _FILE_KEYS = (
-    "use", "column", "index_column", "date_column", "sheet", "date_order", "decimal", "encoding",
+    "use", "column", "index_column", "date_column", "where", "sheet", "date_order", "decimal", "encoding",
     "loss_scale", "first_year", "last_year",
 )  # fmt: skip
 
@@ -89,6 +90,7 @@ class Catastrophe(Model):
     column: str | Whole | None = Field(default=None, description="The file's column of losses.")
     index_column: str | Whole | None = Field(default=None, description="Its column of the index, for `correlation`.")
     date_column: str | Whole | None = Field(default=None, description="Its column of dates or years.")
+    where: RowFilter = Field(default=None, description='Keep only the events with these values: { Peril = "wind" }.')
     sheet: str | Whole | None = Field(default=None, description="The sheet of a workbook.")
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(default=None, description="Where dates are ambiguous.")
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark, where it is ambiguous.")

@@ -34,7 +34,9 @@ def read_record(market: Catastrophe) -> LossRecord:
     from backtest.products.insurance.loss_file import read_losses
 
     assert market.file is not None
-    options = {key: getattr(market, key) for key in ("date_column", "sheet", "date_order", "decimal", "encoding")}
+    options = {
+        key: getattr(market, key) for key in ("date_column", "where", "sheet", "date_order", "decimal", "encoding")
+    }
     file = read_losses(market.file, column=market.column, **options)
     losses, warnings = market.loss_scale * file.losses, list(file.warnings)
     years, times = _calendar(market, file, warnings)

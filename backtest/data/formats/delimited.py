@@ -1,89 +1,19 @@
-"""A grid of cells, and the splitting of text into one."""
+"""Splitting text such as CSV into cells, by a separator that is found from the text itself."""
 
 from __future__ import annotations
 
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from backtest.data.dates.shapes import date_shape
-from backtest.data.text.cells import Cells, is_missing, narrow, shape_of
-from backtest.data.text.numbers import spelling
+from backtest.data.formats.table import SEPARATORS, Table, from_cells, kind_of, shape_kind
+from backtest.data.text.cells import narrow, shape_of
 from backtest.errors import InputError
-
-SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "vertical bar", "  ": "runs of spaces", " ": "space"}
-MOST_COLUMNS = 20_000
-
-
-@dataclass(frozen=True)
-class Table:
-    """Ragged rows of text: the cell in row i and column j is `flat[starts[i] + j * stride]`, for j < `widths[i]`."""
-
-    source: str
-    flat: pa.LargeStringArray
-    starts: np.ndarray
-    widths: np.ndarray
-    lines: np.ndarray
-    stride: int = 1
-    typed: np.ndarray | None = None
-    separator: str = ""
-    quoted: bool = False
-    names: tuple[str, ...] | None = None  # given where the format holds them apart from the rows
-
-    def __len__(self) -> int:
-        return len(self.starts)
-
-    def row(self, row: int) -> list[str]:
-        places = self.starts[row] + self.stride * np.arange(self.widths[row])
-        return [cell.strip() for cell in self.flat.take(places).to_pylist()]
-
-    def column(self, column: int, rows: np.ndarray) -> Cells:
-        absent = self.widths[rows] <= column
-        places = np.where(absent, 0, self.starts[rows] + column * self.stride)
-        text = self.flat.take(pa.array(places, mask=absent)).fill_null("")
-        typed = np.zeros(len(rows), bool) if self.typed is None else self.typed[places] & ~absent
-        return Cells(text, typed, self.lines[rows])
-
-    def filled(self) -> np.ndarray:
-        """Mark the rows that hold anything."""
-        if self.names is not None or not len(self):
-            return np.ones(len(self), bool)
-        lengths = pc.binary_length(pc.utf8_trim_whitespace(self.flat)).to_numpy()
-        totals = np.r_[0, np.cumsum(lengths)]
-        return totals[self.starts + self.widths] > totals[self.starts]
-
-
-def kind_of(cell: str) -> str:
-    """Say "date", "time", "number", "missing" or "text"."""
-    return shape_kind(shape_of(cell)) if len(cell) <= 100 else "text"
-
-
-@lru_cache(maxsize=4096)
-def shape_kind(shape: str) -> str:
-    if spelling(shape):
-        return "number"
-    if found := date_shape(shape):
-        return "date" if found.readings else "time"
-    return "missing" if is_missing(shape) else "text"
-
-
-def from_cells(
-    source: str, cells: pa.Array, widths: Sequence[int] | np.ndarray, lines: Sequence[int] | np.ndarray, **more: object
-) -> Table:
-    counts = np.asarray(widths, np.int64)
-    if len(counts) and counts.max() > MOST_COLUMNS:
-        raise InputError(
-            f"this row has {counts.max():,} cells. Give each date its own row.",
-            source=f"{source}, line {lines[int(counts.argmax())]}",
-        )
-    return Table(source, cells, np.cumsum(counts) - counts, counts, np.asarray(lines, np.int64), **more)  # type: ignore[arg-type]
 
 
 def split_text(text: str, source: str, *, one_column: bool = False) -> Table:
@@ -115,11 +45,9 @@ def split_text(text: str, source: str, *, one_column: bool = False) -> Table:
 def _spaces_to_tabs(text: str, separator: str) -> str:
     gap = r"[ \t]+" if separator == " " else r"[ \t]{2,}|\t"
     trimmed = "\n".join(line.strip(" \t") for line in text.split("\n"))
-    return (
-        re.sub(rf'("[^"\n]*")|{gap}', lambda match: match[1] or "\t", trimmed)
-        if '"' in text
-        else re.sub(gap, "\t", trimmed)
-    )
+    if '"' not in text:
+        return re.sub(gap, "\t", trimmed)
+    return re.sub(rf'("[^"\n]*")|{gap}', lambda match: match[1] or "\t", trimmed)
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -193,6 +121,10 @@ def _split_quoted(text: str, delimiter: str, source: str) -> tuple[pa.Array, np.
 
 
 def _swallows_rows(row: list[str], delimiter: str) -> bool:
-    inner = (line.split(delimiter)[:3] for cell in row for line in cell.split("\n")[1:])
-    return any(kind_of(part) == "date" or (kind_of(part) == "number" and len(parts) > 1)
-               for parts in inner for part in parts)  # fmt: skip
+    """Do the later lines of a quoted cell look like rows of data?"""
+    for cell in row:
+        for line in cell.split("\n")[1:]:
+            kinds = [kind_of(part) for part in line.split(delimiter)[:3]]
+            if "date" in kinds or ("number" in kinds and len(kinds) > 1):
+                return True
+    return False
