@@ -60,8 +60,10 @@ class FitTable(SeriesFile):
         for key in ("model", "steps_per_year", *(() if "level" in fitted else ("spot",))):
             fitted.pop(key, None)
         if "drift" in fitted:
-            # A price series leaves out dividends, which `drift` includes.
-            fitted["drift"] = Deliberate(fitted["drift"] + _dividend(keys))
+            # `drift` includes dividends, which a price series leaves out unless it is adjusted for them.
+            reinvested = calibration.loaded.reinvested
+            left_out = 0.0 if reinvested and reinvested.certain else _dividend(keys)
+            fitted["drift"] = Deliberate(fitted["drift"] + left_out)
         if "volatility" in fitted:
             fitted["volatility"] = Deliberate(fitted["volatility"])
         return fitted | keys | {"fit": calibration}

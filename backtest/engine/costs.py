@@ -9,13 +9,13 @@ from pydantic import Field
 from backtest.errors import InputError
 from backtest.numerics.compiled import Level
 from backtest.spec import Spec
-from backtest.spec.units import NonNegative, Rate, Spread
+from backtest.spec.units import NonNegative, Rate, Spread, TradingSpread
 
 
 class Costs(Spec):
     """Spreads are the full bid-ask width as a share of the absolute mid price. Each trade pays half."""
 
-    spread: Spread = Field(default=0.0, description='On the underlying and on forwards, such as "6bp".')
+    spread: TradingSpread = Field(default=0.0, description='On the underlying and on forwards, such as "6bp".')
     option_spread: Spread = Field(default=0.0, description='On options, as a share of the option\'s price: "5%".')
     per_unit: NonNegative = Field(default=0.0, description="Money for each unit of the underlying or a forward traded.")
     per_trade: NonNegative = Field(default=0.0, description="Money for each trade in any instrument.")

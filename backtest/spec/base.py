@@ -182,7 +182,7 @@ def _is_data(value: Any) -> bool:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Deliberate):
-        return f"{100 * value:.17g}%"
+        return value.written()
     if isinstance(value, Spec):
         return value.to_table()
     if isinstance(value, Mapping):

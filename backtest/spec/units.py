@@ -9,6 +9,7 @@ import numbers
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from decimal import Decimal
 from functools import cache
 from typing import Annotated, Any
 
@@ -42,6 +43,7 @@ def _read(value: Any, divisors: dict[str, int], examples: str) -> float:
 
 
 def number(value: Any) -> float:
+    """Read a finite number, which may be written as a percentage or in basis points: 0.0006, "0.06%" or "6bp"."""
     return _read(value, _PER_UNIT, 'a finite number. Write it like 0.0006, "0.06%" or "6bp"')
 
 
@@ -71,7 +73,7 @@ def plausible(limit: float, per: str = "") -> Callable[[Any], float]:
     def read(value: Any) -> float:
         size = number(value)
         if abs(size) >= limit and not isinstance(value, Deliberate):
-            if isinstance(value, str) and value.rstrip().lower().endswith(("%", "bp", "bps")):
+            if _is_deliberate(value):
                 return Deliberate(size)
             raise ValueError(f'means {100 * size:,.0f}%{per}. For {size:g}%, write {size / 100:g} or "{size:g}%".')
         return value if isinstance(value, Deliberate) else size
@@ -81,6 +83,39 @@ def plausible(limit: float, per: str = "") -> Callable[[Any], float]:
 
 class Deliberate(float):
     """A large share that was written with its unit, and so passes the check when it is read again."""
+
+    def written(self) -> str:
+        """Spell it as a percentage, without the noise of multiplying by 100."""
+        return f"{Decimal(repr(float(self))).scaleb(2):f}%"
+
+
+class Unmarked(float):
+    """A share that is possible but large, and was written with no unit: 0.75 may well have been meant as 0.75%."""
+
+
+def doubted_above(usual: float) -> WrapValidator:
+    """Return a validator that notes how a share larger than `usual` was written, so that a run can warn of a slip.
+
+    The value becomes `Deliberate` if it had a unit, and `Unmarked` if not.
+
+    >>> share = Annotated[Number, doubted_above(0.2)]
+    >>> [type(read_as(share, value)).__name__ for value in (0.05, 0.75, "75%")]
+    ['float', 'Unmarked', 'Deliberate']
+    """
+
+    def note(value: Any, read: Callable[[Any], float]) -> float:
+        size = read(value)
+        if abs(size) <= usual:
+            return size
+        return Deliberate(size) if _is_deliberate(value) else Unmarked(size)
+
+    return WrapValidator(note)
+
+
+def _is_deliberate(value: Any) -> bool:
+    if isinstance(value, str):
+        return value.rstrip().lower().endswith(("%", "bp", "bps"))
+    return isinstance(value, Deliberate)
 
 
 def _whole(value: Any) -> Any:
@@ -148,8 +183,17 @@ Count = Annotated[int, Field(ge=1, lt=2**63), BeforeValidator(_whole)]
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)]
 Term = Annotated[float, Field(gt=0), BeforeValidator(term)]
 Time = Annotated[float, Field(ge=0), BeforeValidator(term)]
-Rate = Annotated[float, _bounded(plausible(1, " a year"), -5, 5)]
+#: Few interest rates, yields, drifts or fees pass 20% a year.
+USUAL_RATE = 0.2
+_YEARLY = doubted_above(USUAL_RATE)
+Rate = Annotated[float, _bounded(plausible(1, " a year"), -5, 5), _YEARLY]
 Volatility = Annotated[float, _bounded(plausible(3, " a year"), 0, 10)]
 Return = Annotated[float, _bounded(plausible(3), -1, 1_000)]
 Spread = Annotated[float, _bounded(plausible(1), 0, 1.99)]
+#: The gap between bid and ask on the underlying, as a share of its price.
+TradingSpread = Annotated[Spread, doubted_above(0.04)]
+#: A yearly spread over the interest rate, for the risk of default.
+CreditSpread = Annotated[Spread, _YEARLY]
+#: A yearly coupon or charge, as a share of what it is paid on.
+Coupon = Annotated[Probability, _YEARLY]
 Day = Annotated[datetime.date, PlainValidator(_day)]

@@ -15,7 +15,7 @@ from backtest.errors import InputError
 from backtest.market.events import Move
 from backtest.market.state import MINIMUM, State
 from backtest.numerics.compiled import Array, Level, Mask, pick
-from backtest.spec.units import NonNegative, Positive, Probability, Spread, Term, read_as
+from backtest.spec.units import CreditSpread, NonNegative, Positive, Probability, Term, read_as
 
 _FORM_KEYS = {"exp-gap": {"gap_decay"}, "inverse-gap": {"gap_decay", "gap_offset"}, "exp-price": {"price_decay"}}
 
@@ -50,7 +50,7 @@ class Hazard(DefaultRule):
         description='Defaults a year: a number; a term structure, [["1y", 0.02], ["5y", 0.03]], whose last level'
         " runs on; or from Python a function of arrays (time, price, minimum).",
     )
-    credit_spread: Annotated[Any, _curve(Spread)] = Field(
+    credit_spread: Annotated[Any, _curve(CreditSpread)] = Field(
         default=None,
         description="In place of `intensity`: a spread, or forward spreads, equal to intensity x (1 - recovery).",
     )

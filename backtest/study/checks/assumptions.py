@@ -14,6 +14,7 @@ from backtest.models.base import Market, Model
 from backtest.results.path_table import PathTable
 from backtest.spec import Spec
 from backtest.study.checks.idle_keys import idle_keys, idle_parameters
+from backtest.study.checks.scale import slips
 from backtest.study.study import Study
 
 _SHARES = {
@@ -83,7 +84,7 @@ def assumptions(study: Study, plan: RunPlan) -> dict[str, str]:
 
 def doubts(study: Study, plan: RunPlan, paths: PathTable | None = None) -> list[str]:
     """Return the warnings of a study's parts. Those of tables are known only once the tables are built."""
-    found = [*plan.paths.warnings, *idle_parameters(study)]
+    found = [*plan.paths.warnings, *idle_parameters(study), *slips(study)]
     found += [doubt for contract in study.contract for doubt in contract.warnings(plan.paths.spots)]
     by_kind: dict[str, str] = {}
     for valuation in list(plan.valuations.values()):

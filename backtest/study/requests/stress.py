@@ -24,6 +24,7 @@ from backtest.spec.units import (
     Spread,
     Term,
     Time,
+    TradingSpread,
     read_as,
 )
 from backtest.study.files import read_table
@@ -121,7 +122,7 @@ class Shock(Spec):
     market: dict[str, Annotated[Size, _level_or_relative(Number)]] = Field(
         default={}, description="Any other numbers of `[market]`, such as { jump_mean = -0.3 }."
     )
-    spread: Annotated[Size, _level_or_relative(Spread)] = Field(
+    spread: Annotated[Size, _level_or_relative(TradingSpread)] = Field(
         default=None, description="The spread on the underlying and on forwards."
     )
     option_spread: Annotated[Size, _level_or_relative(Spread)] = Field(

@@ -16,7 +16,7 @@ from backtest.numerics.compiled import Array, Level
 from backtest.products.insurance.contracts.loss_claim import LossClaim, has_events
 from backtest.products.insurance.models.asset_loss import AssetLoss
 from backtest.products.insurance.models.factors import EXPECTED_LOSS, LOSS
-from backtest.spec.units import Positive, Probability, Return, Term
+from backtest.spec.units import Coupon, Positive, Probability, Return, Term
 from backtest.spec.wording import percent, years
 
 
@@ -41,7 +41,7 @@ class Insurance(Contract):
     frictional_cost: Probability = Field(
         default=0.0, lt=1, description='"asset-loss": the share of the shareholders\' payout lost to tax and agency.'
     )
-    risk_charge: Probability = Field(default=0.0, description='"asset-loss": on equity, in Zanjani\'s premium.')
+    risk_charge: Coupon = Field(default=0.0, description='"asset-loss": on equity, in Zanjani\'s premium.')
     quoted_premium: Positive | None = Field(default=None, description='"asset-loss": a price to solve the tilt from.')
     quoted_multiple: Positive | None = Field(
         default=None, description="In its place: that price over the real-world expected loss."

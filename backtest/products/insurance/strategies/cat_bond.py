@@ -9,7 +9,7 @@ from backtest.engine.instrument import Instrument
 from backtest.engine.setting import Setting
 from backtest.engine.view import View
 from backtest.products.insurance.strategies.reinsurance import Cover, Reinsurance
-from backtest.spec.units import Count, Probability
+from backtest.spec.units import Count, Coupon
 
 
 def _treaty(table: Any) -> Reinsurance:
@@ -27,7 +27,7 @@ class CatBond(Cover):
 
     tag = ("kind", "cat-bond")
 
-    spread: Probability | None = Field(
+    spread: Coupon | None = Field(
         default=None, description="In place of `multiple`: the yearly coupon over the collateral's interest."
     )
     coupons_per_year: Count = Field(default=4, le=365, description="Each is paid on the principal left at its date.")
