@@ -10,7 +10,8 @@ import numpy as np
 from backtest.errors import InputError, Key
 from backtest.market.dated import BareRates, Dated
 from backtest.market.series import SeriesFile
-from backtest.models.base import Market, Model
+from backtest.models.base import Market
+from backtest.models.fitted import FittedToPrices
 from backtest.spec import Spec
 from backtest.spec.units import USUAL_RATE, Unmarked
 from backtest.study.study import Study
@@ -114,6 +115,7 @@ def _dividends_twice(study: Study, key: Key, series: SeriesFile) -> Iterator[str
 
 
 def _has_fitted_drift(model: Market) -> bool:
-    assert isinstance(model, Model)
-    fitted = model.fitted().get("drift")
+    if not isinstance(model, FittedToPrices):
+        return False
+    fitted = model.fitted_keys().get("drift")
     return fitted is not None and model.drift is not None and bool(np.isclose(model.drift, fitted))
