@@ -18,7 +18,7 @@ from backtest.data.tables.layout import Layout, row_kinds
 from backtest.data.tables.rows import record_rows
 from backtest.data.tables.selection import Where
 from backtest.data.text import words
-from backtest.data.text.cells import Cells, Place, bare, is_missing
+from backtest.data.text.cells import Cells, Place, is_missing
 from backtest.data.text.messages import MOST_LINES_LISTED, Notes, Skipped, counted, quoted
 from backtest.data.text.numbers import spelling
 from backtest.data.text.ticks import THIRTY_SECONDS, is_in_ticks
@@ -122,7 +122,7 @@ class Records:
     def text(self, column: Column) -> np.ndarray:
         """Return a column as an array of str objects, trimmed. An empty cell is ""."""
         encoded = pc.dictionary_encode(self._cells(column).text)
-        labels = np.array([bare(label) for label in encoded.dictionary.to_pylist()], object)
+        labels = np.array([_unwrapped(label) for label in encoded.dictionary.to_pylist()], object)
         return labels[encoded.indices.to_numpy()]
 
     def kinds(self, column: Column) -> np.ndarray:
@@ -219,6 +219,12 @@ class Records:
             self._notes.warn(warning)
 
 
+def _unwrapped(cell: str) -> str:
+    """Trim a cell, and remove the ="..." that keeps a spreadsheet from converting it. All else stays as typed."""
+    text = cell.strip()
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
 def _key(heading: str) -> str:
     return "".join(letter for letter in words.fold(heading) if letter.isalnum())
 
@@ -234,7 +240,7 @@ def read_records(
 ) -> Records:
     """Read the table of any file that `read_prices` can open, or of a DataFrame. The options are the same too.
 
-    No column is chosen, and no row needs a date or a number. Titles, comments, repeated headers and a total at the foot
+    No column is chosen, and no row needs a date or a number. Titles, units, comments, repeated headers and a last total
     are left out and listed in `skipped`. Every other row is kept.
 
     >>> rows = ["Book A", "C/P;Qty;Strike;Expiry", "C;-20;3.040,5;15.04.2021", "P;5;2.705;", "Total;-15;;"]

@@ -96,6 +96,7 @@ def test_cells_that_span_rows_or_columns_keep_the_others_in_place(saved):
     ("content", "message"),
     [
         (json.dumps(RECORDS, indent=1)[:-30], r"line \d+: this is not valid JSON"),
+        ("// export\n" + json.dumps(RECORDS), "line 1: this is not valid JSON"),
         ("[" * 100_000, "nested too deeply"),
         ('{"error": "Too many requests"}', "holds no table.*Too many requests"),
         (json.dumps([*RECORDS, {"date": "2024-03-18", "close": "tba"}]), 'line 4: "tba"'),

@@ -64,6 +64,9 @@ def test_every_line_is_a_row_or_is_accounted_for(saved):
         ("Tenor,90%,100%\n1m,22.5,20\n3m,22,20.5", ["Tenor", "90%", "100%"], 2),
         ("800\t1160.9\t0.1\n900\t1060.9\t0.1", ["#1", "#2", "#3"], 2),
         ("SPX,1290.59\nBid,Strike,Bid\n5.5,1300,9.5\n3.5,1310,12", ["Bid #1", "Strike", "Bid #3"], 2),
+        ("Kind,Qty,Strike\n,lots,USD\ncall,20,95\nput,5,90", ["Kind", "Qty", "Strike"], 2),
+        ("```\nKind,Qty\n---,---\ncall,20\nput,5\n```", ["Kind", "Qty"], 2),
+        ("Kind,Qty\ncall,ten\nput,5\nput,6", ["Kind", "Qty"], 3),
         ("Name,Qty\nBP,20\nTotal Energies,5", ["Name", "Qty"], 2),
     ],
 )

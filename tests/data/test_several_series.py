@@ -59,9 +59,10 @@ def test_stacked_series_need_a_where_that_fits(saved, where, message):
         read_prices(saved(STACKED), where=where)
 
 
-def test_rows_that_differ_from_where_only_in_case_are_not_lost_in_silence(saved):
-    result = read_prices(saved(STACKED.replace("AAA", "aaa", 1)), where={"Ticker": "AAA"})
-    assert 'Rows with "aaa"' in result.warnings[0]
+@pytest.mark.parametrize("typed", ["aaa", "AAA.", "ＡＡＡ"])
+def test_rows_that_nearly_match_where_are_not_lost_in_silence(saved, typed):
+    result = read_prices(saved(STACKED.replace("AAA", typed, 1)), where={"Ticker": "AAA"})
+    assert f'Rows with "{typed}"' in result.warnings[0]
 
 
 def test_where_is_an_option_of_the_commands(saved):
@@ -76,7 +77,7 @@ def test_where_is_a_key_of_the_tables_that_name_a_file(saved):
     origin = {"file": saved(STACKED), "where": {"Expiry": datetime.date(2024, 9, 20)}}
     study = bt.Study(market=bt.History(**origin), contract=bt.Put(strike=50, maturity="5d"))
     assert bt.Study(**study.to_json()[0]).market.loaded.values.tolist() == BBB
-    assert bt.GBM(fit=origin) == bt.GBM(fit=origin)
+    assert bt.GBM(fit=origin).fit.loaded.values.tolist() == BBB
     events = saved("Year,Peril,Loss\n2001,wind,10\n2002,quake,500\n2003,wind,30\n2004,wind,20\n", "events.csv")
     market = bt.Catastrophe(file=events, where={"Peril": "wind"}, use="resample")
     value = bt.price({"market": market, "contract": {"kind": "insurance", "maturity": 1}})["value"]

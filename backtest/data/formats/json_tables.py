@@ -20,8 +20,8 @@ _Path = tuple[str, ...]
 
 
 def is_json(text: str) -> bool:
-    """Does the text start as JSON does? A header such as "[DATE], [CLOSE]" does not."""
-    return re.match(r'\s*(\{\s*["}]|\[\s*[\[\]{])', text) is not None
+    """Does the text start as JSON does, perhaps after a comment? A header such as "[DATE], [CLOSE]" does not."""
+    return re.match(r'(?:(?://|#|```).*\n)?\s*(\{\s*["}]|\[\s*[\[\]{])', text) is not None
 
 
 def json_tables(text: str, source: str) -> dict[str, Table]:
@@ -31,7 +31,7 @@ def json_tables(text: str, source: str) -> dict[str, Table]:
         finder.search(_documents(text), ())
     except json.JSONDecodeError as error:
         raise InputError(
-            f"this is not valid JSON ({error.msg}). It may be cut short: download it again.",
+            f"this is not valid JSON ({error.msg}). Fix it, or if it is cut short, download it again.",
             source=f"{source}, line {error.lineno}",
         ) from None
     except InputError:

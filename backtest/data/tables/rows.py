@@ -103,6 +103,8 @@ def record_rows(layout: Layout, notes: Notes) -> np.ndarray:
                 reasons[row] = "repeated header"
             elif _is_comment(cells) and not _has_values(cells):
                 reasons[row] = "notes"
+        if header and _is_under_header(layout, table.row(rows[0])):
+            reasons[rows[0]] = "units or a rule under the header"
         for row in rows[:0:-1]:
             if row not in reasons and not _is_footer(layout, table.row(row)):
                 break
@@ -130,8 +132,22 @@ def _has_values(row: list[str]) -> bool:
     return any(kind_of(cell) in ("number", "date") for cell in row)
 
 
+def _is_rule(row: list[str]) -> bool:
+    return not re.search(r"[^\W_]", "".join(row))
+
+
+def _is_under_header(layout: Layout, row: list[str]) -> bool:
+    """Is this a line of dashes, or of units such as "(USD)" with none of a record's own labels or values?"""
+    if _is_rule(row) or all(re.fullmatch(r"|\(.*\)|\[.*\]", cell) and kind_of(cell) != "number" for cell in row):
+        return True
+    filled = [kind for cell, kind in zip(row, layout.kinds, strict=False) if cell]
+    return not _has_values(row) and "text" in layout.kinds and "text" not in filled
+
+
 def _is_footer(layout: Layout, row: list[str]) -> bool:
-    """Is this a line of prose, or a total with no label but that? A row that has only lost its values is neither."""
+    """Is this a rule, a line of prose, or a total with no other label? A row that has only lost its values is not."""
+    if _is_rule(row):
+        return True
     labels = [cell for cell in row if kind_of(cell) == "text"]
     if not _has_values(row):
         return len(layout.names) > 1 and sum(map(bool, row)) == 1 and len(" ".join(labels).split()) > 1

@@ -81,7 +81,7 @@ def _matches(
             number = float(wanted.replace("-", ""))
         # Beyond 15 digits, different codes can be the same float.
         return exact | ((plain_numbers(cells) == number) & (abs(number) < 1e15))
-    alike = np.array([label.casefold() == bare(wanted).casefold() for label in labels])[codes]
+    alike = np.array([_loosely(label) == _loosely(bare(wanted)) for label in labels])[codes]
     if not exact.any():
         return alike
     if (others := alike & ~exact).any():
@@ -91,6 +91,11 @@ def _matches(
             f"{cells.lines[row]}, were left out, as `where` asks for {quoted(wanted)}. To keep both, list both."
         )
     return exact
+
+
+def _loosely(label: str) -> str:
+    """Drop what typing adds to a label: case, accents, wide letters and a full stop."""
+    return words.fold(label).rstrip(".")
 
 
 def _no_such_rows(layout: Layout, column: int, rows: np.ndarray, value: object, conditions: list[str]) -> InputError:
