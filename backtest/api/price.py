@@ -19,7 +19,7 @@ from backtest.runner.credit.losses import risk_neutral
 from backtest.runner.plan import draft_plan, one_path
 from backtest.spec.registry import load
 from backtest.study.checks.assumptions import doubts
-from backtest.study.checks.scale import slips
+from backtest.study.checks.scale import input_doubts
 from backtest.study.files import blaming
 from backtest.study.study import Study
 
@@ -61,7 +61,7 @@ def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: i
             figures["details"] |= load(name)(neutral, plan)
         figures["static"] = static_prices(neutral)
         found += [doubt for contract in study.contract for doubt in contract.term_warnings(figures["terms"])]
-        figures["warnings"] = list(dict.fromkeys([*slips(study), *doubts(neutral, plan), *found]))
+        figures["warnings"] = list(dict.fromkeys([*input_doubts(study), *doubts(neutral, plan), *found]))
     for doubt in figures["warnings"]:
         warnings.warn(doubt, BacktestWarning, stacklevel=2)
     return figures

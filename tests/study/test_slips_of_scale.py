@@ -110,6 +110,11 @@ def test_a_doubt_about_how_a_file_of_rates_was_read_reaches_the_run(tmp_path):
     assert [each for each in found if "rates.csv" in each] == [each for each in found if "decimal point" in each] != []
 
 
+def test_price_gives_the_doubts_about_the_file_that_its_spot_comes_from(fund):
+    market = fund({"FR Price": CLOSE, "DE Price": 2 * CLOSE}) | {"model": "history"}
+    assert any("FR Price" in each for each in bt.price(study(market=market, pricing=GBM))["warnings"])
+
+
 @pytest.fixture
 def fund(tmp_path):
     def save(columns, name="fund.csv"):

@@ -43,6 +43,12 @@ def slips(study: Study) -> list[str]:
     return found
 
 
+def input_doubts(study: Study) -> list[str]:
+    """Return the slips and the doubts about the market's file, for `price`, which makes no paths from it."""
+    from_file = study.market.loaded.warnings if isinstance(study.market, SeriesFile) else ()
+    return [*from_file, *slips(study)]
+
+
 def _values(value: Any, key: Key) -> Iterator[tuple[Key, Any]]:
     """Yield every table and value that was given, with its place in the study."""
     yield key, value
