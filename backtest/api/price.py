@@ -18,7 +18,7 @@ from backtest.models.valuation import Valuation
 from backtest.runner.credit.losses import risk_neutral
 from backtest.runner.plan import draft_plan, one_path
 from backtest.spec.registry import load
-from backtest.study.checks.assumptions import doubts
+from backtest.study.checks.assumptions import doubts, longest_option
 from backtest.study.checks.scale import input_doubts
 from backtest.study.files import blaming
 from backtest.study.study import Study
@@ -41,6 +41,8 @@ def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: i
         model = study.market.present(study.pricing)
         neutral = risk_neutral(study)
         plan = draft_plan(neutral.replace(strategy=()))
+        # Today's model stands in for the market, but a minimum or a barrier is still watched as the market watches it.
+        plan.paths.watch_interval = study.market.watch_interval()
         setting = one_path(plan).setting
         holder = -1.0 if all_bought(study.contract) else 1.0
         value, delta = _marks(setting, setting.pricing, holder)
@@ -52,7 +54,7 @@ def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: i
                 lrm = setting.valuation(lrm=True, excess_return=model.excess_return)
                 figures["lrm_value"], figures["lrm_ratio"] = _marks(setting, lrm, holder)
         except InputError as error:
-            plan.valuations.pop((lrm.model, True))
+            plan.valuations.pop((lrm.model, True, False))
             found.append(f"There is no LRM value. {error}")
         figures["terms"] = {name: float(np.ravel(level)[0]) for name, level in setting.book.terms().items()}
         figures |= contract_credit(neutral, setting, holder)
@@ -61,6 +63,7 @@ def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: i
             figures["details"] |= load(name)(neutral, plan)
         figures["static"] = static_prices(neutral)
         found += [doubt for contract in study.contract for doubt in contract.term_warnings(figures["terms"])]
+        found += study.market.quote_doubts(study.pricing, longest_option(study))
         figures["warnings"] = list(dict.fromkeys([*input_doubts(study), *doubts(neutral, plan), *found]))
     for doubt in figures["warnings"]:
         warnings.warn(doubt, BacktestWarning, stacklevel=2)

@@ -113,6 +113,8 @@ class Origination:
     option_half_spread: float
     #: The lowest and highest starting price of the whole study.
     spots: tuple[float, float]
+    #: The years between the observations that a minimum or a barrier is taken on. Zero if it is watched continuously.
+    watch_interval: float
     counterparties: Mapping[str, Counterparty]
     #: Each party's default watch, by name. It is filled in once the study's contracts are open.
     watches: Mapping[str, Watch]

@@ -11,8 +11,8 @@ from backtest.contracts.pricers import PRICERS
 from backtest.credit.parties import Counterparty
 from backtest.credit.rules.base import Watch
 from backtest.errors import InputError
-from backtest.market.grid import TimeGrid
 from backtest.market.state import State
+from backtest.models.base import PathSet
 from backtest.models.valuation import Valuation
 
 
@@ -25,25 +25,25 @@ class Desk:
     def __init__(
         self,
         opening: State,
-        grid: TimeGrid,
+        paths: PathSet,
         pricing: Valuation,
         option_half_spread: float,
-        spots: tuple[float, float],
         counterparties: Mapping[str, Counterparty],
     ) -> None:
         #: The whole block at time zero.
         self.opening = opening
-        self.grid = grid
+        self.grid = paths.grid
         self.pricing = pricing
         self.marker = Marker(PRICERS)
         self._watches: dict[str, Watch] = {}
         self.origin = Origination(
             state=opening,
-            grid=grid,
+            grid=paths.grid,
             pricing=pricing,
             marker=self.marker,
             option_half_spread=option_half_spread,
-            spots=spots,
+            spots=paths.spots,
+            watch_interval=paths.watch_interval,
             counterparties=counterparties,
             watches=self._watches,
             claim_of=self.claim,

@@ -10,6 +10,7 @@ from backtest.contracts.bumping import bumped
 from backtest.contracts.pricer import Pricer
 from backtest.errors import InputError
 from backtest.market.state import State
+from backtest.market.volatility_shock import NO_SHOCK, VolatilityShock
 from backtest.models.marks import NO_GREEKS, Greeks, Marks
 from backtest.models.valuation import Valuation
 from backtest.spec.registry import PairRegistry
@@ -26,10 +27,25 @@ class Marker:
         self._registry = registry
         self._pricers: dict[Any, dict[Valuation, Pricer[Any]]] = defaultdict(dict)
         self._changes = 0
+        self._shock: VolatilityShock | None = None
+
+    @property
+    def shock(self) -> VolatilityShock:
+        """How far a stress has moved implied volatilities."""
+        return self._shock or NO_SHOCK
+
+    def shock_volatility(self, shock: VolatilityShock) -> None:
+        """Mark and quote at shocked implied volatilities from now on."""
+        self._shock = None if shock == NO_SHOCK else shock
+        self.note_change()
+
+    def current(self, valuation: Valuation) -> Valuation:
+        """Return a valuation as it stands in today's market."""
+        return valuation if self._shock is None else valuation.after(self._shock)
 
     def pricer(self, claim: Any, valuation: Valuation) -> Pricer[Any]:
         """Return the pricer that is registered for a claim and a valuation's model."""
-        known = self._pricers[claim]
+        known, valuation = self._pricers[claim], self.current(valuation)
         if valuation not in known:
             kind = self._registry.find(type(claim), type(valuation.model))
             if kind is None:
@@ -39,6 +55,7 @@ class Marker:
 
     def marks(self, claim: Any, state: State, valuation: Valuation, greeks: Greeks = NO_GREEKS) -> Marks:
         """Return the marks of a unit of a claim, with at least the Greeks asked for."""
+        valuation = self.current(valuation)
         key = claim, valuation, self._changes
         marks: Marks | None = state.memo.get(key)
         if marks is None:

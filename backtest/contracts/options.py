@@ -139,7 +139,8 @@ class OptionClaim(Claim):
 
     def _begin_period(self, state: State) -> None:
         self.start, self.expiry = self.later_periods.pop(0)
-        self.quotes = Quotes(state, self.start, self.expiry, self.origin.pricing, self.origin.option_half_spread)
+        pricing = self.origin.marker.current(self.origin.pricing)
+        self.quotes = Quotes(state, self.start, self.expiry, pricing, self.origin.option_half_spread)
         self.struck = self.contract.strike_legs(self.quotes)
         self.size = self.struck.size
         self._solved.append(self.struck.terms)

@@ -24,6 +24,8 @@ class MarkSource(Protocol):
 
     def pricer(self, claim: Any, valuation: Valuation) -> Pricer[Any]: ...
 
+    def current(self, valuation: Valuation) -> Valuation: ...
+
 
 class Pricer(ABC, Generic[C]):
     """Turns a claim's terms and a state of the market into marks. It changes neither.

@@ -150,8 +150,14 @@ class Account:
         if self.journal and rebate[0]:
             self.journal.note(state, "credit adjustment", name, rebate[0])
 
+    def before_sudden_move(self, state: State) -> None:
+        """Fix the collateral held at a state, as that is all there is if a party fails in the move that follows."""
+        for netting_set in self.netting_sets.values():
+            netting_set.before_sudden_move(state)
+
     def on_jump(self, jump: Jump) -> None:
         """Book a jump of some paths."""
+        self.before_sudden_move(jump.before)
         self.ledger.jump(jump.before, jump.after)
         if self.journal:
             self.journal.jump(jump)

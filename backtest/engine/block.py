@@ -21,6 +21,7 @@ from backtest.engine.trader import Trader
 from backtest.engine.venue import Venue
 from backtest.errors import InputError
 from backtest.market.events import Jump, Move
+from backtest.market.volatility_shock import VolatilityShock
 from backtest.models.base import Model
 from backtest.numerics.compiled import Array, Index
 
@@ -179,10 +180,16 @@ class Block:
                     recorder.note_cost(tick)
                 if account.netting_sets:
                     for netting_set in account.netting_sets.values():
-                        netting_set.call_margin(self.state)
+                        netting_set.call_margin(self.state, self._next_chance_to_call(tick))
                     recorder.note_exposure(tick, self.state)
                 if account.journal:
                     account.journal.mark(self.state)
+
+    def _next_chance_to_call(self, tick: int) -> float | None:
+        """Return when prices are next seen, or None where they are followed continuously."""
+        if not self.plan.paths.watch_interval:
+            return None
+        return float(self.grid.times[min(tick + 1, self.grid.last)])
 
     # What they announce
 
@@ -222,6 +229,15 @@ class Block:
     def replace_step(self, tick: int, step: Step) -> None:
         """Have the step that ends at a tick made by `step`, in place of the market's own."""
         self._replaced_steps[tick] = step
+
+    def shock_volatility(self, shock: VolatilityShock) -> None:
+        """Move the implied volatilities at which everything is marked and quoted. `remark` books the effect."""
+        self.setting.desk.marker.shock_volatility(shock)
+
+    def before_shock(self) -> None:
+        """Fix the collateral that is held now, for any default that comes with what is about to strike."""
+        for account in self.accounts:
+            account.before_sudden_move(self.state)
 
     def remark(self) -> None:
         """Book the new marks after a change to the source's parameters, and set the rates that accrue from here."""

@@ -32,13 +32,20 @@ def _claim(worths: Sequence[Array], netting: bool) -> Array:
 
 
 class NettingSet:
-    """One strategy's positions with one counterparty, and the collateral against them. Amounts are discounted."""
+    """One strategy's positions with one counterparty, and the collateral against them. Amounts are discounted.
+
+    What is held at a default was called before it. With a margin period, it is the call of that long ago. With none,
+    calls keep up with a continuous move, but not with a jump, a stress, or a step that is seen only at its end.
+    """
 
     def __init__(self, party: Counterparty, holdings: Sequence[Holding], pricing: Valuation) -> None:
         self.party = party
         self.holdings = [holding for holding in holdings if at_risk(holding, party)]
         self._pricing = pricing
         self._postings: deque[tuple[float, Array]] = deque()
+        #: With no margin period: the last call before a sudden move, and the time up to which no other can be met.
+        self._last_call = np.zeros(len(holdings[0].units))
+        self._no_call_until = np.full(len(holdings[0].units), -np.inf)
 
     def owed(self, state: State) -> Array:
         """Return what the counterparty would owe us on a close-out, before collateral.
@@ -55,22 +62,43 @@ class NettingSet:
                 apart += units * state.discount * forfeit
         return apart + _claim(worths or [np.zeros(len(state))], self.party.netting)
 
-    def call_margin(self, state: State) -> None:
-        """Keep the collateral posted at a tick, for as long as a margin period can reach back to it."""
+    def _call(self, state: State, threshold: float) -> Array:
+        return np.maximum(self.owed(state) - threshold * state.discount, 0.0)
+
+    def call_margin(self, state: State, next_seen: float | None) -> None:
+        """Call collateral at a tick. `next_seen` is when prices are next seen, or None if they are seen continuously."""
         threshold, postings, time = self.party.collateral_threshold, self._postings, float(state.time)
-        if threshold is None or not self.party.margin_period:
+        if threshold is None:
             return
-        postings.append((time, np.maximum(self.owed(state) - threshold * state.discount, 0.0)))
-        while len(postings) > 1 and postings[1][0] <= time - self.party.margin_period:
-            postings.popleft()
+        if self.party.margin_period:
+            # A posting is kept for as long as a margin period can reach back to it.
+            postings.append((time, self._call(state, threshold)))
+            while len(postings) > 1 and postings[1][0] <= time - self.party.margin_period:
+                postings.popleft()
+        elif next_seen is None:
+            self._no_call_until[:] = -np.inf
+        else:
+            self._last_call[:], self._no_call_until[:] = self._call(state, threshold), next_seen
+
+    def before_sudden_move(self, state: State) -> None:
+        """Make the last call that can be met before some paths jump."""
+        threshold = self.party.collateral_threshold
+        if threshold is None or self.party.margin_period:
+            return
+        can_call = pick(self._no_call_until, state.rows) < state.time
+        rows = state.indices[can_call]
+        self._last_call[rows] = self._call(state, threshold)[can_call]
+        self._no_call_until[rows] = pick(state.time, np.flatnonzero(can_call))
 
     def exposure(self, state: State) -> Array:
         """Return what a default now would leave unsecured."""
         owed, threshold = self.owed(state), self.party.collateral_threshold
         if threshold is None:
             return owed
-        if not self.party.margin_period or not self._postings:
-            return np.minimum(owed, threshold * state.discount)
+        if not self._postings:
+            sudden = state.time <= pick(self._no_call_until, state.rows)
+            unsecured = np.maximum(owed - pick(self._last_call, state.rows), 0.0)
+            return np.where(sudden, unsecured, np.minimum(owed, threshold * state.discount))
         # The last posting is a margin period old, or else the one made with the opening trades.
         held = pick(self._postings[0][1], state.rows)
         for time, posted in self._postings:

@@ -10,6 +10,7 @@ from backtest.engine.venue import Venue
 from backtest.market.events import Jump, Move
 from backtest.market.grid import TimeGrid
 from backtest.market.source import Source
+from backtest.market.volatility_shock import VolatilityShock
 
 #: Takes the tick at which a step ends, and yields its events, as `Source.advance` does.
 Step = Callable[[int], Iterator[Move | Jump]]
@@ -25,6 +26,12 @@ class Controls(Protocol):
 
     def replace_step(self, tick: int, step: Step) -> None:
         """Have the step that ends at a tick made by `step`, in place of the market's own."""
+
+    def shock_volatility(self, shock: VolatilityShock) -> None:
+        """Move the implied volatilities at which everything is marked and quoted. `remark` books the effect."""
+
+    def before_shock(self) -> None:
+        """Say that something is about to strike, too suddenly for any collateral to be called in between."""
 
     def remark(self) -> None:
         """Book the effect of a change to the source's parameters. No time passes."""

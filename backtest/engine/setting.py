@@ -52,8 +52,8 @@ class Setting:
         self.counterparties = counterparties
         self.grid = paths.grid
         #: The valuation that quotes options and, unless a strategy says otherwise, marks the contracts.
-        self.pricing = valuations[pricing, False]
-        self.desk = Desk(opening, self.grid, self.pricing, costs.option_spread / 2, paths.spots, counterparties)
+        self.pricing = valuations[pricing, False, False]
+        self.desk = Desk(opening, paths, self.pricing, costs.option_spread / 2, counterparties)
         self.book = Book(contracts, self.desk)
         #: The value at the start of the underlying that the contracts are written on, for each path.
         self.notional = self.book.size * abs(opening.price)
@@ -105,7 +105,7 @@ class Setting:
         """
         key = model, lrm, excess_return
         if key not in self._beliefs:
-            self._beliefs[key] = self._valuations[self._believed(model, excess_return), lrm]
+            self._beliefs[key] = self._valuations[self._believed(model, excess_return), lrm, model is not None]
         return self._beliefs[key]
 
     def _believed(self, model: Model | None, excess_return: float | None) -> Model:

@@ -13,9 +13,13 @@ from backtest.engine.clock import Phase, Process
 from backtest.engine.controls import Controls
 from backtest.market.events import Jump, Move
 from backtest.market.source import Source, usual_threshold
+from backtest.market.state import IMPLIED
+from backtest.market.volatility_shock import NO_SHOCK, VolatilityShock
 from backtest.numerics.compiled import Array
 
 SPREADS = ("spread", "option_spread")
+#: The keys of a stress that change how things are priced and traded, and leave the paths alone.
+OFF_PATH = (*SPREADS, IMPLIED)
 #: A wider spread would put the bid below zero.
 _WIDEST = 1.99
 
@@ -58,7 +62,7 @@ class Changer:
 
     def __init__(self, changes: Sequence[Change], source: Source, last: int) -> None:
         self._source = source
-        self._changes = sorted((each for each in changes if each.key not in SPREADS), key=lambda each: each.start)
+        self._changes = sorted((each for each in changes if each.key not in OFF_PATH), key=lambda each: each.start)
         # Multiples are divided out again, which also serves keys that the source holds only as a state.
         self._restorers: dict[str, Callable[[], None]] = {}
         for key in {each.key for each in self._changes if each.end < last}:
@@ -100,12 +104,15 @@ class Script:
     def __call__(self, block: Controls) -> Process:
         for tick in self.returns:
             block.replace_step(tick, partial(self._spliced_step, block))
-        changer = Changer(self.changes, block.source, block.grid.last)
+        changer, shock = Changer(self.changes, block.source, block.grid.last), NO_SHOCK
         for tick in self.ticks(block.grid.last):
             yield block.clock.at(tick, Phase.SHOCK)
             halted = any(start <= tick < end for start, end in self.halts)
             block.venue.set_conditions(halted, cache(partial(self._spread, tick)))
-            if changer.on_tick(tick):
+            block.before_shock()
+            shock_before, shock = shock, self.volatility_shock(tick)
+            block.shock_volatility(shock)
+            if changer.on_tick(tick) or shock != shock_before:
                 block.remark()
             block.note("stress", self._detail(tick))
             _strike(block, [blow for blow in self.blows if blow.tick == tick])
@@ -118,11 +125,24 @@ class Script:
         ]
         return f"{self.name}: {', '.join(phrases)}" if phrases else self.name
 
+    def _in_force(self, key: str, tick: int) -> list[Change]:
+        """Return the changes of a key that hold just after a tick, in the order in which they stack."""
+        changes = [each for each in self.changes if each.key == key and each.start <= tick < each.end]
+        return sorted(changes, key=lambda each: each.start)
+
     def _spread(self, tick: int, key: str, level: float) -> float:
-        for change in sorted(self.changes, key=lambda each: each.start):
-            if change.key == key and change.start <= tick < change.end:
-                level = change.of(level)
+        for change in self._in_force(key, tick):
+            level = change.of(level)
         return min(max(level, 0.0), _WIDEST)
+
+    def volatility_shock(self, tick: int) -> VolatilityShock:
+        """Return what it has done to implied volatilities, just after a tick."""
+        scale, shift = NO_SHOCK
+        for change in self._in_force(IMPLIED, tick):
+            if change.how != "shift":
+                scale = scale * change.amount if change.how == "times" else 0.0
+            shift = change.of(shift)
+        return VolatilityShock(scale, shift)
 
     def _spliced_step(self, block: Controls, tick: int) -> Iterator[Move | Jump]:
         price = _after(block.source.state.price, self.returns[tick])

@@ -14,6 +14,7 @@ from backtest.engine.indicators import Indicator
 from backtest.engine.setting import Setting
 from backtest.errors import InputError
 from backtest.market.state import IMPLIED, MINIMUM, State
+from backtest.market.volatility_shock import NO_SHOCK
 from backtest.models.base import Model
 from backtest.models.gbm import GBM
 from backtest.models.implied import ImpliedVolatility
@@ -64,7 +65,7 @@ class View:
         self._setting = account.setting
         #: The claim that the value and the Greeks are of, and the valuation that they are under.
         self._subject = subject or account.setting.book
-        self._valuation = valuation or account.setting.pricing
+        self._valuation = account.setting.desk.marker.current(valuation or account.setting.pricing)
 
     def __len__(self) -> int:
         return len(self._state)
@@ -109,7 +110,7 @@ class View:
     @property
     def volatility(self) -> Level:
         """The yearly volatility of log returns that the view's model sees now, jumps included."""
-        return np.sqrt(self._valuation.model.total_variance(self._state))
+        return np.sqrt(self._valuation.model.total_variance(self._valuation.seen(self._state)))
 
     @property
     def return_variance(self) -> float:
@@ -130,7 +131,8 @@ class View:
             raise InputError(
                 f'The market has no factor "{name}". {known} A strategy\'s `factors` can ask for "minimum".'
             )
-        return _frozen(self._state.factors[name])
+        level, shock = self._state.factors[name], self._setting.desk.marker.shock
+        return _frozen(shock.of(level) if name == IMPLIED and shock != NO_SHOCK else level)
 
     def indicator(self, indicator: Indicator) -> Array:
         """Return one of the strategy's `indicators`, as of the latest step."""

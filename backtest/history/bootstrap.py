@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from backtest.history.recorded import PriceSeriesMarket, as_model
-from backtest.history.replay import Observation, ReplaySource, observation_offsets
+from backtest.history.replay import Observation, ReplaySource, SampleMoves, observation_offsets
 from backtest.history.walk_forward import WalkForward
 from backtest.market.grid import TimeGrid
 from backtest.market.origin import ERAS, Origin
@@ -107,6 +107,11 @@ class _ResampleSource(ReplaySource):
         self._position = self._first = resamples.draw(paths, 0)[1]
         self._drawn = 0
         super().__init__(resamples.grid, resamples.market.threshold(resamples.grid.steps_per_year), True, factors)
+
+    def sample_moves(self) -> SampleMoves:
+        market = self._resamples.market
+        stretch = min(int(self._resamples.offsets[-1]), round(market.mean_block))
+        return SampleMoves.of_series(market.prices, stretch, market.frequency)
 
     def observe(self, tick: int) -> Observation:
         resamples, market = self._resamples, self._resamples.market

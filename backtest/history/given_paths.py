@@ -13,7 +13,7 @@ from pydantic import Field
 from backtest.errors import InputError
 from backtest.history.overlap import window_stride
 from backtest.history.recorded import as_model
-from backtest.history.replay import Observation, ObservedMarket, ReplaySource, observation_offsets
+from backtest.history.replay import Observation, ObservedMarket, ReplaySource, SampleMoves, observation_offsets
 from backtest.market.grid import TimeGrid
 from backtest.market.origin import Origin
 from backtest.market.source import Source
@@ -21,6 +21,9 @@ from backtest.models.base import Cohort, Market, Model, PathRequest, PathSet
 from backtest.numerics.compiled import Array, Index
 from backtest.spec.files import FileName
 from backtest.spec.units import Positive, Rate
+
+#: With fewer paths, their mean growth is judged from single steps and not from their ends.
+_ENOUGH_ROWS = 30
 
 
 class GivenPaths(ObservedMarket):
@@ -51,6 +54,9 @@ class GivenPaths(ObservedMarket):
             _refuse(array, array[:, :1] <= 0, "a path that starts there cannot be rebased to `spot`")
             return array / array[:, :1] * self.spot
         return array
+
+    def watch_interval(self) -> float:
+        return 1 / self.steps_per_year
 
     def present(self, pricing: Market | None) -> Model:
         if pricing is None:
@@ -122,3 +128,11 @@ class _RowSource(ReplaySource):
         market = self._rows.market
         price = market.array[self._paths, self._rows.offsets[tick]]
         return Observation(price, float(market.rate), float(market.dividend), {})
+
+    def sample_moves(self) -> SampleMoves:
+        array, steps = self._rows.market.array, int(self._rows.offsets[-1])
+        if len(array) >= _ENOUGH_ROWS:
+            return SampleMoves(array[:, 0], array[:, steps], self._rows.grid.horizon)
+        return SampleMoves(
+            array[:, :steps].ravel(), array[:, 1 : steps + 1].ravel(), 1 / self._rows.grid.steps_per_year
+        )

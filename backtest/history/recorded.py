@@ -34,6 +34,9 @@ class PriceSeriesMarket(ObservedMarket, SeriesFile):
 
         return self.steps_per_year or observations_per_year(self.loaded.values.index)
 
+    def watch_interval(self) -> float:
+        return 1 / self.frequency
+
     def series_facts(self) -> dict[str, str]:
         loaded = self.loaded
         origin = "as given" if self.steps_per_year else "inferred from the dates"

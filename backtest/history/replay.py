@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -28,6 +29,28 @@ class Observation(NamedTuple):
     rate: Level
     dividend: Level
     factors: dict[str, Array]
+
+
+class SampleMoves(NamedTuple):
+    """Prices at the start and at the end of many spans, each of `years`."""
+
+    first: Array
+    last: Array
+    years: float
+
+    @classmethod
+    def of_series(cls, prices: Array, steps: int, steps_per_year: float) -> SampleMoves:
+        """Return every span of a series that has so many steps, but no more than a year or an eighth of the series."""
+        steps = max(min(steps, round(steps_per_year), len(prices) // 8), 1)
+        return cls(prices[:-steps], prices[steps:], steps / steps_per_year)
+
+    def added_growth(self, amplitude: float, positive: bool) -> float:
+        """Return what multiplying every move adds to the mean growth a year: of the log price, or else of the price."""
+        if not positive:
+            return (amplitude - 1) * float(np.mean(self.last - self.first)) / self.years
+        log_returns = np.log(self.last / self.first)
+        stressed, usual = (np.logaddexp.reduce(times * log_returns) for times in (amplitude, 1.0))
+        return float(stressed - usual) / self.years
 
 
 class ObservedMarket(Market):
@@ -68,6 +91,7 @@ class ReplaySource(Source):
         first = self._seen = self.observe(0)
         # What stresses have done: left the observed prices, multiplied their log returns, or changed the carry.
         self._moved, self._amplitude = False, 1.0
+        self._growth_by_amplitude = {1.0: 0.0}
         self._carry = dict.fromkeys(("rate", "dividend"), _AS_OBSERVED)
         starts = {MINIMUM: first.price, INTEGRAL: np.zeros(len(first.price))}
         self.state = self._state(first, 0.0, 1.0, {name: start for name, start in starts.items() if name in factors})
@@ -76,9 +100,13 @@ class ReplaySource(Source):
     def observe(self, tick: int) -> Observation:
         """Return what is seen at a tick. Ticks are asked for in order."""
 
+    @abstractmethod
+    def sample_moves(self) -> SampleMoves:
+        """Return how the market's prices have moved over spans about as long as a path. It is the same for every block."""
+
     def advance(self, tick: int) -> Iterator[Move | Jump]:
         start, time = self.state, self._times[tick]
-        seen = self._stressed(self.observe(tick))
+        seen = self._stressed(self.observe(tick), time - self._times[tick - 1])
         # Over a step, money earns the rate that was known at its start.
         discount = start.discount * np.exp(-start.rate * (time - self._times[tick - 1]))
         self.state = self._state(seen, time, discount, tracked(start, seen.price, time))
@@ -114,12 +142,21 @@ class ReplaySource(Source):
         self._carry[key] = scale, shift
         self.state = self.state.changed(**{key: scale * getattr(self._seen, key) + shift})
 
-    def _stressed(self, seen: Observation) -> Observation:
+    def _added_growth(self, amplitude: float) -> float:
+        if amplitude not in self._growth_by_amplitude:
+            self._growth_by_amplitude[amplitude] = self.sample_moves().added_growth(amplitude, self._positive)
+        return self._growth_by_amplitude[amplitude]
+
+    def _stressed(self, seen: Observation, years: float) -> Observation:
         earlier, self._seen = self._seen.price, seen
-        if self._moved and self._positive:
-            seen = seen._replace(price=self.state.price * (seen.price / earlier) ** self._amplitude)
-        elif self._moved:
-            seen = seen._replace(price=self.state.price + (seen.price - earlier) * self._amplitude)
+        if self._moved:
+            # Larger moves would also multiply the trend, and compound to a bull market. That much is taken out.
+            excess = years * self._added_growth(self._amplitude)
+            if self._positive:
+                price = self.state.price * (seen.price / earlier) ** self._amplitude * math.exp(-excess)
+            else:
+                price = self.state.price + (seen.price - earlier) * self._amplitude - excess
+            seen = seen._replace(price=price)
         changed = {key: line for key, line in self._carry.items() if line != _AS_OBSERVED}
         return seen._replace(**{key: scale * getattr(seen, key) + shift for key, (scale, shift) in changed.items()})
 

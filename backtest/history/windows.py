@@ -13,7 +13,7 @@ from pydantic import Field
 
 from backtest.errors import InputError
 from backtest.history.recorded import PriceSeriesMarket, as_model
-from backtest.history.replay import Observation, ReplaySource, observation_offsets
+from backtest.history.replay import Observation, ReplaySource, SampleMoves, observation_offsets
 from backtest.history.walk_forward import WalkForward
 from backtest.market.dated import Dated, DatedOnly, Joined, RateOrDated
 from backtest.market.grid import TimeGrid
@@ -26,7 +26,10 @@ from backtest.models.implied import ImpliedVolatility
 from backtest.numerics.compiled import Array, Index, Level
 from backtest.spec.files import by_name
 from backtest.spec.units import Count, Deliberate
+from backtest.spec.wording import years
 
+#: In years. Beyond this, one series of implied volatility cannot be taken to suit the options without a word.
+_LONGEST_AT_ONE_VOLATILITY = 0.26
 _LABELS = {"rate": "Interest rate", "dividend": "Dividend yield", IMPLIED: "Implied volatility"}
 
 
@@ -115,6 +118,16 @@ class History(PriceSeriesMarket):
         calendar = model.calendar_factors(self.loaded.values.index[[last]])
         today |= {key: float(levels[0]) for key, levels in calendar.items()}
         return model.model_copy(update=today | {"drift": today["rate"] + model.excess_return})
+
+    def quote_doubts(self, pricing: Market | None, longest: float) -> list[str]:
+        if not isinstance(self._pricing(pricing), ImpliedVolatility) or longest <= _LONGEST_AT_ONE_VOLATILITY:
+            return []
+        return [
+            f"Options of up to {years(longest)} are priced and marked at market.implied_volatility, as if it held for"
+            " every maturity. If it is a 30-day figure such as the VIX, longer options move far less than it does: they"
+            " are too dear here after a crash and too cheap in calm years, and their marks swing too much. Give a series"
+            " of about their maturity, or a [pricing] model."
+        ]
 
     def _pricing(self, pricing: Market | None) -> Market:
         pricing = pricing or (ImpliedVolatility() if self.implied_volatility else WalkForward())
@@ -218,6 +231,11 @@ class _WindowSource(ReplaySource):
         return Observation(
             price, history.level("rate", seen), history.level("dividend", seen), factors | self._calendar
         )
+
+    def sample_moves(self) -> SampleMoves:
+        history, offsets, starts = self._history, self._windows.offsets, self._windows.starts
+        replayed = history.prices[starts[0] : starts[-1] + offsets[-1] + 1]
+        return SampleMoves.of_series(replayed, int(offsets[-1]), history.frequency)
 
     def past_returns(self, count: int) -> Array | None:
         returns = np.diff(np.log(self._history.prices), prepend=np.nan)

@@ -35,6 +35,9 @@ class Move:
     `later` holds the states of paths that left `start` for an event of their own in the meantime.
     """
 
+    #: On observed paths, the rows whose whole step has already gone out as a `Jump`. None on simulated paths.
+    counted_as_jumps: Index | None = None
+
     def __init__(self, start: State, end: State, later: Sequence[State] = ()) -> None:
         self._start = start
         self._later = later
@@ -70,3 +73,11 @@ class Move:
 
     def end_times(self, where: Index) -> Array:
         return np.full(len(where), pick(self.end.time, where))
+
+
+class ObservedStep(Move):
+    """A step of the whole block that is seen only at its ends, so that nobody knows how much of it was sudden."""
+
+    def __init__(self, start: State, end: State, counted_as_jumps: Index) -> None:
+        super().__init__(start, end)
+        self.counted_as_jumps = counted_as_jumps

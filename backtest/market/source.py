@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from backtest.errors import InputError
-from backtest.market.events import Jump, Move
+from backtest.market.events import Jump, Move, ObservedStep
 from backtest.market.state import INTEGRAL, MINIMUM, State
 from backtest.numerics.compiled import Array
 
@@ -30,7 +30,7 @@ def observed(start: State, end: State, threshold: float) -> Iterator[Move | Jump
         yield Jump(
             after.changed(price=unmoved.price, log_price=unmoved.log_price, factors=after.factors | lowest), after
         )
-    yield Move(start, end)
+    yield ObservedStep(start, end, rows)
 
 
 def tracked(start: State, price: Array, time: float) -> dict[str, Array]:

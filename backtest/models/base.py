@@ -50,6 +50,8 @@ class PathSet(ABC):
     spots: tuple[float, float]
     #: How many of the next paths share data with a path. Zero where paths are independent.
     overlap: int = 0
+    #: The years between observations, where prices are seen at nothing else. Zero where they are followed continuously.
+    watch_interval: float = 0.0
     #: Whether the P&L may have an infinite variance, so that means and shortfalls have no standard error.
     heavy_tailed: bool = False
     #: How the paths were made, as labelled statements for the report.
@@ -96,6 +98,14 @@ class Market(Spec):
     drawn: ClassVar[bool] = False
     #: Whether its prices are those of a real series, so that real dealers once quoted options on them.
     historical: ClassVar[bool] = False
+
+    def watch_interval(self) -> float:
+        """Return the years between its observations, or zero if it follows prices continuously."""
+        return 0.0
+
+    def quote_doubts(self, pricing: Market | None, longest: float) -> list[str]:
+        """Return doubts about the prices at which options are marked, where the longest has so many years to run."""
+        return []
 
     def as_model(self) -> Model | None:
         """Return itself if it is a model with parameters, and None if it is data, or a way to fit a model to data."""

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from backtest.market.state import IMPLIED, State
+from backtest.market.volatility_shock import VolatilityShock
 from backtest.models.base import Model
 from backtest.models.risk_factors import Bumped, PriceShocks, Worth
 from backtest.numerics.compiled import Array, Level
@@ -23,6 +24,12 @@ class ImpliedVolatility(Model):
     def bump_volatility(self, state: State, size: float) -> Bumped[Self]:
         volatility = np.maximum(state.factors[IMPLIED] + size, 0.0)
         return Bumped(state.changed(factors=state.factors | {IMPLIED: volatility}), self, volatility)
+
+    def shocked(self, shock: VolatilityShock) -> Self:
+        return self
+
+    def shocked_state(self, state: State, shock: VolatilityShock) -> State:
+        return state.changed(factors=state.factors | {IMPLIED: shock.of(state.factors[IMPLIED])})
 
     def exposures(self, state: State, time: float, years: Level, worth: Worth) -> Array:
         return np.stack(PriceShocks(state, worth, years).diffusion(self.total_variance(state)), axis=1)

@@ -13,6 +13,7 @@ from backtest.errors import InputError
 from backtest.market.grid import TimeGrid
 from backtest.market.source import Source
 from backtest.market.state import State
+from backtest.market.volatility_shock import VolatilityShock
 from backtest.models.diffusion_source import DiffusionSource
 from backtest.models.fitted import FIT_MEANING, FittedToPrices
 from backtest.models.risk_factors import Bumped, PriceShocks, Worth
@@ -99,6 +100,11 @@ class JumpDiffusion(FittedToPrices):
     def bump_volatility(self, state: State, size: float) -> Bumped[Self]:
         volatility = max(self.volatility + size, self.volatility / 2)
         return Bumped(state, self.model_copy(update={"volatility": Deliberate(volatility)}), volatility)
+
+    def shocked(self, shock: VolatilityShock) -> Self:
+        jumps = self.jumps()
+        variance = shock.of_diffusion(self.volatility**2, jumps.cumulants[1] if jumps else 0.0)
+        return self.model_copy(update={"volatility": Deliberate(math.sqrt(variance))})
 
     def exposures(self, state: State, time: float, years: Level, worth: Worth) -> Array:
         process, shocks = self.process(False, time, time), PriceShocks(state, worth, years)

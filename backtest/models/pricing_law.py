@@ -22,6 +22,8 @@ class PricingLaw(Spec):
     risk_prices: ClassVar[tuple[str, ...]] = ()
     #: Whether local risk minimisation means anything under it, so that `price` should say why it has no such value.
     has_lrm: ClassVar[bool] = True
+    #: Whether it reads the volatility of the market's own moves, so that a stress of that moves its prices too.
+    follows_market_volatility: ClassVar[bool] = False
     #: Whether its parameters change as time passes. If so, it gives `regime`.
     varies_in_time: ClassVar[bool] = False
 

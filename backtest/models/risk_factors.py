@@ -10,6 +10,7 @@ import numpy as np
 
 from backtest.errors import InputError
 from backtest.market.state import State
+from backtest.market.volatility_shock import VolatilityShock
 from backtest.numerics.compiled import Array, Level
 from backtest.pricing.levy import Jumps
 from backtest.spec import Spec
@@ -39,6 +40,14 @@ class RiskFactors(Spec):
     def bump_volatility(self, state: State, size: float) -> Bumped[Self]:
         """Return the market and the model with the diffusion's volatility moved by about `size`, up or down."""
         raise InputError(f'The model "{self.word}" has no vega. Use "gbm", "merton", "kou", "heston" or "bates".')
+
+    def shocked(self, shock: VolatilityShock) -> Self:
+        """Return the model that prices once implied volatilities have had a shock."""
+        raise InputError(f'cannot be changed, as the pricing model "{self.word}" values no options on the price.')
+
+    def shocked_state(self, state: State, shock: VolatilityShock) -> State:
+        """Return the state that the `shocked` model reads, for a model whose volatility is a factor of the market."""
+        return state
 
     def exposures(self, state: State, time: float, years: Level, worth: Worth) -> Array:
         """Return what independent shocks do to some claims' values, shaped (claims, shocks, paths).

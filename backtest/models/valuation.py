@@ -6,9 +6,11 @@ import threading
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
+from backtest.market.state import State
+from backtest.market.volatility_shock import NO_SHOCK, VolatilityShock
 from backtest.models.base import Model
 from backtest.models.options import OPTION_PRICERS
-from backtest.models.options.base import OptionPricer
+from backtest.models.options.base import AtChangedState, OptionPricer
 from backtest.models.options.leg import Leg
 
 T = TypeVar("T")
@@ -30,9 +32,15 @@ class Valuation:
     ['Cautious']
     """
 
-    def __init__(self, model: Model, lrm: bool = False) -> None:
+    def __init__(
+        self, model: Model, lrm: bool = False, is_belief: bool = False, shock: VolatilityShock = NO_SHOCK
+    ) -> None:
         self.model = model
         self.lrm = lrm
+        #: Whether it stays as it is when the market's implied volatilities move, as a strategy's own model does.
+        self.is_belief = is_belief
+        #: The move of implied volatilities that it already allows for.
+        self.shock = shock
         self._built: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
 
@@ -51,16 +59,30 @@ class Valuation:
 
     def options(self, start: float, expiry: float) -> OptionPricer:
         """Return what values calls and puts that run between two times, in years."""
+        return self.once((start, expiry), lambda: self._option_pricer(start, expiry))
+
+    def _option_pricer(self, start: float, expiry: float) -> OptionPricer:
         make = OPTION_PRICERS.find(Leg, type(self.model))
         assert make is not None
-        return self.once((start, expiry), lambda: make(self.model, self.lrm, start, expiry))
+        pricer = make(self.model, self.lrm, start, expiry)
+        return pricer if self.shock == NO_SHOCK else AtChangedState(pricer, self.seen)
+
+    def seen(self, state: State) -> State:
+        """Return a state as its model reads it, after any shock to a volatility that the state holds."""
+        return state if self.shock == NO_SHOCK else self.model.shocked_state(state, self.shock)
+
+    def after(self, shock: VolatilityShock) -> Valuation:
+        """Return the valuation that follows a move of the market's implied volatilities. A belief does not follow."""
+        if self.is_belief:
+            return self
+        return self.once(("shock", shock), lambda: (Valuation(self.model.shocked(shock), self.lrm, True, shock),))[0]
 
     def with_model(self, model: Model) -> Valuation:
         """Return the same way of valuing under a variant of its model, such as one with a bumped volatility."""
         if model is self.model:
             return self
         # In a tuple, so that its doubts, which are not the study's, stay out of `warnings`.
-        return self.once(model, lambda: (Valuation(model, self.lrm),))[0]
+        return self.once(model, lambda: (Valuation(model, self.lrm, True, self.shock),))[0]
 
     def warnings(self) -> list[str]:
         """Return the model's doubts, and those of the tables built so far."""
@@ -68,8 +90,8 @@ class Valuation:
         return self.model.warnings(self.lrm) + doubts
 
 
-class Valuations(dict[tuple[Model, bool], Valuation]):
-    """One valuation for each (model, lrm) of a study, made when it is first asked for."""
+class Valuations(dict[tuple[Model, bool, bool], Valuation]):
+    """One valuation for each (model, lrm, is_belief) of a study, made when it is first asked for."""
 
-    def __missing__(self, key: tuple[Model, bool]) -> Valuation:
+    def __missing__(self, key: tuple[Model, bool, bool]) -> Valuation:
         return self.setdefault(key, Valuation(*key))

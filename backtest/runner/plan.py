@@ -10,6 +10,7 @@ from backtest.engine.block import Block
 from backtest.engine.plan import RunPlan
 from backtest.errors import InputError
 from backtest.models.base import PathRequest
+from backtest.study.checks.barriers import refuse_crossed_barriers
 from backtest.study.study import Study
 
 
@@ -17,6 +18,8 @@ def draft_plan(study: Study) -> RunPlan:
     """Return a study's plan, without the discounts of credit-adjusted quotes, which `plan_run` adds."""
     dates = [date for contract in study.contract for date in contract.dates()]
     paths = study.market.path_set(PathRequest(dates, study.paths, study.seed, study.pricing))
+    paths.watch_interval = study.market.watch_interval()
+    refuse_crossed_barriers(study, paths.spots)
     try:
         study.sampling.check(paths)
     except InputError as error:

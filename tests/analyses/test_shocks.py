@@ -114,7 +114,9 @@ def test_rate_change_is_booked_at_once():
 def test_volatility_multiplies_observed_log_returns():
     shock = {"volatility": {"times": 2}, "at": 0.25, "until": 0.75}
     prices = replayed(shock, OWN, steps=4, pricing=BLACK_SCHOLES).days["price"]
-    np.testing.assert_allclose(np.diff(np.log(prices)), np.diff(np.log(ROW)) * [1, 2, 2, 1])
+    growth = np.divide(ROW[1:], ROW[:-1])
+    doubled = growth**2 * growth.mean() / np.mean(growth**2)
+    np.testing.assert_allclose(np.exp(np.diff(np.log(prices))), np.where([0, 1, 1, 0], doubled, growth))
 
 
 def test_wider_spread_is_paid_on_the_trades_in_its_stretch():

@@ -48,9 +48,10 @@ def test_calls_can_be_spared():
     assert found["pnl"] == pytest.approx(0, abs=1e-12)
 
 
-def test_collateral_leaves_the_threshold_at_risk():
-    assert outcome({"collateral_threshold": 1.5})["default"] == pytest.approx(-0.6 * 1.5)
-    assert outcome({"collateral_threshold": 0})["default"] == pytest.approx(0, abs=1e-12)
+def test_collateral_leaves_the_threshold_at_risk_and_the_move_since_the_last_observation():
+    move = put(2) - call(2) - (put(1) - call(1))
+    assert outcome({"collateral_threshold": 1.5})["default"] == pytest.approx(-0.6 * (1.5 + move))
+    assert outcome({"collateral_threshold": 0})["default"] == pytest.approx(-0.6 * move)
 
 
 def test_a_margin_period_leaves_the_move_since_the_last_posting_at_risk():

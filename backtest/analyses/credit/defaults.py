@@ -6,7 +6,11 @@ from backtest.analyses.findings import Findings
 from backtest.credit.parties import PROVIDER
 from backtest.results.processes import stacked
 from backtest.results.summary import summarise_default
+from backtest.results.words import quoted
 from backtest.runner.plan import one_path
+
+#: With fewer paths, a default on all of them may be chance, or the very case that is being studied.
+_ENOUGH_PATHS = 100
 
 
 def add(findings: Findings) -> None:
@@ -19,6 +23,12 @@ def add(findings: Findings) -> None:
         | summarise_default(base.paths, party, list(base.processes), base.design)
         for party in parties
     }
+    for party in parties:
+        failed = ~np.isnan(base.paths.column(f"default_time:{party}"))
+        if len(failed) >= _ENOUGH_PATHS and failed.all():
+            findings.warnings.append(
+                f"{quoted(party)} defaults on every path, so every figure describes that default. Check its rule's units."
+            )
     if len(study.contract) == 1 and study.contract[0].own_default():
         _add_surfaces(findings)
 

@@ -46,7 +46,7 @@ def _warn(findings: Findings, fitted: dict[str, ScheduledStress]) -> None:
             reasons[reason].append(quoted(stress.name))
         if not own.shocks:
             dropped.append(quoted(stress.name))
-        notes = [*own.moves, *own.notes] if stress.library is None else own.cut_short
+        notes = [*own.moves, *own.notes] if stress.library is None else [*own.cut_short, *own.calm_options]
         findings.warnings += [f"In the stress {quoted(stress.name)}: {note}" for note in notes]
     for reason, names in reasons.items():
         if whole := [name for name in names if name in dropped]:

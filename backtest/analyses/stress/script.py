@@ -15,6 +15,9 @@ from backtest.engine.stress import SPREADS, Blow, Change, Changer, Script
 from backtest.errors import InputError
 from backtest.market.grid import INSTANT
 from backtest.market.source import Source
+from backtest.market.state import IMPLIED
+from backtest.market.volatility_shock import NO_SHOCK
+from backtest.runner.plan import one_path
 from backtest.spec import suggest
 from backtest.spec.units import Deliberate
 from backtest.spec.wording import percent, years
@@ -55,7 +58,7 @@ class ScheduledStress:
                 self._add(shock, self.time + (shock.after or 0.0) if shock.at is None else shock.at)
             except InputError as error:
                 raise error.under("then", number) from None
-        self.notes += self.cut_short
+        self.notes += [*self.cut_short, *self.calm_options]
 
     @property
     def cut_short(self) -> list[str]:
@@ -63,6 +66,30 @@ class ScheduledStress:
             return []
         return [
             f"What falls at {min(self._too_late):.4g} years or later is not before the last payment, and is left out."
+        ]
+
+    @cached_property
+    def calm_options(self) -> list[str]:
+        """The warning that the price's volatility is stressed, while options that are open after it stay priced as before."""
+        starts = {
+            key: [each.start for each in self.script.changes if each.key == key] for key in ("volatility", IMPLIED)
+        }
+        if not starts["volatility"] or starts[IMPLIED] or IMPLIED in self.left_out:
+            return []
+        plan, time = self._base, self._grid.times[min(starts["volatility"])]
+        pricing = plan.paths.cohorts[0].pricing
+        try:
+            pricing.shocked(NO_SHOCK)
+        except InputError:
+            return []
+        if pricing.follows_market_volatility:
+            return []
+        held = any(each.traded_as == "option" and max(each.dates(), default=0.0) > time for each in plan.contracts)
+        if not held and not any(hedge.is_option for account in one_path(plan).accounts for hedge in account.hedges):
+            return []
+        return [
+            "Prices move more, but options are still marked and quoted at the old volatility, which flatters any hedge"
+            " that buys or replaces them. Add `implied_volatility`, such as { times = 2 }, to move those too."
         ]
 
     @property
@@ -204,6 +231,10 @@ class ScheduledStress:
             if change.how == "times" and change.amount != 1 and not getattr(self._base.costs, change.key):
                 self.notes.append(f"costs.{change.key} is zero, and so is any multiple of it.")
             return
+        if change.key == IMPLIED:
+            script = replace(self.script, changes=(*self.script.changes, change))
+            self._base.paths.cohorts[0].pricing.shocked(script.volatility_shock(change.start))
+            return
         source = self._source()
         if change.key == "volatility" and change.how == "level":
             _refuse_slip(change.amount, self._positive)
@@ -216,9 +247,11 @@ class ScheduledStress:
         name = change.key.replace("_", " ")
         if change.how == "times":
             return f"{name} \N{MULTIPLICATION SIGN}{change.amount:.4g}"
+        if change.how == "shift" and change.key == IMPLIED:
+            return f"{name} {'down' if change.amount < 0 else 'up'} {100 * abs(change.amount):.4g} points"
         if change.how == "shift":
             return f"{name} {'down' if change.amount < 0 else 'up'} {1e4 * abs(change.amount):,.4g}bp"
-        is_share = change.key in (*_CARRY, *SPREADS) or (change.key == "volatility" and self._positive)
+        is_share = change.key in (*_CARRY, *SPREADS, IMPLIED) or (change.key == "volatility" and self._positive)
         return f"{name} at {percent(change.amount) if is_share else f'{change.amount:,.6g}'}"
 
     def describe(self) -> dict[str, Any]:

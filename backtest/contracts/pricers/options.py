@@ -59,7 +59,7 @@ class SumOfOptionsPricer(Pricer[OptionClaim]):
 
     def _value_later_periods(self, market: State) -> Level:
         """Return their value as at the end of the current period."""
-        claim, pricing = self.claim, self.claim.quotes.pricing
+        claim, pricing = self.claim, self.others.current(self.claim.origin.pricing)
         valuation = self.valuation if self.valuation.lrm else pricing
 
         def worth(quotes: Quotes) -> Array:
@@ -71,7 +71,7 @@ class SumOfOptionsPricer(Pricer[OptionClaim]):
         for start, expiry in claim.later_periods:
             kind = valuation.model.regime(start), pricing.model.regime(start), round(expiry - start, 9)
             if kind not in alike:
-                quotes = replace(claim.quotes, state=market, start=start, expiry=expiry)
+                quotes = replace(claim.quotes, state=market, start=start, expiry=expiry, pricing=pricing)
                 alike[kind] = quotes.at_unit_price((claim.contract, valuation), worth)
             total = total + alike[kind] * np.exp(-market.rate * (start - claim.expiry))
         return total

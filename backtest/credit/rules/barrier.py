@@ -27,6 +27,9 @@ class Barrier(DefaultRule):
     def watch(self, context: WatchContext) -> Watch:
         return _Passage(self.barrier)
 
+    def lowest_start(self) -> float:
+        return self.barrier
+
     def add_to(self, killing: Killing) -> None:
         killing.barrier = max(killing.barrier or 0.0, self.barrier)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -89,6 +90,10 @@ class DefaultRule(Spec):
     def intensity_at(self, time: Level) -> Level:
         """Return the hazard rate of a rule that has a `survival`."""
         return np.zeros_like(time) if np.ndim(time) else 0.0
+
+    def lowest_start(self) -> float:
+        """Return the price that a path must start above, or else default at once."""
+        return -math.inf
 
     def add_to(self, killing: Killing) -> None:
         raise InputError(f'The rule "{self.tag and self.tag[1]}" cannot be used for a claim\'s own default.')

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from pydantic import Field
 
 from backtest.credit.rules.base import DefaultRule, Killing, Watch, WatchContext
 from backtest.errors import InputError
-from backtest.market.events import Jump
+from backtest.market.events import Jump, Move
+from backtest.market.state import State
 from backtest.numerics.compiled import Mask
 from backtest.spec.units import Probability
 
 
 class Crash(DefaultRule):
-    """Default, with some probability, each time that the price jumps down by more than a threshold."""
+    """Default, with some probability, each time that the price jumps down by more than a threshold.
+
+    On observed paths, any fall of that size from one observation to the next counts, whatever `jump_threshold` is.
+    """
 
     tag = ("kind", "crash")
 
@@ -40,9 +46,19 @@ class _Shocks(Watch):
         self._stream = context.stream("crash")
         self._seen = np.zeros(len(context.paths), dtype=np.intp)
 
+    def during(self, move: Move, alive: Mask) -> Sequence[State]:
+        if move.counted_as_jumps is None:
+            return ()
+        fell = Jump(move.start, move.end).size < -self._rule.threshold
+        fell[move.counted_as_jumps] = False
+        return [move.end.take(np.flatnonzero(self._fails(move.end, fell) & alive))] if fell.any() else ()
+
     def at(self, jump: Jump, alive: Mask) -> Mask:
-        hit = jump.size < -self._rule.threshold
-        rows = jump.after.indices[hit]
+        return self._fails(jump.after, jump.size < -self._rule.threshold)
+
+    def _fails(self, state: State, fell: Mask) -> Mask:
+        """Flag those of the paths that have just fallen on which the party fails."""
+        hit, rows = fell.copy(), state.indices[fell]
         if len(rows):
             hit[hit] = self._stream.uniforms(self._paths[rows], self._seen[rows])[0] < self._rule.probability
             self._seen[rows] += 1

@@ -38,6 +38,9 @@ class Earliest(DefaultRule):
     def intensity_at(self, time: Level) -> Level:
         return sum(rule.intensity_at(time) for rule in self.rules)
 
+    def lowest_start(self) -> float:
+        return max(rule.lowest_start() for rule in self.rules)
+
     def add_to(self, killing: Killing) -> None:
         for rule in self.rules:
             rule.add_to(killing)

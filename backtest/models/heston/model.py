@@ -12,6 +12,7 @@ from backtest.errors import InputError
 from backtest.market.grid import TimeGrid
 from backtest.market.source import Source
 from backtest.market.state import VARIANCE, State
+from backtest.market.volatility_shock import VolatilityShock
 from backtest.models.base import Market, Model
 from backtest.models.heston.source import HestonSource
 from backtest.models.risk_factors import Bumped, PriceShocks, Worth
@@ -30,6 +31,7 @@ class Heston(Model):
     """
 
     tag = ("model", "heston")
+    follows_market_volatility = True
 
     variance: NonNegative | None = Field(
         default=None, le=100, description="The variance at the start: 0.04 for 20%. The default is `long_variance`."
@@ -110,6 +112,17 @@ class Heston(Model):
         """Move today's volatility, and leave the long-run level as it is."""
         volatility = np.maximum(np.sqrt(state.factors[VARIANCE]) + size, 0.0)
         return Bumped(state.changed(factors=state.factors | {VARIANCE: volatility**2}), self, volatility)
+
+    def shocked(self, shock: VolatilityShock) -> Self:
+        """Move the long-run level as well as today's, so that options of every maturity follow."""
+        return self.model_copy(update={"long_variance": float(self._shocked_variance(self.long_variance, shock))})
+
+    def shocked_state(self, state: State, shock: VolatilityShock) -> State:
+        return state.changed(factors=state.factors | {VARIANCE: self._shocked_variance(state.factors[VARIANCE], shock)})
+
+    def _shocked_variance(self, variance: Level, shock: VolatilityShock) -> Array:
+        jumps = self.jumps()
+        return shock.of_diffusion(variance, jumps.cumulants[1] if jumps else 0.0)
 
     def exposures(self, state: State, time: float, years: Level, worth: Worth) -> Array:
         """The variance's shock adds to the price's first row as far as they are correlated, and has a row for the rest."""

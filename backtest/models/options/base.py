@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -35,6 +35,17 @@ class OptionPricer(ABC):
     @abstractmethod
     def measure(self, state: State, legs: Sequence[Leg], left: Level, greeks: Greeks) -> Marks:
         """Do the work of `marks`, for at least one leg that is already cut to the state's paths, with `left` years to go."""
+
+
+class AtChangedState(OptionPricer):
+    """Another pricer, which reads the market through a change: a shock to the volatility that the state holds."""
+
+    def __init__(self, pricer: OptionPricer, change: Callable[[State], State]) -> None:
+        self._pricer, self._change = pricer, change
+        self.factors = pricer.factors
+
+    def measure(self, state: State, legs: Sequence[Leg], left: Level, greeks: Greeks) -> Marks:
+        return self._pricer.measure(self._change(state), legs, left, greeks)
 
 
 def rho_of(state: State, left: Level, value: Array, delta: Level) -> Array:

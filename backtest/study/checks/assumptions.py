@@ -13,6 +13,7 @@ from backtest.engine.plan import RunPlan
 from backtest.models.base import Market, Model
 from backtest.results.path_table import PathTable
 from backtest.spec import Spec
+from backtest.study.checks.barriers import crossed_barrier_doubts
 from backtest.study.checks.idle_keys import idle_keys, idle_parameters
 from backtest.study.checks.scale import slips
 from backtest.study.study import Study
@@ -85,6 +86,7 @@ def assumptions(study: Study, plan: RunPlan) -> dict[str, str]:
 def doubts(study: Study, plan: RunPlan, paths: PathTable | None = None) -> list[str]:
     """Return the warnings of a study's parts. Those of tables are known only once the tables are built."""
     found = [*plan.paths.warnings, *idle_parameters(study), *slips(study)]
+    found += crossed_barrier_doubts(study, plan.paths.spots)
     found += [doubt for contract in study.contract for doubt in contract.warnings(plan.paths.spots)]
     by_kind: dict[str, str] = {}
     for valuation in list(plan.valuations.values()):
@@ -108,9 +110,17 @@ def doubts(study: Study, plan: RunPlan, paths: PathTable | None = None) -> list[
     return list(dict.fromkeys(found))
 
 
+def longest_option(study: Study) -> float:
+    """Return the longest time, in years, from one date of a contract on options to its next."""
+    periods = [np.diff([0.0, *each.dates()]) for each in study.contract if each.traded_as == "option"]
+    return float(max((lengths.max() for lengths in periods), default=0.0))
+
+
 def hedge_doubts(study: Study, accounts: Sequence[Account]) -> list[str]:
     """Return the warnings that depend on what the strategies trade."""
-    return [*_quote_doubts(study, accounts), *idle_keys(study, accounts)]
+    lives = [hedge.claim.expiry for account in accounts for hedge in account.hedges if hedge.is_option]
+    too_long = study.market.quote_doubts(study.pricing, max(*lives, longest_option(study), 0.0))
+    return [*too_long, *_quote_doubts(study, accounts), *idle_keys(study, accounts)]
 
 
 def _quote_doubts(study: Study, accounts: Sequence[Account]) -> list[str]:

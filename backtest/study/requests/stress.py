@@ -25,6 +25,7 @@ from backtest.spec.units import (
     Term,
     Time,
     TradingSpread,
+    Volatility,
     read_as,
 )
 from backtest.study.files import read_table
@@ -32,15 +33,26 @@ from backtest.study.files import read_table
 #: Stands for every stress of the library, or for every counterparty.
 ALL = "all"
 #: The keys of a shock that last for a time.
-LASTING = ("volatility", "jump_intensity", "correlation", "rate", "dividend", "spread", "option_spread")
-_SHIFTED = ("rate", "dividend", "spread", "option_spread")
+LASTING = (
+    "volatility",
+    "implied_volatility",
+    "jump_intensity",
+    "correlation",
+    "rate",
+    "dividend",
+    "spread",
+    "option_spread",
+)
+_SHIFTED = ("implied_volatility", "rate", "dividend", "spread", "option_spread")
 
 
 class Relative(Spec):
     """A change from whatever the study has, so that one stress suits many markets."""
 
     times: NonNegative | None = Field(default=None, le=1_000, description="Multiply by this.")
-    shift: Rate | None = Field(default=None, description="For a rate, a dividend yield or a spread: add this.")
+    shift: Rate | None = Field(
+        default=None, description="For a rate, a yield, a spread or an implied volatility: add this."
+    )
 
     def model_post_init(self, context: Any) -> None:
         if (self.times is None) == (self.shift is None):
@@ -107,7 +119,12 @@ class Shock(Spec):
     lasting: Term | None = Field(default=None, description="In place of `until`: how long its changes last.")
     jump: Return | None = Field(default=None, description="A gap in the price, as a simple return: -0.3.")
     volatility: Annotated[Size, _level_or_relative(_AnyVolatility)] = Field(
-        default=None, description="The market's volatility. For observed prices, a multiple of their returns."
+        default=None,
+        description="Of the price's own moves. For observed prices, a multiple of their returns about the same mean growth.",
+    )
+    implied_volatility: Annotated[Size, _level_or_relative(Volatility)] = Field(
+        default=None,
+        description='The volatility at which options are marked and quoted, at every maturity. It also takes { shift = "15%" }.',
     )
     jump_intensity: Annotated[Size, _level_or_relative(NonNegative)] = Field(
         default=None, description="The market's jumps a year."

@@ -15,6 +15,7 @@ from backtest.errors import InputError
 from backtest.market.grid import TimeGrid
 from backtest.market.source import Source
 from backtest.market.state import BROWNIAN, INTEGRAL, State
+from backtest.market.volatility_shock import VolatilityShock
 from backtest.models.base import Model
 from backtest.models.fitted import FIT_MEANING, FittedToPrices
 from backtest.models.risk_factors import Worth
@@ -196,6 +197,12 @@ class MeanReverting(FittedToPrices):
             "Observed prices do not say how much of them is a spike, so the marks let all of a price's distance from"
             " its level decay at `reversion`. `jump_reversion` applies only to spikes still to come."
         ]
+
+    def shocked(self, shock: VolatilityShock) -> Self:
+        """The law stays, so that forward prices do. The pricers of options apply the shock to the diffusion."""
+        if not self.positive and shock.shift:
+            raise InputError(f'of "{self.word}" is in money, and can only be multiplied, as in {{ times = 2 }}.')
+        return self
 
     def exposures(self, state: State, time: float, years: Level, worth: Worth) -> Array:
         """Give a row for each independent Brownian motion, and some that stand for the real-world law of spikes."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backtest.market.state import State
+from backtest.market.volatility_shock import VolatilityShock
 from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Level
 from backtest.products.energy.models.base import MeanReverting, Outstanding
@@ -31,7 +32,10 @@ class OptionOnAverage:
     Under the geometric model an average is taken as log-normal but for spikes, with its exact mean.
     """
 
-    def __init__(self, model: MeanReverting, fixing: Fixing, asset: str | None, partner: Partner | None) -> None:
+    def __init__(
+        self, model: MeanReverting, fixing: Fixing, asset: str | None, partner: Partner | None, shock: VolatilityShock
+    ) -> None:
+        self._volatility = float(shock.of(model.asset(asset).volatility))
         self._model, self._fixing, self._partner = model, fixing, partner
         self._own, self._spikes = model.asset(asset), model.spikes(asset)
         self._tables: dict[bool, SpikeTable] = {}
@@ -49,7 +53,9 @@ class OptionOnAverage:
     def of(
         cls, valuation: Valuation, fixing: Fixing, asset: str | None, partner: Partner | None = None
     ) -> OptionOnAverage:
-        return valuation.once((fixing, asset, partner), lambda: cls(pricing_law(valuation), fixing, asset, partner))
+        return valuation.once(
+            (fixing, asset, partner), lambda: cls(pricing_law(valuation), fixing, asset, partner, valuation.shock)
+        )
 
     def _table(self, time: Level) -> SpikeTable:
         if not self._spikes.intensity:
@@ -62,7 +68,7 @@ class OptionOnAverage:
 
     def _risks(self, time: Level) -> tuple[Any, Any]:
         """Return the diffusion's standard deviation apart from the partner, and its slope on the partner."""
-        fixing, partner, speed, size = self._fixing, self._partner, self._own.reversion, self._own.volatility
+        fixing, partner, speed, size = self._fixing, self._partner, self._own.reversion, self._volatility
         if self._model.positive:
             size = size / np.maximum(fixing.to_come(time), 1e-12)
         tilt = 0.0

@@ -27,7 +27,7 @@ class QuantoPricer(Pricer[QuantoClaim]):
         gap = claim.second_sign * (claim.second.forward(state, valuation) - contract.second_strike)
         other = law.assets[contract.second_asset]
         variance = first.fixing.overlap(other.reversion, other.reversion, state.time)
-        sd = np.maximum(other.volatility * np.sqrt(variance), 1e-100)
+        sd = np.maximum(valuation.shock.of(other.volatility) * np.sqrt(variance), 1e-100)
         partner = Partner(-claim.second_sign * other.correlation, first.end, other.reversion)
         options = OptionOnAverage.of(valuation, first.fixing, None, partner)
         rest, strike = first.outstanding(state, valuation), contract.strike - first.delivered(state)

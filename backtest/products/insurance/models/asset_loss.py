@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -14,6 +14,7 @@ from backtest.errors import InputError
 from backtest.market.grid import TimeGrid
 from backtest.market.source import Source
 from backtest.market.state import State
+from backtest.market.volatility_shock import VolatilityShock
 from backtest.models.base import Model
 from backtest.numerics.compiled import Index, Level
 from backtest.products.insurance.models.asset_loss_source import AssetLossSource
@@ -152,6 +153,10 @@ class AssetLoss(Model):
     def risk_neutral(self) -> Model:
         # The drift stays, as the premiums that are compared with the fair one need it.
         return self.model_copy(update={"measure": "pricing"})
+
+    def shocked(self, shock: VolatilityShock) -> Self:
+        """Move the volatility of the assets' diffusion, and leave the loss's."""
+        return self.model_copy(update={"volatility": float(shock.of(self.volatility))})
 
     def jumps_a_year(self) -> float:
         return self.real_law().intensity
