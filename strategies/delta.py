@@ -16,6 +16,13 @@ class Delta(Dynamic):
 
     "trailing" and "ewma" estimate the volatility from each path's own past. Where that past is too short, the pricing
     model's variance stands in for the missing returns.
+
+    >>> import backtest as bt
+    >>> market = bt.GBM(volatility="20%")
+    >>> study = bt.Study(market=market, contract=bt.Put(strike=100, maturity="1m"), paths=200)
+    >>> result = bt.run(study.replace(strategy=[{"kind": "none"}, Delta(volatility="25%", every=5)]))
+    >>> result.table()["sd"].round(2).to_dict()
+    {'none': 3.42, 'delta': 0.93}
     """
 
     tag = ("kind", "delta")

@@ -13,6 +13,13 @@ class Leland(CostAware):
         variance = volatility^2 (1 +- sqrt(2 / pi) spread / (volatility sqrt(interval)))
 
     `spread` is the full bid-ask width, and `interval` is the time between trades that `every` gives.
+
+    >>> import backtest as bt
+    >>> market = bt.GBM(volatility="20%")
+    >>> study = bt.Study(market=market, contract=bt.Put(strike=100, maturity="1m"), paths=200, costs=bt.Costs(spread="1%"))
+    >>> result = bt.run(study.replace(strategy=[{"kind": "delta"}, Leland()]))
+    >>> {name: round(float(result.column("trading", name).mean()), 2) for name in result.strategies}  # what trading costs
+    {'delta': -1.21, 'leland': -1.12}
     """
 
     tag = ("kind", "leland")

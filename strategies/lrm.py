@@ -14,6 +14,13 @@ class LRM(Dynamic):
         theta = [volatility^2 S f_S + integral of (f(S e^z) - f(S)) (e^z - 1) nu(dz)] / (variance of returns x S)
 
     f is the value under the minimal martingale measure, which also marks this strategy's cost process.
+
+    >>> import backtest as bt
+    >>> market = bt.Merton(volatility="20%", jump_intensity=2, jump_mean=-0.1, jump_sd=0.05, drift="8%")
+    >>> study = bt.Study(market=market, contract=bt.Put(strike=100, maturity="1m"), paths=200)
+    >>> result = bt.run(study.replace(strategy=[{"kind": "delta"}, LRM()]))
+    >>> result.table()["sd"].round(2).to_dict()
+    {'delta': 1.79, 'lrm': 1.51}
     """
 
     tag = ("kind", "lrm")

@@ -25,6 +25,13 @@ class LRMOptions(WithOptions):
         minimise  variance of (hedges - contracts) + cost_weight x sum of (what each trade costs)^2
 
     Values are the pricing model's, as the options trade at them.
+
+    >>> import backtest as bt
+    >>> market = bt.Merton(volatility="20%", jump_intensity=2, jump_mean=-0.1, jump_sd=0.05, drift="8%")
+    >>> study = bt.Study(market=market, contract=bt.Put(strike=100, maturity="1m"), paths=200)
+    >>> result = bt.run(study.replace(strategy=[{"kind": "lrm"}, LRMOptions()]))
+    >>> result.table()["sd"].round(2).to_dict()
+    {'lrm': 1.51, 'lrm-options': 0.77}
     """
 
     tag = ("kind", "lrm-options")

@@ -14,6 +14,13 @@ class MeanVariance(LRM):
 
     Wealth starts at the LRM value and takes every gain and cost since, so it buys more after losses. With no excess
     return it is LRM.
+
+    >>> import backtest as bt
+    >>> market = bt.Merton(volatility="20%", jump_intensity=2, jump_mean=-0.1, jump_sd=0.05, drift="8%")
+    >>> study = bt.Study(market=market, contract=bt.Put(strike=100, maturity="1m"), paths=200)
+    >>> result = bt.run(study.replace(strategy=[{"kind": "delta"}, MeanVariance()]))
+    >>> result.table()["sd"].round(2).to_dict()
+    {'delta': 1.79, 'mean-variance': 1.53}
     """
 
     tag = ("kind", "mean-variance")

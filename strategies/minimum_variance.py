@@ -19,6 +19,9 @@ class MinimumVariance(Dynamic):
     """Hold the forwards that leave the least variance over the next instant, allowing for spikes and correlation.
 
     It regresses the change in what we owe on the changes in the forwards, under the real-world law of the model.
+
+    >>> MinimumVariance(forwards=[{"asset": "gas", "delivery": ["6m", "9m"]}]).describe()
+    'The minimum-variance holding of the forward on the average price of gas from 6 months to 9 months'
     """
 
     tag = ("kind", "minimum-variance")

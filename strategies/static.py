@@ -17,7 +17,15 @@ def _shares(value: Any) -> Any:
 
 
 class Static(Strategy):
-    """Buy the options that the contract is made of, and buy them again at each reset."""
+    """Buy the options that the contract is made of, and buy them again at each reset.
+
+    >>> import backtest as bt
+    >>> market = bt.GBM(volatility="20%")
+    >>> study = bt.Study(market=market, contract=bt.Put(strike=100, maturity="1m"), paths=200)
+    >>> result = bt.run(study.replace(strategy=[{"kind": "none"}, Static()]))
+    >>> result.table()["sd"].round(2).to_dict()
+    {'none': 3.42, 'static': 0.0}
+    """
 
     tag = ("kind", "static")
     static = True

@@ -6,7 +6,14 @@ from backtest import Array, Instrument, Setting, Strategy, View
 
 
 class Unhedged(Strategy):
-    """Keep the premium and bear the payoff."""
+    """No hedge: keep the premium, and bear the payoff.
+
+    >>> import backtest as bt
+    >>> worthless = bt.Put(strike=1, maturity="1m", premium=2)
+    >>> study = bt.Study(market=bt.GBM(volatility="20%"), contract=worthless, strategy=Unhedged(), paths=3)
+    >>> bt.run(study).column("pnl", "none").round(2).tolist()
+    [2.0, 2.0, 2.0]
+    """
 
     tag = ("kind", "none")
 

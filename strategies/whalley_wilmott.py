@@ -16,6 +16,13 @@ class WhalleyWilmott(UtilityBand):
         half width = (3/2 e^(-rate x time left) cost x price x gamma^2 / aversion)^(1/3)
 
     `cost` is half the spread, and `aversion` is `risk_aversion` over the contracts' notional.
+
+    >>> import backtest as bt
+    >>> market = bt.GBM(volatility="20%")
+    >>> study = bt.Study(market=market, contract=bt.Put(strike=100, maturity="1m"), paths=200, costs=bt.Costs(spread="20bp"))
+    >>> result = bt.run(study.replace(strategy=[{"kind": "delta"}, WhalleyWilmott()]))
+    >>> {name: round(float(result.column("trading", name).mean()), 2) for name in result.strategies}  # what trading costs
+    {'delta': -0.24, 'whalley-wilmott': -0.16}
     """
 
     tag = ("kind", "whalley-wilmott")

@@ -15,6 +15,13 @@ class Zakamouline(UtilityBand):
 
     T is the time left, D = (e^(-rate T) / volatility)^0.25, `cost` is half the spread, and `aversion` is
     `risk_aversion` over the contracts' notional. The sign is plus where we are short gamma.
+
+    >>> import backtest as bt
+    >>> market = bt.GBM(volatility="20%")
+    >>> study = bt.Study(market=market, contract=bt.Put(strike=100, maturity="1m"), paths=200, costs=bt.Costs(spread="20bp"))
+    >>> result = bt.run(study.replace(strategy=[{"kind": "delta"}, Zakamouline()]))
+    >>> {name: round(float(result.column("trading", name).mean()), 2) for name in result.strategies}  # what trading costs
+    {'delta': -0.24, 'zakamouline': -0.17}
     """
 
     tag = ("kind", "zakamouline")

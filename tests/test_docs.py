@@ -84,7 +84,10 @@ def modules_with_examples():
                 yield ".".join([*parents, *file.relative_to(ROOT).with_suffix("").parts]).removesuffix(".__init__")
 
 
-@pytest.mark.parametrize("name", list(modules_with_examples()))
+EXAMPLE_MODULES = list(modules_with_examples())
+
+
+@pytest.mark.parametrize("name", EXAMPLE_MODULES)
 def test_examples_in_docstrings_run(name, tmp_path, monkeypatch):
     """A module's examples share one empty folder, in which they may write files."""
     monkeypatch.chdir(tmp_path)
@@ -93,3 +96,17 @@ def test_examples_in_docstrings_run(name, tmp_path, monkeypatch):
     )
     assert outcome.attempted
     assert not outcome.failed
+
+
+PUBLIC = [(module, name) for module in (bt, strategies) for name in module.__all__ if name != "Array"]
+
+
+@pytest.mark.parametrize(("module", "name"), PUBLIC, ids=[name for _, name in PUBLIC])
+def test_every_promised_class_and_function_says_what_it_is_and_has_an_example_that_is_run(module, name):
+    promised = getattr(module, name)
+    words, prompt, _ = promised.__doc__.partition(">>>")
+    assert len(words.split()) >= 5
+    assert prompt, "it has no example"
+    home = importlib.import_module(promised.__module__)
+    assert home.__name__ in EXAMPLE_MODULES
+    assert f"{home.__name__}.{name}" in [test.name for test in doctest.DocTestFinder().find(home) if test.examples]

@@ -1,4 +1,4 @@
-"""The wheel, and the public names."""
+"""The wheel, and a clone."""
 
 import os
 import shutil
@@ -7,17 +7,8 @@ import sys
 import zipfile
 from pathlib import Path
 
-import backtest as bt
-
 ROOT = Path(__file__).resolve().parents[1]
 FOLDERS = {"backtest": "backtest", "strategies": "backtest/strategies", "scenarios": "backtest/scenarios"}
-
-
-def test_every_public_name_is_there_and_documented():
-    import backtest.strategies
-
-    for module in (bt, backtest.strategies):
-        assert all(getattr(module, name).__doc__ for name in module.__all__ if name != "Array")
 
 
 def test_the_wheel_holds_every_file_under_one_name_and_runs_beside_a_users_strategies(tmp_path):

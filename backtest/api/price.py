@@ -34,6 +34,11 @@ def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: i
 
     `value` and the ratios are the holder's; for a book with both sides, they are of what we owe. On history, "today" is
     the last date. A figure that needs simulation comes with its `_se`, from `paths` paths.
+
+    >>> import backtest as bt
+    >>> figures = bt.price(bt.Study(market=bt.GBM(volatility="20%"), contract=bt.Call(strike=100, maturity="1y")))
+    >>> round(figures["value"], 2), round(figures["delta"], 2)
+    (7.97, 0.54)
     """
     study = load_study(study)
     study = study if paths is None else study.replace(paths=paths)

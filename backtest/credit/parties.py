@@ -100,11 +100,29 @@ def _without_recovery(table: Any, recovery: float) -> Any:
 
 
 class Provider(Party):
-    """We ourselves. Our default closes everything, and what we leave unpaid counts as a gain."""
+    """Our own default, as the provider of the contracts. It closes everything, and what we leave unpaid counts as a gain.
+
+    >>> Provider(default="hazard", credit_spread="120bp", recovery="40%").default.describe()
+    'at an intensity of 0.02 a year, whatever prices do'
+    """
 
 
 class Counterparty(Party):
-    """The other side of hedges or of a contract."""
+    """Someone who can default on us: the dealer of a hedge, or the other side of a contract.
+
+    A study lists them by name, and a strategy or a contract names its own as `counterparty`.
+
+    >>> import backtest as bt
+    >>> dealer = bt.Counterparty(default="hazard", intensity=0.1, recovery="40%")
+    >>> study = bt.Study(
+    ...     market=bt.GBM(volatility="20%", steps_per_year=12),
+    ...     contract=bt.Put(strike=100, maturity="1y"),
+    ...     counterparty={"dealer": dealer},
+    ...     strategy={"kind": "static", "counterparty": "dealer"},
+    ... )
+    >>> int(bt.run(study.replace(paths=100)).paths()["default_time:dealer"].count())  # paths on which it fails
+    5
+    """
 
     netting: bool = Field(
         default=True,

@@ -13,7 +13,13 @@ from backtest.spec.units import NonNegative, Rate, Spread, TradingSpread
 
 
 class Costs(Spec):
-    """Spreads are the full bid-ask width as a share of the absolute mid price. Each trade pays half."""
+    """What trading and financing cost. Every cost is zero by default.
+
+    A spread is the full bid-ask width as a share of the absolute mid price, so each trade pays half of it.
+
+    >>> Costs(spread="6bp", option_spread="5%", borrow_fee="0.5%").spread
+    0.0006
+    """
 
     spread: TradingSpread = Field(default=0.0, description='On the underlying and on forwards, such as "6bp".')
     option_spread: Spread = Field(default=0.0, description='On options, as a share of the option\'s price: "5%".')

@@ -19,7 +19,14 @@ Tracker = Generator[Array, State, None]
 
 
 class Indicator(ABC):
-    """Subclasses are frozen dataclasses, so that equal ones are computed once."""
+    """A running statistic of each path's past prices: `TrailingVolatility` or `EwmaVolatility`.
+
+    A strategy lists those that it wants in `indicators`, and reads each with `View.indicator`, shaped (paths,). They are
+    frozen dataclasses, so equal ones are computed once and shared.
+
+    >>> isinstance(TrailingVolatility(63), Indicator), TrailingVolatility(63) == TrailingVolatility(window=63)
+    (True, True)
+    """
 
     @abstractmethod
     def track(self, source: Source, pricing: Model, steps_per_year: float) -> Tracker: ...
@@ -41,7 +48,21 @@ def _latest_variance(before: State, after: State) -> Array:
 
 @dataclass(frozen=True)
 class TrailingVolatility(Indicator):
-    """The root mean square of the last `window` log returns, by the year."""
+    """The yearly volatility of the last `window` steps: the root mean square of their log returns.
+
+    The pricing model's variance stands in for returns from before the data begin.
+
+    >>> import backtest as bt
+    >>> class AtRecentVolatility(bt.Strategy):
+    ...     def indicators(self):
+    ...         return [bt.TrailingVolatility(21)]
+    ...
+    ...     def target(self, now):
+    ...         return now.black_scholes_delta(now.indicator(bt.TrailingVolatility(21)))
+    >>> study = bt.Study(market=bt.GBM(volatility="20%"), contract=bt.Put(strike=100, maturity="1m"), paths=10)
+    >>> bt.run(study.replace(strategy=AtRecentVolatility())).strategies
+    ['AtRecentVolatility']
+    """
 
     window: int
 
@@ -57,7 +78,21 @@ class TrailingVolatility(Indicator):
 
 @dataclass(frozen=True)
 class EwmaVolatility(Indicator):
-    """variance = decay x variance + (1 - decay) x the last squared log return, by the year."""
+    """A yearly volatility that weights recent returns most. `decay` is between 0 and 1, such as 0.94 for daily steps.
+
+        variance = decay x variance + (1 - decay) x the last squared log return / its length in years
+
+    >>> import backtest as bt
+    >>> class AtRecentVolatility(bt.Strategy):
+    ...     def indicators(self):
+    ...         return [bt.EwmaVolatility(0.94)]
+    ...
+    ...     def target(self, now):
+    ...         return now.black_scholes_delta(now.indicator(bt.EwmaVolatility(0.94)))
+    >>> study = bt.Study(market=bt.GBM(volatility="20%"), contract=bt.Put(strike=100, maturity="1m"), paths=10)
+    >>> bt.run(study.replace(strategy=AtRecentVolatility())).strategies
+    ['AtRecentVolatility']
+    """
 
     decay: float
 

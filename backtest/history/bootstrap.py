@@ -31,6 +31,13 @@ class Bootstrap(PriceSeriesMarket):
 
     Long stretches keep the clustering of volatility. Paths start at `spot`, or else at the last price. The default
     pricing model is Merton fitted to the whole series.
+
+    >>> import backtest as bt
+    >>> put = bt.Put(strike=100, maturity="1m")
+    >>> market = bt.Bootstrap(file="sample:sp500", spot=100, mean_block=21)
+    >>> study = bt.Study(market=market, pricing=bt.GBM(volatility="20%"), contract=put, strategy={"kind": "delta"})
+    >>> len(bt.run(study.replace(paths=50)).paths())
+    50
     """
 
     tag = ("model", "bootstrap")

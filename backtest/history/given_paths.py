@@ -27,7 +27,17 @@ _ENOUGH_ROWS = 30
 
 
 class GivenPaths(ObservedMarket):
-    """An array of prices with a row for each path and a column for each date, starting at time zero."""
+    """Your own paths: an array of prices with a row for each path and a column for each date, starting at time zero.
+
+    The study needs a `[pricing]` model to mark the contract.
+
+    >>> import backtest as bt
+    >>> market = bt.GivenPaths(prices=[[100, 104, 110], [100, 97, 90]], steps_per_year=2)
+    >>> call = bt.Call(strike=100, maturity="1y", premium=8)
+    >>> study = bt.Study(market=market, pricing=bt.GBM(volatility="20%"), contract=call, strategy={"kind": "none"})
+    >>> bt.run(study).column("pnl", "none").round(2).tolist()
+    [-2.0, 8.0]
+    """
 
     tag = ("model", "paths")
 

@@ -14,7 +14,18 @@ from backtest.spec.units import Deliberate, Term
 
 
 class WalkForward(Market):
-    """For `[pricing]` on history: each window uses the latest fit made on or before its first date."""
+    """A pricing model for history that knows only the past: it is fitted again as time goes by.
+
+    Give it as `[pricing]`. Each window uses the latest fit made on or before its first date.
+
+    >>> import backtest as bt
+    >>> put = bt.Put(strike=100, maturity="1m")
+    >>> market = bt.History(file="sample:sp500", start="2006-01-01", end="2008-12-31", spot=100, stride=21)
+    >>> pricing = bt.WalkForward(fit="gbm", warm_up="1y", refit="1y")
+    >>> result = bt.run(bt.Study(market=market, pricing=pricing, contract=put, strategy={"kind": "none"}))
+    >>> sorted(set(result.column("premium").round(2).tolist()))  # one premium for each fit
+    [1.13, 1.55]
+    """
 
     tag = ("model", "walk-forward")
 

@@ -34,7 +34,17 @@ _LABELS = {"rate": "Interest rate", "dividend": "Dividend yield", IMPLIED: "Impl
 
 
 class History(PriceSeriesMarket):
-    """Every `stride`-th observation starts a window as long as the contract, and each whole window is a path."""
+    """Real prices from a file, replayed: the contract is written again and again, and each such window is a path.
+
+    A window starts at every `stride`-th observation, and is as long as the contract.
+
+    >>> import backtest as bt
+    >>> put = bt.Put(strike=100, maturity="1m")
+    >>> market = bt.History(file="sample:sp500", start="2008-01-01", end="2008-12-31", spot=100, stride=21)
+    >>> study = bt.Study(market=market, pricing=bt.GBM(volatility="20%"), contract=put, strategy={"kind": "delta"})
+    >>> len(bt.run(study).paths())
+    12
+    """
 
     tag = ("model", "history")
 

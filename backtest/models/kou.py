@@ -13,7 +13,15 @@ from backtest.spec.units import NonNegative, Number, Positive, Probability
 
 
 class Kou(JumpDiffusion):
-    """Diffusion with Poisson jumps whose log sizes are exponential, at one rate up and another down."""
+    """Kou's jump diffusion: Black-Scholes prices with Poisson jumps, whose log sizes are exponential on each side.
+
+    A `down_rate` of 5 makes the mean down jump 1 / 5 in the log price, so a lower rate means larger jumps.
+
+    >>> import backtest as bt
+    >>> market = bt.Kou(volatility="20%", jump_intensity=1, up_probability=0.4, up_rate=10, down_rate=5)
+    >>> round(bt.price(bt.Study(market=market, contract=bt.Call(strike=100, maturity="1y")))["value"], 2)
+    11.0
+    """
 
     tag = ("model", "kou")
 

@@ -31,7 +31,13 @@ class WithNormalJumps(Spec):
 
 
 class Merton(WithNormalJumps, JumpDiffusion):
-    """Diffusion with Poisson jumps whose log sizes are normal."""
+    """Merton's jump diffusion: Black-Scholes prices with Poisson jumps, whose log sizes are normal.
+
+    >>> import backtest as bt
+    >>> market = bt.Merton(volatility="20%", jump_intensity=0.5, jump_mean=-0.2, jump_sd=0.1)
+    >>> round(bt.price(bt.Study(market=market, contract=bt.Call(strike=100, maturity="1y")))["value"], 2)
+    9.75
+    """
 
     tag = ("model", "merton")
 

@@ -28,6 +28,11 @@ class Heston(Model):
     """Prices whose variance v moves: dv = reversion (long_variance - v) dt + vol_of_vol sqrt(v) dW.
 
     As `[pricing]` or a `belief` it reads the market's variance on each path, so the market must be "heston" or "bates".
+
+    >>> import backtest as bt
+    >>> market = bt.Heston(reversion=2, long_variance=0.04, vol_of_vol=0.4, correlation=-0.7)
+    >>> round(bt.price(bt.Study(market=market, contract=bt.Call(strike=100, maturity="1y")))["value"], 2)
+    7.41
     """
 
     tag = ("model", "heston")

@@ -220,7 +220,11 @@ def _library() -> dict[str, dict[str, Any]]:
 
 
 def list_stresses() -> list[dict[str, str]]:
-    """Return the name and title of each stress in the library, with the facts that it rests on and their source."""
+    """Return the name and title of each stress in the library, with the facts that it rests on and their source.
+
+    >>> {stress["name"]: stress["title"] for stress in list_stresses()}["crash-1987"]
+    'October 1987: a fifth in one day'
+    """
     return [{"name": name} | {k: table[k] for k in ("title", "facts", "source")} for name, table in _library().items()]
 
 

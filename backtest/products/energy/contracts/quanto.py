@@ -22,7 +22,17 @@ _SIGNS = {"call": CALL, "put": PUT}
 
 
 class Quanto(Contract):
-    """Pays quantity x an option on the main price's average x an option on a second asset's, at the end of delivery."""
+    """An energy quanto: an option on two prices together, such as power and gas.
+
+    At the end of delivery it pays quantity x an option on the main price's average x an option on a second asset's.
+
+    >>> import backtest as bt
+    >>> gas = {"spot": 20, "level": 20, "reversion": 2, "volatility": 6, "correlation": 0.5}
+    >>> market = bt.OU(level=50, reversion=2, volatility=25, assets={"gas": gas})
+    >>> quanto = bt.Quanto(delivery=["6m", "9m"], option="call", strike=50, second_asset="gas", second_strike=20)
+    >>> round(bt.price(bt.Study(market=market, contract=quanto))["value"], 2)
+    8.77
+    """
 
     tag = ("kind", "quanto")
     one_sided = True

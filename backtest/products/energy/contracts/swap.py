@@ -17,7 +17,16 @@ MAX_PERIODS = 120
 
 
 class Swap(Forward):
-    """Cuts `delivery` into periods, and pays quantity x (the period's average price - strike) at the end of each."""
+    """A commodity swap: a strip of forwards on energy, at one fixed price.
+
+    It cuts `delivery` into periods, and pays quantity x (the period's average price - strike) at the end of each.
+
+    >>> import backtest as bt
+    >>> market = bt.OU(spot=80, level=50, reversion=2, volatility=25)
+    >>> swap = bt.Swap(delivery=[0, "1y"], period="3m")
+    >>> round(bt.price(bt.Study(market=market, contract=swap))["terms"]["strike"], 2)
+    62.97
+    """
 
     tag = ("kind", "swap")
 

@@ -14,10 +14,17 @@ from backtest.products.energy.pricing.reverting import Fixing, decayed
 
 
 class OU(MeanReverting):
-    """Price = level + season + X + Y, with dX = -reversion X dt + volatility dW and dY = -jump_reversion Y dt + dJ.
+    """A price that reverts to a seasonal level and has spikes, as power does: the Ornstein-Uhlenbeck model.
+
+        price = level + season + X + Y,   dX = -reversion X dt + volatility dW,   dY = -jump_reversion Y dt + spikes
 
     The volatility, the spikes and the season are in money, and the price can be negative. It cannot be stored, so
     hedges trade forwards.
+
+    >>> import backtest as bt
+    >>> market = bt.OU(spot=80, level=50, reversion=2, volatility=25)
+    >>> round(bt.price(bt.Study(market=market, contract=bt.Forward(delivery="6m")))["terms"]["strike"], 2)  # 50 + 30 / e
+    61.04
     """
 
     tag = ("model", "ou")

@@ -19,9 +19,15 @@ _LARGEST_LOG = 3.0
 
 
 class GeometricOU(MeanReverting):
-    """ln price = ln level + season + X + Y, with X and Y as in "ou".
+    """A price that stays above zero, and whose logarithm reverts to a seasonal level, as that of gas or oil does.
 
-    `spot` and `level` are prices; the volatility, the spikes and the season are of the log price.
+    ln price = ln level + season + X + Y, with X and Y as in "ou". `spot` and `level` are prices; the volatility, the
+    spikes and the season are of the log price.
+
+    >>> import backtest as bt
+    >>> market = bt.GeometricOU(spot=80, level=50, reversion=2, volatility="40%")
+    >>> round(bt.price(bt.Study(market=market, contract=bt.Forward(delivery="6m")))["terms"]["strike"], 2)
+    60.47
     """
 
     tag = ("model", "geometric-ou")

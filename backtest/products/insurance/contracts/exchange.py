@@ -18,7 +18,15 @@ from backtest.spec.wording import years
 
 
 class Exchange(Contract):
-    """Pays what the assets exceed the loss by, on the market "asset-loss". Only the assets can be traded against it."""
+    """The option to exchange the loss for the assets, which is what an insurer's shareholders hold.
+
+    It pays quantity x max(assets - loss, 0), on the market "asset-loss". Only the assets can be traded against it.
+
+    >>> import backtest as bt
+    >>> market = bt.AssetLoss(spot=1.3, volatility="15%", loss=1, loss_volatility="20%")
+    >>> round(bt.price(bt.Study(market=market, contract=bt.Exchange(maturity="1y")))["value"], 3)
+    0.321
+    """
 
     tag = ("kind", "exchange")
     one_sided = True

@@ -25,6 +25,12 @@ class Insurance(Contract):
 
     On "catastrophe" it pays every loss, and the report says how often equity and premium fall short. On "asset-loss"
     it pays no more than the insurer has, and the seller owes the frictional cost too, so its value is the fair premium.
+
+    >>> import backtest as bt
+    >>> market = bt.Catastrophe(jump_intensity=2, severity_mean=50, severity_sd=40)
+    >>> policy = bt.Insurance(maturity="1y", loading="30%")
+    >>> round(bt.price(bt.Study(market=market, contract=policy))["details"]["premiums"]["standard_premium"], 2)
+    130.0
     """
 
     tag = ("kind", "insurance")

@@ -43,6 +43,12 @@ class AssetLoss(Model):
 
     The loss cannot be traded. It drifts down between its jumps, so that `loss` is its mean with them included.
     Prices come from the Esscher tilt, under which a positive `loss_tilt` makes jumps of the loss likelier and larger.
+
+    >>> import backtest as bt
+    >>> market = bt.AssetLoss(spot=1.3, volatility="15%", loss=1, loss_volatility="20%")
+    >>> policy = bt.Insurance(maturity="1y", equity=0.3)
+    >>> round(bt.price(bt.Study(market=market, contract=policy))["value"], 3)  # the loss, less the option to default
+    0.975
     """
 
     tag = ("model", "asset-loss")

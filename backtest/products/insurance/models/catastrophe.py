@@ -44,6 +44,11 @@ class Catastrophe(Model):
 
     The price is that of the insurer's assets. Each event has a size for us, and a size on an index that is scaled to
     the same mean. Claims are valued at their expected loss, with a Poisson number of events.
+
+    >>> import backtest as bt
+    >>> market = bt.Catastrophe(jump_intensity=2, severity_mean=50, severity_sd=40)
+    >>> round(bt.price(bt.Study(market=market, contract=bt.Insurance(maturity="1y")))["value"], 2)  # 2 events of 50
+    100.0
     """
 
     tag = ("model", "catastrophe")

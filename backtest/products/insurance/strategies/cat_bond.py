@@ -23,6 +23,14 @@ class CatBond(Cover):
     """Sponsor a cat bond. Losses in its layer erode the principal, and coupons are paid on what is left.
 
     The principal is held as collateral, so the bond cannot default. The collateral's interest goes to the investors.
+
+    >>> import backtest as bt
+    >>> from backtest.strategies import CatBond
+    >>> market = bt.Catastrophe(jump_intensity=2, severity_mean=50, severity_sd=40)
+    >>> cover = CatBond(attachment=150, exhaustion=300, multiple=2)
+    >>> study = bt.Study(market=market, contract=bt.Insurance(maturity="1y"), strategy=[{"kind": "none"}, cover])
+    >>> bt.run(study.replace(paths=500)).table()["sd"].round().to_dict()
+    {'none': 94.0, 'cat-bond': 63.0}
     """
 
     tag = ("kind", "cat-bond")

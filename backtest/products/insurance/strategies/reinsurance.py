@@ -52,7 +52,16 @@ class Cover(LayerTerms, Strategy):
 
 
 class Reinsurance(Cover):
-    """Buy a layer of reinsurance, paid for at the start, from a counterparty that may fail before it pays."""
+    """Buy a layer of reinsurance, paid for at the start, from a counterparty that may fail before it pays.
+
+    >>> import backtest as bt
+    >>> from backtest.strategies import Reinsurance
+    >>> market = bt.Catastrophe(jump_intensity=2, severity_mean=50, severity_sd=40)
+    >>> cover = Reinsurance(attachment=150, exhaustion=300, rate_on_line="20%")
+    >>> study = bt.Study(market=market, contract=bt.Insurance(maturity="1y"), strategy=[{"kind": "none"}, cover])
+    >>> bt.run(study.replace(paths=500)).table()["sd"].round().to_dict()
+    {'none': 94.0, 'reinsurance': 65.0}
+    """
 
     tag = ("kind", "reinsurance")
     static = True

@@ -31,6 +31,14 @@ class NDEJD(SNDEJD):
     A list has a rate for each jump beyond the threshold, `observed_jumps` a year on the two sides together. The model's
     jumps include those too small to observe, so several in turn share a rate: those expected at the same time. After
     the last of a list, its rate holds. Intensity, drift and prices are those of the "sndejd" of the yearly averages.
+
+    >>> import backtest as bt
+    >>> market = bt.NDEJD(
+    ...     volatility="12%", up_probability=0.5, observed_jumps=8, threshold=1.4, return_sd="1.4%",
+    ...     up_rate=[77, 79, 81, 83, 87, 89, 91, 93], down_rate=70,
+    ... )
+    >>> market.averaged().up_rate  # four up jumps are observed in a year
+    (80.0, 90.0)
     """
 
     tag = ("model", "ndejd")

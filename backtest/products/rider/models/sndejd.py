@@ -41,6 +41,15 @@ class SNDEJD(JumpDiffusion):
 
     Each year's intensity keeps `observed_jumps` beyond the threshold, and its drift keeps `mean_return`. An option can
     be valued only while the rates stay the same, so a contract that runs through a change must reset there.
+
+    >>> import backtest as bt
+    >>> market = bt.SNDEJD(
+    ...     volatility="12%", up_probability=0.5, observed_jumps=30, threshold=1.4, return_sd="1.4%",
+    ...     up_rate=[80, 90], down_rate=70,
+    ... )
+    >>> rider = bt.Collar(floor="-10%", cap="zero-cost", reset="1y", maturity="2y")
+    >>> round(bt.price(bt.Study(market=market, contract=rider))["terms"]["cap"], 3)  # of the first year
+    0.131
     """
 
     tag = ("model", "sndejd")
