@@ -8,7 +8,7 @@ from typing import Any
 
 from backtest.analyses.search.root import MOST_RUNS
 from backtest.analyses.search.variants import is_whole, trying, varied
-from backtest.analyses.stress.ladders import ladders
+from backtest.analyses.stress.ladders import failures, ladders
 from backtest.analyses.stress.script import schedule_all
 from backtest.errors import InputError
 from backtest.runner.plan import draft_plan
@@ -49,13 +49,16 @@ def check_reruns(study: Study) -> None:
 def reruns(study: Study, base: Pass) -> list[Pass]:
     """Return about the passes that a study makes after its base run."""
     found = [base] * len(study.stress)
+    # A stress that moves implied volatility is run once more without that.
+    found += [base for stress in study.stress if any(each.implied_volatility for each in (stress, *stress.then))]
     for values in points(study.sweep):
         variant = varied(study, values)
         with trying(values, "sweep"):
             found.append(base.varied(variant, study))
     found += [base._replace(strategies=1)] * MOST_RUNS * (len(study.tune) + len(study.solve))
     if study.reverse_stress:
-        found += [base._replace(paths=min(base.paths, study.reverse_stress.paths))] * MOST_RUNS
+        search = base._replace(paths=min(base.paths, study.reverse_stress.paths))
+        found += [search] * MOST_RUNS * (1 + len(failures(list(study.counterparty))))
     for extension in study.extensions():
         simulated = base.paths == study.paths
         found.append(base._replace(paths=extension.rerun_paths() or base.paths) if simulated else base)

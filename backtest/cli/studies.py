@@ -75,10 +75,10 @@ def scenarios(as_json: Json = False) -> None:
     if as_json:
         print_json(found)
         return
-    titles = {"scenarios": "Bundled scenarios", "stresses": "Stresses that a study can name"}
-    for key, entries in found.items():
-        rows = [[entry["name"], entry["title"]] for entry in entries]
-        print_tables([Table(titles[key], ["Name", "Title"], rows)])
+    studies = [[entry["name"], entry["title"]] for entry in found["scenarios"]]
+    stresses = [[entry["name"], ", ".join(entry["suits"]), entry["title"]] for entry in found["stresses"]]
+    print_tables([Table("Bundled scenarios", ["Name", "Title"], studies)])
+    print_tables([Table("Stresses that a study can name", ["Name", "Suits", "Title"], stresses)])
     say("\nRun a scenario with `backtest run NAME`, or copy it out to edit with `backtest init NAME`.")
 
 

@@ -92,6 +92,8 @@ class Market(Spec):
 
     #: Changes to the words that reports use. `backtest.reporting.wording.WORDS` has the keys.
     words: ClassVar[dict[str, str]] = {}
+    #: The kinds of market that it describes, which a stress's `suits` is checked against.
+    market_classes: ClassVar[tuple[str, ...]] = ("equity",)
     #: Keys that it takes from the market, when it is the pricing model.
     inherited: ClassVar[tuple[str, ...]] = ()
     #: Whether another seed gives other paths.

@@ -84,7 +84,8 @@ class Study(Spec):
     )
     sampling: Sampling = Field(default_factory=Sampling, description="Antithetic paths and importance sampling.")
     stress: Annotated[tuple[Stress, ...], one_or_more(Stress.parse), BeforeValidator(spelled_out)] = Field(
-        default=(), description='Each a [[stress]] table or a name from the library, or "all" for the whole library.'
+        default=(),
+        description='Each a [[stress]] table, a name from the library, or a group of those: "equity" or "all", say.',
     )
     reverse_stress: ReverseStress | None = Field(default=None, description="The smallest shocks that break a limit.")
     sweep: Annotated[tuple[SweepGrid, ...], one_or_more(read_grid)] = Field(

@@ -63,7 +63,7 @@ def test_library_leaves_out_what_cannot_apply_and_says_so():
 
 def test_a_users_keys_win_over_the_librarys():
     mine = {"library": "crash-1987", "name": "mine", "at": 0.25, "jump": -0.1, "until": 0.75}
-    (shock,) = run(paths=20, stress=mine).summary["stress"]["mine"]["shocks"]
+    shock, *_ = run(paths=20, stress=mine).summary["stress"]["mine"]["shocks"]
     assert shock.startswith("At 0.25 years: the price gaps down 10%; for 6 months, volatility ×2.7")
 
 

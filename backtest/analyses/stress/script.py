@@ -55,13 +55,29 @@ class ScheduledStress:
         self._add(stress, start)
         for number, shock in enumerate(stress.then):
             try:
-                self._add(shock, self.time + (shock.after or 0.0) if shock.at is None else shock.at)
+                self._add(shock, self._due(shock))
             except InputError as error:
                 raise error.under("then", number) from None
         self.notes += [*self.cut_short, *self.calm_options]
 
+    def _due(self, shock: Shock) -> float:
+        """Return when a shock is meant to fall, in years, before it is moved onto a step."""
+        return self.time + (shock.after or 0.0) if shock.at is None else shock.at
+
+    @property
+    def market_classes(self) -> tuple[str, ...]:
+        """The kinds of market that the study's models describe. Observed prices go by their pricing model."""
+        paths = self._base.paths
+        return (paths.simulator or paths.cohorts[0].pricing).market_classes
+
+    @property
+    def meant_for(self) -> tuple[str, ...]:
+        """The kinds of market that it suits if the study's is none of them, and otherwise nothing."""
+        return () if set(self._stress.suits) & set(self.market_classes) else self._stress.suits
+
     @property
     def cut_short(self) -> list[str]:
+        """The warning that some of its shocks come after the last payment."""
         if not self._too_late:
             return []
         return [
@@ -71,12 +87,12 @@ class ScheduledStress:
     @cached_property
     def calm_options(self) -> list[str]:
         """The warning that the price's volatility is stressed, while options that are open after it stay priced as before."""
-        starts = {
-            key: [each.start for each in self.script.changes if each.key == key] for key in ("volatility", IMPLIED)
-        }
-        if not starts["volatility"] or starts[IMPLIED] or IMPLIED in self.left_out:
+        wild = [each for each in self.script.changes if each.key == "volatility"]
+        calm_from = max((each.end for each in self.script.changes if each.key == IMPLIED), default=-1)
+        # Two changes that are meant to end together may be moved onto neighbouring steps.
+        if all(each.end <= calm_from + 1 for each in wild) or IMPLIED in self.left_out:
             return []
-        plan, time = self._base, self._grid.times[min(starts["volatility"])]
+        plan, time = self._base, self._grid.times[max(calm_from, min(each.start for each in wild))]
         pricing = plan.paths.cohorts[0].pricing
         try:
             pricing.shocked(NO_SHOCK)
@@ -88,13 +104,22 @@ class ScheduledStress:
         if not held and not any(hedge.is_option for account in one_path(plan).accounts for hedge in account.hedges):
             return []
         return [
-            "Prices move more, but options are still marked and quoted at the old volatility, which flatters any hedge"
-            " that buys or replaces them. Add `implied_volatility`, such as { times = 2 }, to move those too."
+            f"From {time:.4g} years prices move more, but options are marked and quoted at the old volatility, which"
+            " flatters any hedge that buys or replaces them. Add `implied_volatility`, such as { times = 2 }, to move those too."
         ]
 
     @property
     def plan(self) -> RunPlan:
+        """The study's run with this stress in it."""
         return replace(self._base, interventions=(*self._base.interventions, self.script))
+
+    @property
+    def plan_without_implied_volatility(self) -> RunPlan | None:
+        """The same run with implied volatility left as it was, or None if the stress does not move it."""
+        changes = tuple(change for change in self.script.changes if change.key != IMPLIED)
+        if changes == self.script.changes:
+            return None
+        return replace(self._base, interventions=(*self._base.interventions, replace(self.script, changes=changes)))
 
     def _source(self) -> Source:
         return self._base.paths.source(np.array([0]), self._base.factors())
@@ -206,9 +231,23 @@ class ScheduledStress:
         change = prices[offsets[-1]] / prices[0] - 1
         return f"the price follows {loaded.name} from {loaded.day(0)} to {last} ({100 * change:+.1f}%)"
 
+    def _handover(self, shock: Shock) -> float | None:
+        """Return when a shock's changes end, if later shocks change the same keys from that very time."""
+        until = self._due(shock) + shock.lasting if shock.lasting else shock.until
+        if until is None:
+            return None
+        following = [each for each in self._stress.then if abs(self._due(each) - until) <= INSTANT]
+        taken_over = {key for each in following for key in each.changes()}
+        return until if shock.changes().keys() <= taken_over else None
+
     def _changes(self, shock: Shock, tick: int) -> list[str]:
         grid, said = self._grid, []
         until = grid.times[tick] + shock.lasting if shock.lasting else shock.until
+        if (handover := self._handover(shock)) is not None and handover > self._due(shock):
+            # It ends on the step that the next is moved back to. Were they to overlap, their multiples would compound.
+            until = float(grid.times[grid.tick_before(handover)])
+            if grid.tick_before(handover) == tick:
+                return []
         end = grid.last if until is None else min(grid.tick_at(until), grid.last)
         if end <= tick:
             raise InputError(f"= {until:g} must be after the shock, at {grid.times[tick]:.4g} years.", "until")
@@ -255,8 +294,11 @@ class ScheduledStress:
         return f"{name} at {percent(change.amount) if is_share else f'{change.amount:,.6g}'}"
 
     def describe(self) -> dict[str, Any]:
+        """Return what it is and what it does, as `summary.json` has them."""
         words = {key: getattr(self._stress, key) for key in ("title", "facts", "source")}
         notes = [*dict.fromkeys(self.notes), *(f"Left out: {reason}" for reason in self.left_out.values())]
+        if self.meant_for:
+            notes.append(f"It is sized for {' and '.join(self.meant_for)} markets.")
         return words | {"at": self.time, "shocks": self.shocks, "notes": notes, "moves": self.moves, "data": self.data}
 
 
@@ -278,6 +320,7 @@ def _refuse_slip(volatility: float, is_share: bool) -> None:
 
 
 def schedule_all(stresses: tuple[Stress, ...], plan: RunPlan) -> dict[str, ScheduledStress]:
+    """Fit each of a study's stresses to its run, and return them by name."""
     fitted = {}
     for number, stress in enumerate(stresses):
         try:

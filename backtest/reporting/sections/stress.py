@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from backtest.reporting import drawing
 from backtest.reporting.content import Cell, Chart, Section, Style, Table
-from backtest.reporting.wording import money, part_names, path_noun, tail_measure
+from backtest.reporting.wording import money, part_meanings, part_names, path_noun, tail_measure
 from backtest.results.result import Result
 from backtest.results.words import MEASURE_NAMES
 
@@ -21,6 +22,7 @@ _BASE = "(no stress)"
 
 
 def build(result: Result) -> Section | None:
+    """Return the section on the study's stresses, or None if none ran."""
     stresses = result.summary.get("stress")
     if not stresses:
         return None
@@ -41,16 +43,36 @@ def build(result: Result) -> Section | None:
         " strategy believes left as they were. A stress says what would happen, and not how likely that is."
     )
     table = Table("Mean P&L by stress", ["Stress", *names], means, terminal=True, folded=True)
-    return Section(
-        "Stresses", [opening, *charts, _meanings(stresses), table, _details(result, tail), *_facts(stresses)]
+    tables = [*_implied_volatility(result), _meanings(stresses), table, _changes(result, tail), _split(result)]
+    return Section("Stresses", [opening, *charts, *tables, *_facts(stresses)])
+
+
+def _implied_volatility(result: Result) -> list[Table]:
+    """Show what dearer options do to each strategy, in the stresses that move their prices."""
+    amount, key = money(result), "implied_volatility_effect"
+    rows: list[list[Cell]] = [
+        [name, *(amount.of(stress["strategies"][strategy], key) for strategy in result.strategies)]
+        for name, stress in result.summary["stress"].items()
+        if key in stress["strategies"][result.strategies[0]]
+    ]
+    if not rows:
+        return []
+    note = (
+        "Implied volatility sets the price of options. Each figure is the mean P&L less that of the same stress with"
+        " implied volatility left as it was. It counts options bought, sold or closed out at the new prices, and hedges"
+        " that follow the new marks. Every maturity moves alike, where in a real crisis long options move less."
     )
+    return [Table("What the change in implied volatility adds to mean P&L", ["Stress", *result.strategies], rows, note)]
 
 
 def _meanings(stresses: dict[str, Any]) -> Table:
+    """Say what happens in each stress, as it ran."""
     rows: list[list[Cell]] = []
     note = "Each shock falls just after that date's trading. Later ones are timed from the first."
     for name, own in stresses.items():
-        story = " ".join([f"{own['title'].rstrip('.')}."] * bool(own["title"]) + own["shocks"])
+        story = " ".join(own["shocks"])
+        if own["title"]:
+            story = f"{own['title'].rstrip('.')}. {story}"
         asides = " ".join(own["notes"])
         rows.append([name, f"{story}\n{asides}" if asides else story])
     if any(own["moves"] for own in stresses.values()):
@@ -63,37 +85,52 @@ def _facts(stresses: dict[str, Any]) -> list[Table]:
     return [Table("The facts behind the stresses", ["Stress", "Facts", "Source"], rows, folded=True)] if rows else []
 
 
-def _details(result: Result, tail: str | None) -> Table:
-    amount, measures = money(result), ["mean", *([tail] if tail else [])]
-    parts = {part: name for part, name in part_names(result).items() if part in ("jumps", "default", "trading")}
+def _each_run(result: Result) -> list[tuple[str, str, dict[str, Any]]]:
+    """Return the name of each stress and strategy, with that strategy's figures under that stress."""
+    stresses = result.summary["stress"]
+    return [(stress, name, figures) for stress in stresses for name, figures in stresses[stress]["strategies"].items()]
+
+
+def _changes(result: Result, tail: str | None) -> Table:
+    """List the mean and the tail under each stress, with their changes from the base."""
+    amount, headings = money(result), {"mean": ["Mean P&L", "Change in mean"]}
+    if tail:
+        headings[tail] = [f"Shortfall {tail.removeprefix('es_')}%", "Change in shortfall"]
+    rows = []
+    for stress, name, figures in _each_run(result):
+        row: list[Cell] = [stress, name]
+        for measure in headings:
+            change = figures["change"][measure]
+            row += [amount.of(figures["pnl"], measure), amount.estimate(change["difference"], change["se"])]
+        rows.append(row)
+    columns = ["Stress", "Strategy", *(heading for pair in headings.values() for heading in pair)]
+    note = "Changes are from the run with no stress, path by path."
+    return Table("Every stress and strategy", columns, rows, note, folded=True)
+
+
+def _split(result: Result) -> Table:
+    """Split the mean P&L under each stress by cause, leaving out the causes that are zero throughout."""
+    amount, runs, dust = money(result), _each_run(result), result.summary["sampling"]["dust"]
+    names = part_names(result) | {"diffusion": "Volatility and other moves"}
+    parts = [part for part in names if any(abs(figures["attribution"][part]) > dust for _, _, figures in runs)]
     rows: list[list[Cell]] = [
-        [
-            stress,
-            name,
-            *(
-                cell
-                for key in measures
-                for cell in (
-                    amount.of(own["pnl"], key),
-                    amount.estimate(own["change"][key]["difference"], own["change"][key]["se"]),
-                )
-            ),
-            *(amount(own["attribution"][part]) for part in parts),
-        ]
-        for stress, found in result.summary["stress"].items()
-        for name, own in found["strategies"].items()
+        [stress, name, *(amount(figures["attribution"][part]) for part in parts), amount(figures["pnl"]["mean"])]
+        for stress, name, figures in runs
     ]
-    headings = ["Mean P&L", "Change in mean", *([f"Shortfall {tail[3:]}%", "Change in shortfall"] if tail else [])]
-    note = "Changes are from the run with no stress, path by path. The last three columns are parts of the mean P&L."
-    return Table(
-        "Every stress and strategy", ["Stress", "Strategy", *headings, *parts.values()], rows, note, folded=True
-    )
+    note = part_meanings(result, [part for part in parts if part != "diffusion"])
+    if "diffusion" in parts:
+        note += (
+            " Volatility and other moves is the rest: options marked anew as implied volatility or rates change, prices"
+            " that move more or less than was paid for, and open exposure."
+        )
+    columns = ["Stress", "Strategy", *(names[part] for part in parts), "Mean P&L"]
+    return Table("Mean P&L under each stress, by cause", columns, rows, note.strip(), folded=True)
 
 
 def _heat_map(figure: Figure, result: Result, cases: list[tuple[str, Any]], measure: str) -> None:
-    from textwrap import fill
-
-    names, sign, dust = result.strategies, 1 if measure == "mean" else -1, result.summary["sampling"]["dust"]
+    """Draw one measure as a grid of coloured figures, with a row for each stress and a column for each strategy."""
+    names, dust = result.strategies, result.summary["sampling"]["dust"]
+    sign = 1 if measure == "mean" else -1  # a shortfall is positive for a loss
     values = sign * np.array([[own[name]["pnl"][measure] for name in names] for _, own in cases])
     top = max(float(np.abs(values).max()), 100 * dust, 1e-300)
     # A square root keeps one huge loss from washing out the rest.

@@ -77,16 +77,19 @@ def points(grids: tuple[SweepGrid, ...]) -> list[dict[str, Any]]:
     return [dict(zip(grid, values, strict=True)) for grid in grids for values in product(*grid.values())]
 
 
-ShockKind = Literal["gap down", "gap up", "volatility", "spread", "option spread"]
+ShockKind = Literal["gap down", "gap up", "volatility", "implied volatility", "spread", "option spread"]
 
 
 class ReverseStress(Spec):
-    """Finds the smallest shock of each kind at which each strategy's loss passes a limit."""
+    """Finds the smallest shock of each kind at which each strategy's loss passes a limit.
+
+    Each kind is tried alone, then with each counterparty failing in it, and with all of them. All else is held fixed.
+    """
 
     limit: Number = Field(description="The loss that must not be passed, as a positive amount.")
     measure: Measure = Field(default="es_95", description='How the loss is measured. "mean" is the mean loss.')
     shocks: tuple[ShockKind, ...] | None = Field(
-        default=None, min_length=1, description="The kinds to try. The default is both gaps, volatility and spread."
+        default=None, min_length=1, description='The kinds to try. The default is all but "option spread".'
     )
     at: Time | None = Field(default=None, description="When they strike. The default is halfway to the horizon.")
     paths: Count = Field(default=10_000, description="The search uses at most this many of the simulated paths.")

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import cache, cached_property
 from importlib import resources
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, PlainValidator, ValidationError
 
@@ -32,6 +32,7 @@ from backtest.study.files import read_table
 
 #: Stands for every stress of the library, or for every counterparty.
 ALL = "all"
+MarketClass = Literal["equity", "commodity", "insurance"]
 #: The keys of a shock that last for a time.
 LASTING = (
     "volatility",
@@ -184,11 +185,15 @@ class Stress(Shock):
 
     name: str = Field(description="Its name in results.")
     library: str | None = Field(
-        default=None, description='Start from this stress of the library, or with "all" from each. Other keys win.'
+        default=None,
+        description='Start from this stress of the library, or from each of a group such as "equity". Other keys win.',
     )
     title: str = Field(default="", description="A few words on what it is.")
     facts: str = Field(default="", description="The public facts that it rests on.")
     source: str = Field(default="", description="Where those facts come from.")
+    suits: tuple[MarketClass, ...] = Field(
+        default=(), description="The markets that it is sized for. On another it gives a warning. Empty means any."
+    )
     then: tuple[Annotated[Shock, PlainValidator(Shock.parse)], ...] = Field(
         default=(), description="More shocks, each a table with its own `at` or `after`."
     )
@@ -198,8 +203,7 @@ class Stress(Shock):
         if (name := keys.get("library")) is not None:
             if not isinstance(name, str) or name not in _library():
                 raise InputError(f'= "{name}" is not in the library. {suggest(name, _library())}', "library")
-            replaced = "lasting" if keys.get("until") is not None else None
-            keys = {"name": name} | {key: value for key, value in _library()[name].items() if key != replaced} | keys
+            keys = {"name": name} | _not_overridden(_library()[name], keys) | keys
         return keys
 
     def model_post_init(self, context: Any) -> None:
@@ -219,20 +223,39 @@ def _library() -> dict[str, dict[str, Any]]:
     return {file.stem: read_table(file) for file in sorted(folder.glob("*.toml"))}
 
 
-def list_stresses() -> list[dict[str, str]]:
-    """Return the name and title of each stress in the library, with the facts that it rests on and their source.
+def _not_overridden(table: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """Return a stress of the library without what a user's keys replace under another name, or in `then`."""
+    kept = dict(table)
+    if given.get("until") is not None:
+        kept.pop("lasting", None)
+    if given.get("implied_volatility") is not None:
+        # The library gives its course in shocks of their own, on which the user's would otherwise stack.
+        kept["then"] = [shock for shock in table.get("then", ()) if "implied_volatility" not in shock]
+    return kept
 
-    >>> {stress["name"]: stress["title"] for stress in list_stresses()}["crash-1987"]
-    'October 1987: a fifth in one day'
+
+def list_stresses() -> list[dict[str, Any]]:
+    """Return each stress in the library: its `name`, `title`, the markets that it `suits`, its `facts` and `source`.
+
+    >>> [stress["name"] for stress in list_stresses() if "commodity" in stress["suits"]]
+    ['gas-2021', 'oil-2020', 'power-2022']
     """
-    return [{"name": name} | {k: table[k] for k in ("title", "facts", "source")} for name, table in _library().items()]
+    shown = ("title", "facts", "source")
+    return [
+        {"name": name, "suits": list(table["suits"])} | {key: table[key] for key in shown}
+        for name, table in _library().items()
+    ]
 
 
 def spelled_out(value: Any) -> Any:
-    """Turn a bare name into the table that takes it from the library, and "all" into a table for each."""
+    """Turn a bare name into the table that takes it from the library, and a group's name into a table for each."""
     tables: list[Any] = []
     for entry in value if isinstance(value, list | tuple) else [value]:
         table = {"library": entry} if isinstance(entry, str) else entry
-        whole = isinstance(table, Mapping) and table.get("library") == ALL
-        tables += [{**table, "library": name} for name in _library()] if whole else [table]
+        group = table.get("library") if isinstance(table, Mapping) else None
+        if group in (ALL, *get_args(MarketClass)):
+            names = [name for name, stress in _library().items() if group in (ALL, *stress["suits"])]
+            tables += [{**table, "library": name} for name in names]
+        else:
+            tables.append(table)
     return tables

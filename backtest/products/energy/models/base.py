@@ -67,6 +67,7 @@ class MeanReverting(FittedToPrices):
     """The price, or its logarithm, is level + season + X + Y. X is an Ornstein-Uhlenbeck process and Y the spikes."""
 
     storable = False
+    market_classes = ("commodity",)
     inherited = (*Model.inherited, "time_of_year")
     has_lrm = False
     risk_prices = ("risk_price", "jump_risk_price")

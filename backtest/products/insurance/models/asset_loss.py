@@ -53,6 +53,7 @@ class AssetLoss(Model):
 
     tag = ("model", "asset-loss")
     has_lrm = False
+    market_classes = ("insurance", "equity")
     risk_prices = ("tilt", "loss_tilt", "common_tilt", "common_loss_tilt")
     words: ClassVar[dict[str, str]] = {
         "price": "Assets",

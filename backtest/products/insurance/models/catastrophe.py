@@ -53,6 +53,7 @@ class Catastrophe(Model):
 
     tag = ("model", "catastrophe")
     has_lrm = False
+    market_classes = ("insurance",)
     words: ClassVar[dict[str, str]] = {
         "price": "Assets",
         "jump": "catastrophe",
