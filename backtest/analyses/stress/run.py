@@ -85,7 +85,7 @@ def _unsuited(ran: dict[str, ScheduledStress]) -> list[str]:
             names_by_markets[stress.meant_for, stress.market_classes].append(quoted(name))
     return [
         f"{listed(names)} {'is' if len(names) == 1 else 'are'} sized for {listed(meant_for)} markets, and this study's"
-        f" model is taken for {listed(own)}, so such moves may be far from any that it could see. For those that suit it,"
+        f" model counts as {listed(own)}, so such moves may be far from any that it could see. For those that suit it,"
         f' write stress = "{own[0]}". If a stress does suit it, give that one `suits = []`.'
         for (meant_for, own), names in names_by_markets.items()
     ]
