@@ -1,7 +1,9 @@
 """The built-in strategies. Those in this folder are plug-ins, and use only the names that are promised to users."""
 
+from __future__ import annotations
+
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .delta import Delta
 from .delta_gamma import DeltaGamma
@@ -17,6 +19,8 @@ from .whalley_wilmott import WhalleyWilmott
 from .zakamouline import Zakamouline
 
 if TYPE_CHECKING:
+    from typing import Any
+
     from backtest.products.insurance.strategies.cat_bond import CatBond as CatBond
     from backtest.products.insurance.strategies.reinsurance import Reinsurance as Reinsurance
 

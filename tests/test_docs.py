@@ -9,6 +9,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from product_lines import ABSENT
 
 import backtest as bt
 from backtest import fields, strategies
@@ -48,6 +49,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text("utf-8"))):
         file = page.parent / target if target else page
+        if any(file.resolve() in line.files() for line in ABSENT):
+            continue
         assert file.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.MULTILINE)
@@ -59,7 +62,8 @@ def test_the_promised_names_are_the_public_ones():
     names, types = (
         [row.split(" | ") for row in table.splitlines()] for table in re.findall(r"---\|\n((?:\|.*\n)+)", promises)
     )
-    assert sorted(re.findall(r"`(\w+)`", " ".join(row[1] for row in names))) == sorted(bt.__all__)
+    gone = [name for line in ABSENT for name in line.classes if f"`{name}`" in promises]
+    assert sorted(re.findall(r"`(\w+)`", " ".join(row[1] for row in names))) == sorted([*bt.__all__, *gone])
     assert sorted(re.findall(r"`(\w+)`", " ".join(row[0] for row in types))) == sorted(fields.__all__)
 
 
@@ -73,7 +77,10 @@ def test_examples_use_only_promised_names(page):
 
 def test_the_reference_page_is_current():
     page = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["page"]()
-    assert page == (ROOT / "docs" / "reference.md").read_text("utf-8"), "run `make docs`"
+    written = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    for line in ABSENT:
+        written = line.cut_from_reference(written).rstrip() + "\n"
+    assert page == written, "run `make docs`"
     assert not re.search(r"\|\s+\|$", page, re.MULTILINE), "a key has no description"
 
 

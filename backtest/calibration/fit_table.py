@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
+from backtest.calibration.fitting import Fit, fit
 from backtest.errors import InputError
 from backtest.market.series import SeriesFile
 from backtest.spec.units import Deliberate, Positive, number
-
-if TYPE_CHECKING:
-    from backtest.calibration.fitting import Fit
 
 
 class FitTable(SeriesFile):
@@ -36,10 +35,6 @@ class FitTable(SeriesFile):
         return self.steps_per_year or observations_per_year(self.loaded.values.index)
 
     def result(self, model: str) -> Fit:
-        from dataclasses import replace
-
-        from backtest.calibration.fitting import fit
-
         if model not in self._fits:
             found = fit(self.loaded.values, model, method=self.method, steps_per_year=self.frequency())
             self._fits[model] = replace(found, warnings=(*self.loaded.warnings, *found.warnings))

@@ -26,6 +26,8 @@ ESTIMATORS = {
     ("geometric-ou", "likelihood"): "products.energy.estimators:geometric",
     ("geometric-ou", "one-speed"): "products.energy.estimators:geometric_one_speed",
 }
+#: The models that have an estimator.
+FITTED_MODELS = tuple(dict.fromkeys(model for model, _ in ESTIMATORS))
 #: By model, what says where a fit fails its data, in place of the checks for independent returns.
 MISFITS = {
     "ou": "products.energy.calibration.misfits:misfits",
@@ -60,9 +62,8 @@ def fit(
     The series is taken as it is: no dividend is added. Without `diagnose`, only `market` and the warnings about
     bounds and stale prices are filled in.
     """
-    models = list(dict.fromkeys(name for name, _ in ESTIMATORS))
-    if model not in models:
-        raise InputError(f'= "{model}" cannot be fitted. Choose from {", ".join(models)}.', "model")
+    if model not in FITTED_MODELS:
+        raise InputError(f'= "{model}" cannot be fitted. Choose from {", ".join(FITTED_MODELS)}.', "model")
     if (model, method) not in ESTIMATORS:
         methods = " or ".join(how for name, how in ESTIMATORS if name == model)
         others = " or ".join(name for name, how in ESTIMATORS if how == method)

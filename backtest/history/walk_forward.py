@@ -7,9 +7,11 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from backtest.calibration.fitting import FITTED_MODELS, fit
 from backtest.errors import InputError
 from backtest.models import MARKETS
 from backtest.models.base import Market, Model
+from backtest.models.fitted import FittedToPrices
 from backtest.spec.units import Deliberate, Term
 
 
@@ -29,9 +31,7 @@ class WalkForward(Market):
 
     tag = ("model", "walk-forward")
 
-    fit: Literal["gbm", "merton", "kou", "ou", "geometric-ou"] = Field(
-        default="merton", description="The model to fit."
-    )
+    fit: Literal[FITTED_MODELS] = Field(default="merton", description="The model to fit.")  # type: ignore[valid-type]
     method: Literal["likelihood", "threshold"] = Field(default="likelihood", description="How to fit it.")
     warm_up: Term = Field(default=3.0, description="Data for the first fit. No window starts inside it.")
     refit: Term = Field(default=1.0, ge=1 / 52, description="The time between fits.")
@@ -44,9 +44,10 @@ class WalkForward(Market):
     )
 
     @property
-    def fitted(self) -> type[Model]:
+    def fitted(self) -> type[FittedToPrices]:
+        """The class of the model that is fitted."""
         kind = MARKETS.find(self.fit)
-        assert issubclass(kind, Model)
+        assert issubclass(kind, FittedToPrices)
         return kind
 
     def refit_points(self, observations: int, steps_per_year: float) -> range:
@@ -56,12 +57,9 @@ class WalkForward(Market):
 
     def model(self, known: Any, steps_per_year: float, carry: float) -> tuple[Model, tuple[str, ...]]:
         """Fit to the prices `known` so far. `carry` is the rate less the dividend yield on the last of them."""
-        from backtest.calibration.fitting import fit
-
         if self.lookback:
             known = known.iloc[-round(self.lookback * steps_per_year) - 1 :]
-        # A replay cannot tell how much of a price is a spike, so its marks need one speed for the whole of it.
-        method: Any = "one-speed" if self.method == "likelihood" and not self.fitted.storable else self.method
+        method: Any = self.fitted.likelihood_for_replay if self.method == "likelihood" else self.method
         try:
             found = fit(known, self.fit, method=method, steps_per_year=steps_per_year, diagnose=False)
         except InputError as error:

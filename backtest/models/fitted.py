@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -15,6 +15,9 @@ FIT_MEANING = "A price file to fit the keys that are left out to."
 
 class FittedToPrices(Model):
     """A model with the key `fit`, which fills in the keys that a study leaves out. A subclass declares that key."""
+
+    #: The method of `ESTIMATORS` that stands for maximum likelihood when the fit is to mark observed prices.
+    likelihood_for_replay: ClassVar[str] = "likelihood"
 
     if TYPE_CHECKING:
         fit: FitTable | None = None

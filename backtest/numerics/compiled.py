@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -29,20 +31,25 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
-def _edition() -> str:
-    """Sum up the packages whose functions and constants are compiled into other files' kernels."""
+@cache
+def _edition(product: str | None) -> str:
+    """Sum up the packages whose functions and constants are compiled into the kernels of the core, or of a product."""
     package = Path(__file__).parent.parent
-    folders = [package / "numerics", package / "pricing", *package.glob("products/*/pricing")]
+    folders = [package / "numerics", package / "pricing"]
+    if product:
+        folders.append(package / "products" / product / "pricing")
     files = sorted(file for folder in folders for file in folder.rglob("*.py"))
     return f"{zlib.crc32(b''.join(file.read_bytes() for file in files)):08x}"
 
 
-_EDITION = _edition()
+def _product_of(function: Callable[..., Any]) -> str | None:
+    found = re.match(r"backtest\.products\.(\w+)", function.__module__)
+    return found[1] if found else None
 
 
 def _compile(function: F, **options: Any) -> F:
     # Numba's cache notices a change to a kernel's own file only. It files a kernel under this name.
-    function.__qualname__ += f"_{_EDITION}"
+    function.__qualname__ += f"_{_edition(_product_of(function))}"
     options = _OPTIONS | {"nogil": True, "pipeline_class": Bracketed} | options
     compiled = numba.njit(**options)(function)
     try:

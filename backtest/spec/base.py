@@ -90,6 +90,9 @@ class Spec(BaseModel, metaclass=_SpecClass):
     #: The key and the word that choose this class in a study file, such as ("kind", "call").
     tag: ClassVar[tuple[str, str] | None] = None
 
+    #: Keys that switch something on, each with the keys that only shape it, and so have no effect without it.
+    dependent_keys: ClassVar[dict[str, tuple[str, ...]]] = {}
+
     #: The docstring as it was written. `__doc__` has a list of the parameters added.
     about: ClassVar[str] = ""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from pydantic import GetCoreSchemaHandler, PlainValidator
+from pydantic import Field, GetCoreSchemaHandler, PlainValidator
 
 from backtest.contracts.base import Contract
 from backtest.spec import Spec
@@ -40,3 +40,13 @@ class ExtensionTable:
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
         validator = PlainValidator(lambda table: None if table is None else self.kind.parse(table))
         return validator.__get_pydantic_core_schema__(source, handler)
+
+
+def product_table(name: str, description: str) -> Any:
+    """Declare a field of `Study` for the `Extension` that a "module:Class" names.
+
+    Keep the declaration to one line, which is then a registry line: it is deleted with its product.
+    """
+    field: Any = Field(default=None, description=description)
+    field.metadata.append(ExtensionTable(name))
+    return field

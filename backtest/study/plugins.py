@@ -19,7 +19,7 @@ from backtest.spec.files import locate
 from backtest.study.own_modules import ModuleSource, imported_names, own_modules
 
 
-class Origin(NamedTuple):
+class StrategyFile(NamedTuple):
     """Where a user's strategy class comes from: its file, its name there, and the file's text when it was read."""
 
     file: Path
@@ -33,7 +33,7 @@ class Origin(NamedTuple):
 
 
 #: Where each class that was loaded from a file came from.
-ORIGINS: dict[type, Origin] = {}
+ORIGINS: dict[type, StrategyFile] = {}
 #: By its name and text, each file that has been run, with the user's modules that it imported then.
 _FILES_RUN: dict[tuple[Path, bytes], tuple[types.ModuleType, list[ModuleSource]]] = {}
 
@@ -46,7 +46,7 @@ class _Strategies(Registry[Strategy]):
                 raise InputError(f'= "{word}" must name a file and a class, as in "my_hedge.py:MyHedge".', self.key)
             file = Path(locate(f"{name}.py"))
             try:
-                return load_class(Origin(file, attribute, file.read_bytes()))
+                return load_class(StrategyFile(file, attribute, file.read_bytes()))
             except OSError as error:
                 raise InputError(f'= "{word}": {file} cannot be read ({error.strerror}).', self.key) from None
         return super().find(word)
@@ -100,7 +100,7 @@ def _run_file(file: Path, source: bytes) -> types.ModuleType:
     return module
 
 
-def load_class(origin: Origin) -> type[Strategy]:
+def load_class(origin: StrategyFile) -> type[Strategy]:
     """Run a user's file, once, and return a strategy class from it."""
     members = vars(_module_of(origin.file, origin.source))
     classes = {name: each for name, each in members.items() if isinstance(each, type) and issubclass(each, Strategy)}

@@ -21,13 +21,12 @@ from backtest.models.base import Market
 from backtest.spec import Spec, suggest
 from backtest.spec.base import refuse_many
 from backtest.spec.units import Count, Whole
-from backtest.study.extension import Extension, ExtensionTable
+from backtest.study.extension import Extension, product_table
 from backtest.study.plugins import ORIGINS, strategies
 from backtest.study.requests.searches import ReverseStress, Solve, SweepGrid, Tune, read_grid
 from backtest.study.requests.stress import Stress, spelled_out
 
 MAX_PATHS = 2_000_000_000
-_RIDER = Field(default=None, description="For a collar: the choice of its cap, and its projection.")
 
 
 def one_or_more(parse: Callable[[Any], Any]) -> PlainValidator:
@@ -97,7 +96,7 @@ class Study(Spec):
     solve: Annotated[tuple[Solve, ...], one_or_more(Solve.parse)] = Field(
         default=(), description="A key to solve for, or several [[solve]], each on its own."
     )
-    rider: Annotated[Extension | None, ExtensionTable("products.rider.request:Rider")] = _RIDER
+    rider: Extension | None = product_table("products.rider.request:Rider", "For a collar: the choice of its cap.")
 
     #: The file or bundled scenario that it was read from.
     _source: str = PrivateAttr("")

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from market_checks import NOTHING, assert_stress_of_size_zero_equals_the_base, both
 from scipy.stats import norm
 from studies import CALL, DELTA, GBM, LRM, MERTON, NONE, STATIC, run, study
 
 import backtest as bt
 from backtest.analyses.stress.script import ScheduledStress
 from backtest.runner.prepare import plan_run
-from backtest.runner.simulation import Runner
 from backtest.study.requests.stress import Stress
 
 DEALER = {"dealer": {"default": "hazard", "intensity": 0, "recovery": 0.4}}
@@ -30,20 +30,9 @@ def call(spot, left, volatility=0.2, rate=0.03):
     return spot * norm.cdf(d1) - 100 * np.exp(-rate * left) * norm.cdf(d1 - width)
 
 
-def both(shock, *parts, **more):
-    """Return the paths of the base run and of the stressed one."""
-    plan = plan_run(bt.load_study(study(*parts, **more)))
-    stressed = ScheduledStress(Stress(name="s", **shock), plan).plan
-    return (Runner(1).simulate(each).paths.read().to_pandas() for each in (plan, stressed))
-
-
 def replayed(shock, *parts, strategy="delta", **more):
     result = run(*parts, paths=2, stress={"name": "s"} | shock, **more)
     return bt.explain(result, 0, strategy, stress="s")
-
-
-NOTHING = {"jump": 0, "volatility": {"times": 1}, "rate": {"shift": 0}, "dividend": {"times": 1}, "halt": 0}
-NOTHING |= {"spread": {"times": 1}, "lasting": "2m"}
 
 
 @pytest.mark.parametrize("at", [0, 0.25, 0.3])
@@ -197,32 +186,7 @@ def test_interventions_can_be_sent_to_other_processes():
 
 HESTON = {"model": "heston", "variance": 0.04, "reversion": 2, "long_variance": 0.04, "vol_of_vol": 0.4}
 HESTON |= {"correlation": -0.7}
-POWER = {"model": "ou", "spot": 5, "level": 5, "reversion": 3, "volatility": 25}
-STORMS = {"model": "catastrophe", "rate": 0.03, "jump_intensity": 2, "severity_mean": 50, "severity_sd": 100}
-POLICY = {"kind": "insurance", "maturity": 1, "premium": 150}
 
 
-@pytest.mark.parametrize(
-    "parts",
-    [
-        (HESTON, CALL, DELTA),
-        (POWER, {"kind": "call", "strike": 5, "delivery": [0.5, 0.75]}, DELTA),
-        (STORMS, POLICY, NONE),
-    ],
-    ids=["heston", "ou", "catastrophe"],
-)
-def test_stress_of_size_zero_equals_the_base_on_other_markets(parts):
-    nothing = {key: size for key, size in NOTHING.items() if key != "dividend"}
-    pd.testing.assert_frame_equal(*both(nothing, *parts, paths=50), check_exact=True)
-
-
-@pytest.mark.parametrize("size", [200, {"times": 4}])
-def test_catastrophe_costs_an_uncovered_insurer_its_loss(size):
-    base, stressed = both({"catastrophe": size}, STORMS | {"rate": 0}, POLICY, NONE, paths=50)
-    np.testing.assert_allclose(base["none/pnl"] - stressed["none/pnl"], 200)
-
-
-def test_gap_on_a_mean_reverting_price_is_a_fall_below_zero_too_and_decays():
-    still, option = POWER | {"spot": -10, "level": -10, "volatility": 0}, CALL | {"strike": 0}
-    _, stressed = both({"jump": -0.5, "at": 0.5}, still, option, NONE, paths=2)
-    np.testing.assert_allclose(stressed["final_price"], -10 - 5 * np.exp(-1.5))
+def test_stress_of_size_zero_equals_the_base_under_a_stochastic_variance():
+    assert_stress_of_size_zero_equals_the_base(HESTON, CALL, DELTA)

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 from backtest.data import read_prices
 from backtest.errors import InputError
-from backtest.products.insurance.loss_file import read_losses
 
 DATES = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m/%d/%y", "%d-%b-%y", "%b %d, %Y", "%Y%m%d", "%d %B %Y",
          "%Y-%m-%dT00:00:00+09:00", "serial", "epoch"]  # fmt: skip
@@ -95,24 +94,28 @@ DAMAGE = [b'"', b",", b";", b"\t", b"\n", b" ", b"-", b".", b":", b"%", b"0", b"
           b"Date", b"Year", b"Time", b"Total", b"#", b"2024-01-01", b"12:30", b""]  # fmt: skip
 
 
-@settings(derandomize=True, deadline=None, max_examples=250)
-@given(
-    st.one_of(files().map(lambda file: file[0]), st.binary(max_size=40)),
-    st.lists(st.tuples(st.integers(0, 400), st.integers(0, 30), st.sampled_from(DAMAGE)), max_size=6),
-    st.fixed_dictionaries({}, optional={"column": st.integers(1, 3), "date_column": st.integers(1, 3)}),
-)
-def test_a_damaged_file_gives_finite_numbers_or_an_input_error(path, content, edits, options):
-    for start, length, replacement in edits:
+@st.composite
+def damaged_files(draw):
+    """Return the bytes of a file with some stretches overwritten, and options for reading it."""
+    content = draw(st.one_of(files().map(lambda file: file[0]), st.binary(max_size=40)))
+    edits = st.lists(st.tuples(st.integers(0, 400), st.integers(0, 30), st.sampled_from(DAMAGE)), max_size=6)
+    for start, length, replacement in draw(edits):
         start %= len(content) + 1
         content = content[:start] + replacement + content[start + length :]
+    options = st.fixed_dictionaries({}, optional={"column": st.integers(1, 3), "date_column": st.integers(1, 3)})
+    return content, draw(options)
+
+
+@settings(derandomize=True, deadline=None, max_examples=250)
+@given(damaged_files())
+def test_a_damaged_file_gives_finite_numbers_or_an_input_error(path, damaged):
+    content, options = damaged
     path.write_bytes(content)
-    for reader in (read_prices, read_losses):
-        try:
-            result = reader(path, **options)
-        except InputError as error:
-            assert str(error).startswith(str(path))
-        else:
-            if reader is read_prices:
-                assert result.prices.index.is_monotonic_increasing
-                json.dumps(result.summary(), allow_nan=False)
-            assert np.isfinite(result.prices if reader is read_prices else result.losses).all()
+    try:
+        result = read_prices(path, **options)
+    except InputError as error:
+        assert str(error).startswith(str(path))
+    else:
+        assert result.prices.index.is_monotonic_increasing
+        json.dumps(result.summary(), allow_nan=False)
+        assert np.isfinite(result.prices).all()

@@ -11,7 +11,6 @@ import backtest as bt
 from backtest.cli import app
 from backtest.data import read_prices
 from backtest.errors import InputError
-from backtest.products.insurance.loss_file import read_losses
 
 DAYS = pd.bdate_range("2024-01-15", periods=20)
 AAA = [100.5 + row % 3 for row in range(20)]
@@ -78,10 +77,6 @@ def test_where_is_a_key_of_the_tables_that_name_a_file(saved):
     study = bt.Study(market=bt.History(**origin), contract=bt.Put(strike=50, maturity="5d"))
     assert bt.Study(**study.to_json()[0]).market.loaded.values.tolist() == BBB
     assert bt.GBM(fit=origin).fit.loaded.values.tolist() == BBB
-    events = saved("Year,Peril,Loss\n2001,wind,10\n2002,quake,500\n2003,wind,30\n2004,wind,20\n", "events.csv")
-    market = bt.Catastrophe(file=events, where={"Peril": "wind"}, use="resample")
-    value = bt.price({"market": market, "contract": {"kind": "insurance", "maturity": 1}})["value"]
-    assert value == pytest.approx(60 / 4, rel=1e-3)
 
 
 def test_a_price_column_taken_from_two_is_named_with_the_other(saved):
@@ -125,8 +120,6 @@ def test_a_header_at_the_top_of_each_page_does_not_end_the_table(saved):
     assert read_prices(path).prices.tolist() == AAA
 
 
-def test_a_second_table_is_not_left_out_if_it_is_longer_or_holds_losses(saved):
+def test_a_second_table_is_not_left_out_if_it_is_longer(saved):
     with pytest.raises(InputError, match=r"line 7: a second table.*--sheet 2"):
         read_prices(saved("Date,Gold\n" + rows(AAA[:4]) + "\nDate,Silver\n" + rows(BBB)))
-    with pytest.raises(InputError, match="a second table"):
-        read_losses(saved("Date,Loss\n" + rows(AAA) + "\nDate,Damage\n" + rows(BBB[:3])))

@@ -5,7 +5,6 @@ import csv
 import pytest
 
 from backtest.data import read_prices
-from backtest.products.insurance.loss_file import read_losses
 
 
 def test_real_exports_give_their_listed_answers(vendor_data):
@@ -29,20 +28,3 @@ def test_real_exports_give_their_listed_answers(vendor_data):
 def test_the_unadjusted_close_of_a_real_share_shows_its_splits(vendor_data):
     result = read_prices(vendor_data / "defaults" / "lehman_yahoo_2000_2012.csv", column="Close")
     assert any("split" in warning and "2006-05-01" in warning for warning in result.warnings)
-
-
-@pytest.mark.parametrize(
-    ("name", "column", "events", "dated"),
-    [
-        ("danish_fire.csv", None, 2167, True),
-        ("danish_fire_components.csv", None, 2167, True),
-        ("frees_valdez_loss_alae.tsv", None, 1500, False),
-        ("hurricanes_pielke_landsea_1926_1995.csv", None, 144, True),
-        ("hurricanes_grinsted_2019_icat.csv", "ND", 247, True),
-        ("hurricanes_grinsted_2019_ncei.csv", "CPI", 35, True),
-        ("hurricanes_grinsted_2019_weinkle.csv", "ND", 197, True),
-    ],
-)
-def test_real_loss_files_give_their_published_counts(vendor_data, name, column, events, dated):
-    result = read_losses(vendor_data / "losses" / name, column=column)
-    assert (len(result.losses), result.dates is not None) == (events, dated)

@@ -22,6 +22,7 @@ from backtest.study.plugins import strategies
 
 RECORD = Path(__file__).with_name("surface.txt")
 MANUAL = Path(__file__).parents[2] / "docs"
+REGISTRIES = {"market": MARKETS, "contract": CONTRACTS, "strategy": strategies(), "default": RULES}
 
 
 def arguments(name, function):
@@ -80,12 +81,7 @@ def keys_of(name, table, above=()):
 
 def study_keys():
     yield from keys_of("study", backtest.Study)
-    for name, registry in {
-        "market": MARKETS,
-        "contract": CONTRACTS,
-        "strategy": strategies(),
-        "default": RULES,
-    }.items():
+    for name, registry in REGISTRIES.items():
         for word in registry.classes:
             yield from keys_of(f"{name}[{word}]", registry.find(word))
 

@@ -2,15 +2,14 @@
 
 import math
 import tomllib
-from pathlib import Path
 
 import pandas as pd
 import pytest
+from promises.released import SAVED
 
 import backtest as bt
 from backtest.reporting.document import document
 
-SAVED = sorted(file.parent for file in Path(__file__).parent.glob("format-*/*/summary.json"))
 #: Another processor changes last digits, and a search or an error bar can magnify them.
 CLOSE = {"rel": 1e-4, "abs": 1e-7}
 each_saved = pytest.mark.parametrize("folder", SAVED, ids=lambda folder: f"{folder.parent.name}/{folder.name}")

@@ -4,11 +4,9 @@ import base64
 import io
 import re
 
-import pytest
 from rich.console import Console
 from studies import CALL, DELTA, MERTON, NONE, STATIC, run
 
-import backtest as bt
 from backtest.reporting import drawing
 from backtest.reporting.content import Chart, Style
 from backtest.reporting.document import document
@@ -65,35 +63,3 @@ def test_billions_are_shown_in_millions_and_kept_whole():
     cell = document(result).sections[0].tables[0].rows[0][2]
     assert cell.value == result.summary["strategies"]["none"]["pnl"]["sd"]
     assert str(cell) == f"{cell.value / 1e6:,.0f}m"
-
-
-@pytest.fixture(scope="module")
-def insurer():
-    return document(bt.run("cat-bond", paths=2_000))
-
-
-def test_an_insurer_reads_of_losses_and_loads_and_not_of_trading(insurer):
-    charts = [part.title for section in insurer.sections for part in section.parts if isinstance(part, Chart)]
-    columns = {column for section in insurer.sections for table in section.tables for column in table.columns}
-    assert "Losses so far, hedge and P&L on the worst path" in charts
-    assert "Exposure over time" not in charts
-    assert "Load" in columns
-    assert not columns & {"Turnover", "Trading cost", "Other moves"}
-
-
-def test_the_analyses_are_listed_under_the_headline(insurer):
-    assert "insolvency" not in insurer.headline
-    assert ["insolvency" in point for point in insurer.points] == [True]
-
-
-def test_the_terminal_tables_fit_80_columns(insurer):
-    console = Console(file=io.StringIO(), width=80)
-    for table in (table for section in insurer.sections for table in section.tables if table.terminal):
-        print_table(console, table)
-    assert max(map(len, console.file.getvalue().splitlines())) <= 80
-    assert "…" not in console.file.getvalue()
-
-
-def test_a_volatility_in_units_of_the_price_is_not_shown_as_a_percentage():
-    said = bt.run("energy-quanto", paths=10).summary["assumptions"]["Market"]
-    assert "volatility 25," in said and "volatility 6," in said

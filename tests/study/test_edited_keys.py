@@ -1,16 +1,13 @@
 """A key that a sweep or a search sets has the effect of editing it in the file, whatever was worked out from it."""
 
-import tomllib
-
 import pytest
-import tomli_w
-from studies import CALL, DELTA, GBM, MERTON, NONE, STATIC, run, study
+from market_checks import assert_varied_is_edited
+from studies import CALL, DELTA, GBM, MERTON, STATIC, run, study
 
 import backtest as bt
-from backtest.analyses.search.variants import varied
 
 DEALER = {"default": "hazard", "credit_spread": 0.02, "recovery": 0.4}
-POLICY = {"kind": "insurance", "maturity": 1, "equity": 100}
+INTENSITY = {"default": "hazard", "intensity": 0.02, "recovery": 0.4}
 
 
 def hedged(**keys):
@@ -19,11 +16,6 @@ def hedged(**keys):
 
 def fitted(model="gbm", start="2016-01-01", **keys):
     return study({"model": model, "fit": {"file": "sample:sp500", "start": start}} | keys)
-
-
-def replayed(use):
-    market = {"model": "catastrophe", "file": "events.csv", "column": "Loss", "use": use}
-    return study(market, POLICY | {"premium": 100}, NONE, steps=None)
 
 
 EDITS = [
@@ -38,32 +30,18 @@ EDITS = [
     ("market.fit.start", "2016-01-01", "2017-01-01", lambda value: fitted(start=value, volatility=0.3)),
     ("market.dividend", 0, 0.02, lambda value: fitted(dividend=value)),
     ("market.model", "gbm", "merton", fitted),
-    ("market.use", "resample", "replay", replayed),
-    ("market.use", "replay", "resample", replayed),
-    (
-        *("market.risk_class", "locally-insurable", "globally-insurable"),
-        lambda value: study({"model": "asset-loss", "risk_class": value}, POLICY, NONE),
-    ),
 ]
 
 
 @pytest.mark.parametrize(("key", "old", "new", "written"), EDITS)
-def test_a_varied_study_is_the_edited_file_and_so_is_its_saved_copy(key, old, new, written, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "events.csv").write_text("Date,Loss\n2001-02-10,130\n2002-08-20,60\n2003-12-31,400\n")
-    base, edited = (bt.load_study(written(value)) for value in (old, new))
-    saved = bt.load_study(tomllib.loads(tomli_w.dumps(base.to_json()[0])))
-    assert varied(base, {key: new}) == edited
-    assert varied(saved, {key: new}) == edited
+def test_a_varied_study_is_the_edited_file_and_so_is_its_saved_copy(key, old, new, written):
+    assert_varied_is_edited(key, old, new, written)
 
 
 @pytest.mark.parametrize(
     ("parts", "message"),
     [
-        (
-            {"market": {"model": "ou", "level": 50, "reversion": 1, "volatility": 9, "seasonal_peak": 0.3}},
-            "`seasonal_peak`",
-        ),
+        ({"counterparty": {"d": INTENSITY | {"spread_recovery": 0.4}}}, "`spread_recovery` has no effect"),
         ({"strategy": STATIC, "costs": {"spread": 0.001}}, "costs.spread has no effect"),
         ({"costs": {"option_spread": 0.01}}, "costs.option_spread has no effect"),
         ({"strategy": DELTA | {"band_to": "edge"}}, "`band_to` has no effect"),

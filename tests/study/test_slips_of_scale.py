@@ -38,9 +38,6 @@ PLACES = {
         "stress": [{"name": "a", "jump": -0.1, "then": [{"after": "1d", "rate": {"shift": size}}]}]
     },
     "strategy[1].excess_return": lambda size: {"strategy": [{"kind": "lrm", "excess_return": size}]},
-    "strategy[1].spread": lambda size: {
-        "strategy": [{"kind": "cat-bond", "attachment": 1, "exhaustion": 2, "spread": size}]
-    },
     "counterparty.dealer.default.credit_spread": dealer,
     "counterparty.dealer.default.credit_spread[1][2]": lambda size: dealer([["1y", size]]),
 }

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
@@ -44,6 +44,7 @@ class Hazard(DefaultRule):
     """
 
     tag = ("kind", "hazard")
+    dependent_keys: ClassVar[dict[str, tuple[str, ...]]] = {"credit_spread": ("spread_recovery",)}
 
     intensity: Annotated[Any, _curve(NonNegative, callables=True)] = Field(
         default=None,

@@ -10,26 +10,13 @@ from backtest.results.words import listed
 from backtest.spec import Spec
 from backtest.study.study import Study
 
-#: Keys that switch something on, and the keys of the same table that only shape it.
-_SWITCHES = {
-    "jump_intensity": ("jump_mean", "jump_sd", "jump_reversion", "jump_risk_price", "tilt"),
-    "loss_jump_intensity": ("loss_jump_mean", "loss_jump_sd", "loss_tilt"),
-    "common_jump_intensity": (
-        "common_jump_mean", "common_jump_sd", "common_loss_jump_mean", "common_loss_jump_sd",
-        "common_jump_correlation", "common_tilt", "common_loss_tilt",
-    ),
-    "seasonal_amplitude": ("seasonal_peak",),
-    "asset_fall": ("asset_fall_threshold",),
-    "credit_spread": ("spread_recovery",),
-}  # fmt: skip
-
 
 def idle_parameters(study: Study) -> list[str]:
     """Name the keys that shape something which the study has left out. One set to zero is off on purpose."""
     found, reruns = [], _rerun_keys(study)
     for place, spec in _tables(study):
-        for switch, keys in _SWITCHES.items():
-            if switch not in type(spec).model_fields or switch in spec.model_fields_set or switch in reruns:
+        for switch, keys in spec.dependent_keys.items():
+            if switch in spec.model_fields_set or switch in reruns:
                 continue
             if idle := [f"`{key}`" for key in keys if key in spec.model_fields_set and getattr(spec, key)]:
                 verb = "has" if len(idle) == 1 else "have"

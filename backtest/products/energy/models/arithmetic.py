@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from backtest.market.grid import TimeGrid
+from backtest.market.source import Source
 from backtest.market.state import State
-from backtest.numerics.compiled import Array, Level
+from backtest.numerics.compiled import Array, Index, Level
 from backtest.products.energy.models.base import MeanReverting, Outstanding
+from backtest.products.energy.models.source import RevertingSource
 from backtest.products.energy.pricing.reverting import Fixing, decayed
 
 
@@ -29,6 +32,9 @@ class OU(MeanReverting):
 
     tag = ("model", "ou")
     positive = False
+
+    def source(self, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> Source:
+        return RevertingSource(self, grid, paths, seed, factors)
 
     def scaled(self, price: Level) -> Any:
         return price

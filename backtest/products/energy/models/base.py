@@ -12,14 +12,12 @@ from pydantic import Field
 
 from backtest.calibration.fit_table import FitTable
 from backtest.errors import InputError
-from backtest.market.grid import TimeGrid
-from backtest.market.source import Source
 from backtest.market.state import BROWNIAN, INTEGRAL, State
 from backtest.market.volatility_shock import VolatilityShock
 from backtest.models.base import Model
 from backtest.models.fitted import FIT_MEANING, FittedToPrices
 from backtest.models.risk_factors import Worth
-from backtest.numerics.compiled import Array, Index, Level
+from backtest.numerics.compiled import Array, Level
 from backtest.products.energy.pricing.reverting import Fixing
 from backtest.products.energy.pricing.spike_table import Spikes
 from backtest.products.energy.seasons import times_of_year
@@ -71,6 +69,12 @@ class MeanReverting(FittedToPrices):
     inherited = (*Model.inherited, "time_of_year")
     has_lrm = False
     risk_prices = ("risk_price", "jump_risk_price")
+    dependent_keys: ClassVar[dict[str, tuple[str, ...]]] = {
+        "jump_intensity": ("jump_mean", "jump_sd", "jump_reversion", "jump_risk_price"),
+        "seasonal_amplitude": ("seasonal_peak",),
+    }
+    # A replay cannot tell how much of a price is a spike, so its marks need one speed for the whole of it.
+    likelihood_for_replay = "one-speed"
     words: ClassVar[dict[str, str]] = {
         "price": "Spot price",
         "position": "Forwards held",
@@ -163,11 +167,6 @@ class MeanReverting(FittedToPrices):
     def spiked(self, state: State, size: Level) -> State:
         """Return the same instant after a spike."""
         return gapped(state, self.unscaled(self.scaled(state.price) + size))
-
-    def source(self, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> Source:
-        from backtest.products.energy.models.source import RevertingSource
-
-        return RevertingSource(self, grid, paths, seed, factors)
 
     def _log_tilt(self) -> float:
         return self.jump_risk_price * (self.jump_mean + 0.5 * self.jump_risk_price * self.jump_sd**2)

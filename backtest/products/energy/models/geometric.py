@@ -9,9 +9,12 @@ import numpy as np
 from pydantic import Field
 
 from backtest.errors import InputError
+from backtest.market.grid import TimeGrid
+from backtest.market.source import Source
 from backtest.market.state import State
-from backtest.numerics.compiled import Array, Level
+from backtest.numerics.compiled import Array, Index, Level
 from backtest.products.energy.models.base import MeanReverting, Outstanding
+from backtest.products.energy.models.source import RevertingSource
 from backtest.products.energy.pricing.reverting import Fixing, decayed, gauss, step_covariance
 from backtest.spec.units import Positive, Volatility
 
@@ -48,6 +51,9 @@ class GeometricOU(MeanReverting):
             if abs(size) > _LARGEST_LOG:
                 problem = f"= {size:g} is of the log price, and the limit is {_LARGEST_LOG:g}."
                 raise InputError(f'{problem} For sizes in money, use model = "ou".', *place)
+
+    def source(self, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> Source:
+        return RevertingSource(self, grid, paths, seed, factors)
 
     def scaled(self, price: Level) -> Any:
         return np.log(price)

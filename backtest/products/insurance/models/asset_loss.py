@@ -18,6 +18,7 @@ from backtest.market.volatility_shock import VolatilityShock
 from backtest.models.base import Model
 from backtest.numerics.compiled import Index, Level
 from backtest.products.insurance.models.asset_loss_source import AssetLossSource
+from backtest.products.insurance.models.base import LossMarket
 from backtest.products.insurance.models.risk_classes import RISK_CLASSES
 from backtest.products.insurance.pricing.esscher import JointJumps
 from backtest.products.insurance.pricing.exchange import AssetLossLaw
@@ -38,7 +39,7 @@ def _tilt(of: str) -> Any:
     return Field(default=0.0, ge=-20, le=20, description=f"The Esscher tilt of {of}. It moves prices, and no path.")
 
 
-class AssetLoss(Model):
+class AssetLoss(LossMarket):
     """An insurer's assets and its expected final loss, each with its own jumps, and with jumps in common.
 
     The loss cannot be traded. It drifts down between its jumps, so that `loss` is its mean with them included.
@@ -52,20 +53,17 @@ class AssetLoss(Model):
     """
 
     tag = ("model", "asset-loss")
-    has_lrm = False
     market_classes = ("insurance", "equity")
     risk_prices = ("tilt", "loss_tilt", "common_tilt", "common_loss_tilt")
-    words: ClassVar[dict[str, str]] = {
-        "price": "Assets",
-        "driver_label": "Return of the assets",
-        "course": "factor:expected_loss",
-        "course_label": "Expected loss",
-        "trading": "Load",
-        "trading_cost": "Load",
-        "trading_meaning": "what the hedges cost beyond their expected payout, with any spreads and fees",
-        "turnover": "",
-        "exposure": "",
-    }
+    dependent_keys: ClassVar[dict[str, tuple[str, ...]]] = {
+        "jump_intensity": ("jump_mean", "jump_sd", "tilt"),
+        "loss_jump_intensity": ("loss_jump_mean", "loss_jump_sd", "loss_tilt"),
+        "common_jump_intensity": (
+            "common_jump_mean", "common_jump_sd", "common_loss_jump_mean", "common_loss_jump_sd",
+            "common_jump_correlation", "common_tilt", "common_loss_tilt",
+        ),
+    }  # fmt: skip
+    words = LossMarket.words | {"course": "factor:expected_loss", "course_label": "Expected loss"}
 
     risk_class: (
         Literal["locally-insurable", "globally-insurable", "globally-diversifiable", "globally-undiversifiable"] | None

@@ -18,6 +18,7 @@ from backtest.market.source import Source
 from backtest.market.state import State
 from backtest.models.base import Model, PathRequest, PathSet
 from backtest.numerics.compiled import Index, Level
+from backtest.products.insurance.models.base import LossMarket
 from backtest.products.insurance.models.catastrophe_source import CatastropheSource
 from backtest.products.insurance.models.loss_fit import LossModel, fit_losses
 from backtest.products.insurance.models.loss_replay import RecordedLosses, replay
@@ -39,7 +40,7 @@ _FILE_KEYS = (
 )  # fmt: skip
 
 
-class Catastrophe(Model):
+class Catastrophe(LossMarket):
     """Insured events that come at random times: from parameters, fitted to a loss file, or taken from it.
 
     The price is that of the insurer's assets. Each event has a size for us, and a size on an index that is scaled to
@@ -52,20 +53,9 @@ class Catastrophe(Model):
     """
 
     tag = ("model", "catastrophe")
-    has_lrm = False
     market_classes = ("insurance",)
-    words: ClassVar[dict[str, str]] = {
-        "price": "Assets",
-        "jump": "catastrophe",
-        "driver_label": "Return of the assets",
-        "course": "factor:loss",
-        "course_label": "Losses so far",
-        "trading": "Load",
-        "trading_cost": "Load",
-        "trading_meaning": "what the hedges cost beyond their expected payout, with any spreads and fees",
-        "turnover": "",
-        "exposure": "",
-    }
+    dependent_keys: ClassVar[dict[str, tuple[str, ...]]] = {"asset_fall": ("asset_fall_threshold",)}
+    words = LossMarket.words | {"jump": "catastrophe", "course": "factor:loss", "course_label": "Losses so far"}
 
     steps_per_year: Positive = Field(
         default=12, description="Dates a year at which marks and trades are made. A replay has 732, or two a day."
@@ -139,6 +129,9 @@ class Catastrophe(Model):
             return _loss_model(self, stamp)
         except InputError as error:
             raise (error.under("market") if error.key else error) from None
+
+    def losses_from_file(self) -> LossModel | None:
+        return self.losses() if self.file else None
 
     def path_set(self, request: PathRequest) -> PathSet:
         paths, record = super().path_set(request), self.losses().record

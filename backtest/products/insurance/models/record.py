@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
 
@@ -12,7 +12,19 @@ from backtest.numerics.compiled import Array
 
 if TYPE_CHECKING:
     from backtest.products.insurance.loss_file import LossFile
-    from backtest.products.insurance.models.catastrophe import Catastrophe
+
+
+class RecordKeys(Protocol):
+    """The keys of a market that say which events of which file to take. `Catastrophe` describes each."""
+
+    file: str | None
+    use: Literal["fit", "resample", "replay"]
+    column: str | int | None
+    index_column: str | int | None
+    threshold: float
+    loss_scale: float
+    first_year: int | None
+    last_year: int | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +42,8 @@ class LossRecord:
     warnings: list[str]
 
 
-def read_record(market: Catastrophe) -> LossRecord:
-    from backtest.products.insurance.loss_file import read_losses
+def read_record(market: RecordKeys) -> LossRecord:
+    from backtest.products.insurance.loss_file import read_losses  # it loads pandas
 
     assert market.file is not None
     options = {
@@ -67,7 +79,7 @@ def _has_gaps(file: LossFile) -> bool:
     return any("missing" in each.reason for each in file.skipped)
 
 
-def _calendar(market: Catastrophe, file: LossFile, warnings: list[str]) -> tuple[range | None, Array | None]:
+def _calendar(market: RecordKeys, file: LossFile, warnings: list[str]) -> tuple[range | None, Array | None]:
     """Return the calendar years on record, and each event's time from the start of the first."""
     dates = file.dates
     if dates is None:

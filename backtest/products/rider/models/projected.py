@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
 from backtest.calibration.fit_table import FitTable
+from backtest.calibration.likelihood import FEWEST_RETURNS
+from backtest.calibration.returns import log_returns, without_stale
+from backtest.calibration.threshold import Split
+from backtest.products.rider.models.projection import JumpProjection, project_jumps
 from backtest.spec.units import Count, Deliberate, Positive, Probability, Whole
-
-if TYPE_CHECKING:
-    from backtest.products.rider.models.projection import JumpProjection
 
 Order = tuple[Whole, Whole, Whole]
 
@@ -32,17 +33,11 @@ class Projection(FitTable):
 
     @cached_property
     def projected(self) -> JumpProjection:
-        from backtest.products.rider.models.projection import project_jumps
-
         options = {key: getattr(self, key) for key in ("years", "threshold", "up_order", "down_order", "level")}
         return project_jumps(self.loaded.values, steps_per_year=self.frequency(), **options)
 
     @cached_property
     def _constants(self) -> dict[str, float]:
-        from backtest.calibration.likelihood import FEWEST_RETURNS
-        from backtest.calibration.returns import log_returns, without_stale
-        from backtest.calibration.threshold import Split
-
         first = self.projected.by_year.iloc[0]
         returns, per_year, _ = without_stale(log_returns(self.loaded.values, at_least=FEWEST_RETURNS), self.frequency())
         split = Split.at(returns.to_numpy(), self.projected.threshold)

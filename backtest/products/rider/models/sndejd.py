@@ -21,6 +21,7 @@ from backtest.models.kou import Kou
 from backtest.numerics.compiled import Array, Level
 from backtest.pricing.levy import Jumps, Levy
 from backtest.products.rider.models.projected import Projection
+from backtest.products.rider.models.projection import yearly_parameters
 from backtest.spec.units import Number, Positive, Probability, number
 
 
@@ -96,8 +97,6 @@ class SNDEJD(JumpDiffusion):
         return np.atleast_1d(getattr(self, key))
 
     def _kou(self, up_rates: Any, down_rates: Any) -> tuple[Kou, ...]:
-        from backtest.products.rider.models.projection import yearly_parameters
-
         table = yearly_parameters(
             # Yearly averages of one rate differ in their last bits, which must not count as a change of law.
             np.round(up_rates, 9),
