@@ -12,9 +12,9 @@ from backtest.engine.holding import Holding
 from backtest.engine.ledger import CAUSES, Ledger
 from backtest.engine.venue import Frictions
 from backtest.market.events import Jump
-from backtest.market.state import BROWNIAN, INTEGRAL, MINIMUM, State
+from backtest.market.state import BROWNIAN, FIXED_UNTIL, INTEGRAL, MINIMUM, State
 
-_HIDDEN = MINIMUM, INTEGRAL, BROWNIAN
+_HIDDEN = MINIMUM, INTEGRAL, FIXED_UNTIL, BROWNIAN
 
 
 def _one(level: Any) -> float:

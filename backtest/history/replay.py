@@ -15,7 +15,7 @@ from backtest.errors import InputError
 from backtest.market.events import Jump, Move
 from backtest.market.grid import TimeGrid
 from backtest.market.source import Source, observed, tracked, usual_threshold
-from backtest.market.state import INTEGRAL, MINIMUM, State
+from backtest.market.state import FIXED_UNTIL, INTEGRAL, MINIMUM, State
 from backtest.models.base import Market
 from backtest.numerics.compiled import Array, Index, Level
 from backtest.spec.units import Positive, Return
@@ -86,6 +86,7 @@ def observation_offsets(grid: TimeGrid) -> tuple[Index, list[str]]:
 class ReplaySource(Source):
     def __init__(self, grid: TimeGrid, threshold: float, positive: bool, factors: frozenset[str]) -> None:
         self._times: list[float] = grid.times.tolist()
+        self._observed_at = observation_offsets(grid)[0] / grid.steps_per_year
         self._threshold = threshold
         self._positive = positive
         first = self._seen = self.observe(0)
@@ -95,6 +96,8 @@ class ReplaySource(Source):
         self._carry = dict.fromkeys(("rate", "dividend"), _AS_OBSERVED)
         starts = {MINIMUM: first.price, INTEGRAL: np.zeros(len(first.price))}
         self.state = self._state(first, 0.0, 1.0, {name: start for name, start in starts.items() if name in factors})
+        if INTEGRAL in factors:
+            self.state.factors[FIXED_UNTIL] = np.zeros(len(first.price))
 
     @abstractmethod
     def observe(self, tick: int) -> Observation:
@@ -109,7 +112,7 @@ class ReplaySource(Source):
         seen = self._stressed(self.observe(tick), time - self._times[tick - 1])
         # Over a step, money earns the rate that was known at its start.
         discount = start.discount * np.exp(-start.rate * (time - self._times[tick - 1]))
-        self.state = self._state(seen, time, discount, tracked(start, seen.price, time))
+        self.state = self._state(seen, time, discount, tracked(start, seen.price, self._observed_at[tick]))
         yield from observed(start, self.state, self._threshold)
 
     def move_to(self, price: Array) -> None:

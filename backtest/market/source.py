@@ -10,8 +10,8 @@ import numpy as np
 
 from backtest.errors import InputError
 from backtest.market.events import Jump, Move, ObservedStep
-from backtest.market.state import INTEGRAL, MINIMUM, State
-from backtest.numerics.compiled import Array
+from backtest.market.state import FIXED_UNTIL, INTEGRAL, MINIMUM, State
+from backtest.numerics.compiled import Array, Level
 
 _DAILY_THRESHOLD = 0.03
 
@@ -33,14 +33,16 @@ def observed(start: State, end: State, threshold: float) -> Iterator[Move | Jump
     yield ObservedStep(start, end, rows)
 
 
-def tracked(start: State, price: Array, time: float) -> dict[str, Array]:
-    """Return the running minimum and integral, where they are kept, after one more observation."""
+def tracked(start: State, price: Array, time: Level) -> dict[str, Array]:
+    """Return the running minimum and integral, where they are kept, after an observation that was made at `time`."""
     found = {}
     if MINIMUM in start.factors:
         found[MINIMUM] = np.minimum(start.factors[MINIMUM], price)
     if INTEGRAL in start.factors:
         # An observation stands for the step that it ends, so an average is the plain mean of its period's fixings.
-        found[INTEGRAL] = start.factors[INTEGRAL] + price * (time - start.time)
+        found[INTEGRAL] = start.factors[INTEGRAL] + price * (time - start.factors.get(FIXED_UNTIL, start.time))
+    if FIXED_UNTIL in start.factors:
+        found[FIXED_UNTIL] = np.full(len(price), time)
     return found
 
 
@@ -65,7 +67,8 @@ class Source(ABC):
         start = self.state
         for _ in self.advance(tick):
             pass
-        self.state = self.state.changed(factors=self.state.factors | tracked(start, price, float(self.state.time)))
+        time = self.state.factors.get(FIXED_UNTIL, self.state.time)
+        self.state = self.state.changed(factors=self.state.factors | tracked(start, price, time))
         self.move_to(price)
         yield from observed(start, self.state, threshold)
 

@@ -15,6 +15,8 @@ from backtest.numerics.compiled import Array, Index, Level, Rows, pick
 MINIMUM = "minimum"
 #: The integral of the price over time so far, from which averages come.
 INTEGRAL = "integral"
+#: On observed paths, the time of the last observation in that integral. At a date between two, it is the nearer one's.
+FIXED_UNTIL = "fixed_until"
 #: The standard Brownian motion that drives the price, as of the latest tick.
 BROWNIAN = "brownian"
 
@@ -92,6 +94,8 @@ class State:
             kind, _, asset = name.partition(":")
             if kind == INTEGRAL:
                 factors[name] = factors[name] + years * (factors[f"price:{asset}"] if asset else self.price)
+        if FIXED_UNTIL in factors:
+            factors[FIXED_UNTIL] = factors[FIXED_UNTIL] + years
         discount = self.discount * np.exp(-self.rate * years)
         return self.changed(time=self.time + years, discount=discount, factors=factors)
 

@@ -51,3 +51,24 @@ def floating_lookback(price, minimum, left, rate, dividend, volatility):
 
 def slope(function, price):
     return (function(price * (1 + 1e-6)) - function(price * (1 - 1e-6))) / (2e-6 * price)
+
+
+def fixed_lookback(price, minimum, strike, left, rate, dividend, volatility):
+    """A put on the minimum, which pays the strike less the final price, plus a floating lookback."""
+    floating = floating_lookback(price, np.minimum(minimum, strike), left, rate, dividend, volatility)
+    return floating + strike * np.exp(-rate * left) - price * np.exp(-dividend * left)
+
+
+def merton_ends(paths, maturity, carry, volatility, intensity, mean, sd):
+    """Exact draws of the final price and the minimum from 100, going from jump to jump by the Brownian bridge."""
+    random = np.random.default_rng(5)
+    drift = carry - volatility**2 / 2 - intensity * np.expm1(mean + sd**2 / 2)
+    level, lowest, left = np.zeros(paths), np.zeros(paths), np.full(paths, float(maturity))
+    while left.any():
+        wait = np.minimum(random.exponential(1 / intensity, paths), left)
+        left -= wait
+        move = drift * wait + volatility * np.sqrt(wait) * random.standard_normal(paths)
+        dip = (move - np.sqrt(move**2 + 2 * volatility**2 * wait * random.exponential(size=paths))) / 2
+        lowest = np.minimum(lowest, level + dip)
+        level += move + (left > 0) * random.normal(mean, sd, paths)
+    return 100 * np.exp(level), 100 * np.exp(np.minimum(lowest, level))

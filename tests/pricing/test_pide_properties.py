@@ -85,7 +85,7 @@ def test_a_remote_barrier_leaves_the_european_value():
 def test_halving_the_grid_quarters_the_error():
     process, terms = Levy(0.2, MERTON, 0.06), find_terms(DOUBLE, SPOTS)
     grid = lay_out(DOUBLE, process, 0.0, SPOTS, terms, WITH_MINIMUM.times(0.5))
-    steps, solutions = count_steps(process, grid), []
+    steps, solutions = count_steps(process, 0.0, grid), []
     nodes = np.flatnonzero(grid.prices < 130)
     for halvings in range(3):
         *_, opening = march(DOUBLE, process, 0.0, grid, terms, steps)
@@ -196,7 +196,6 @@ def test_no_paths_give_no_marks(name, time):
 @pytest.mark.parametrize(
     ("claim", "process", "message"),
     [
-        (CALL, Levy(0.0, MERTON), "volatility = 0 cannot be used"),
         (replace(DOUBLE, maturity=30), Levy(0.2, NormalJumps(1e5, 0, 0.001)), "too large a grid"),
         (replace(CALL, kinks=tuple(np.linspace(50, 150, 2000))), Levy(0.2), "too large a grid"),
         (replace(CALL, hazard=lambda _, x, y: 1 - x / 200), Levy(0.2), "The hazard is -"),

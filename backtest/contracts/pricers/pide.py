@@ -17,6 +17,9 @@ from backtest.pricing.pide import DefaultableClaim, Surface, solve
 
 #: A grid's error is reported once it passes this share of the claim's size.
 _NOTABLE_ERROR = 5e-4
+#: It is also reported once it passes this share of the claim's value, unless it is below that last share of the size.
+_NOTABLE_SHARE = 0.01
+_NEGLIGIBLE_ERROR = 1e-6
 #: -zeta(1/2) / sqrt(2 pi): how far a random walk overshoots a level, in standard deviations of a step.
 _OVERSHOOT = 0.5826
 #: Past this shift of the log price, users are told that the correction is rough.
@@ -26,11 +29,17 @@ _NOTABLE_SHIFT = 0.02
 class _Solution:
     """A solved surface, and what users should know of it."""
 
-    def __init__(self, surface: Surface, scale: float, unseen: float) -> None:
+    def __init__(self, surface: Surface, spot: float, size: float, unseen: float) -> None:
         self.surface = surface
         self.warnings = []
-        if surface.error > _NOTABLE_ERROR * scale:
+        scale, value = size * spot, abs(surface.marks(0.0, np.array([spot]), np.array([spot]))[0][0])
+        if surface.error > np.clip(_NOTABLE_SHARE * value, _NEGLIGIBLE_ERROR * scale, _NOTABLE_ERROR * scale):
             self.warnings = [f"The claim is valued on a grid, and its value may be off by up to {surface.error:.2g}."]
+        if surface.blur:
+            self.warnings.append(
+                "The volatility is too low beside the drift for the claim's grid. Its hedge ratio is smoothed over about"
+                f" {100 * surface.blur:.2g}% of the price, near the minimum and on paths that drift to a strike or barrier."
+            )
         if math.log(unseen) > _NOTABLE_SHIFT:
             self.warnings.append(
                 f"The minimum and any barrier are taken on observations, which the marks allow for by moving them"
@@ -97,4 +106,4 @@ class GridPricer(Pricer[PathClaim]):
         process = self.valuation.model.process(self.valuation.lrm, 0.0, claim.expiry)
         surface = solve(problem, process, rate, dividend, spots)
         watched = problem.uses_minimum or problem.barrier
-        return _Solution(surface, float(np.max(claim.size)) * spots[1], self._unseen if watched else 1.0)
+        return _Solution(surface, spots[1], float(np.max(claim.size)), self._unseen if watched else 1.0)

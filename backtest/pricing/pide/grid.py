@@ -3,13 +3,16 @@
 Prices and minima share one set of nodes. They crowd around the barrier and the kinks, where the value bends over a
 distance that shrinks to nothing at maturity, and thin out far from the spot, where it is linear. Dates crowd towards
 maturity for the same reason.
+
+Where the drift outruns the diffusion, a kink stays sharp and travels. Such a grid is *swept*: its nodes are even along
+the way that the drift takes, and its dates are close enough to follow.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +21,11 @@ from backtest.numerics.compiled import Array, Index
 from backtest.pricing.levy import Levy
 from backtest.pricing.pide.claim import DefaultableClaim
 from backtest.pricing.pide.terms import HazardTerm
+
+#: A grid is swept once the drift between jumps covers this many standard deviations of the diffusion by maturity.
+_SWEPT_FROM = 3.0
+#: Nodes are placed as if the final log price had at least this standard deviation.
+_LEAST_SD = 1e-4
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,7 @@ class Resolution:
     dates: float  # spread evenly over the square root of the time left
     dates_per_approach: float  # each time the time left shrinks by a factor of e
     nearest: float  # the distance to a kink, in standard deviations, within which cells shrink no further
+    longest_sweep: float  # the most standard deviations of drift that get `per_sd` cells each; more share those cells
 
     def times(self, factor: float) -> Resolution:
         """Return the resolution with `factor` times as many cells of every kind."""
@@ -38,6 +47,7 @@ class Resolution:
             dates=factor * self.dates,
             dates_per_approach=factor * self.dates_per_approach,
             nearest=self.nearest,
+            longest_sweep=self.longest_sweep,
         )
 
 
@@ -49,13 +59,16 @@ class PriceGrid:
     minima: int
     kinks: Index  # the nodes on the claim's levels
     dates: list[Array]  # one rising array for each term of the hazard
+    sweep_cell: float = 0.0  # the width in log price of the cells along the drift's way, or 0 if it is not swept
 
     def halved(self) -> PriceGrid:
         """Return the grid with a new node in the middle of each cell of prices, and the same dates."""
         prices = np.empty(2 * self.prices.size - 1)
         prices[::2] = self.prices
         prices[1::2] = (self.prices[:-1] + self.prices[1:]) / 2
-        return PriceGrid(prices, 2 * self.minima - 1, 2 * self.kinks, self.dates)
+        return replace(
+            self, prices=prices, minima=2 * self.minima - 1, kinks=2 * self.kinks, sweep_cell=self.sweep_cell / 2
+        )
 
     def states(self) -> tuple[Array, Array]:
         """Return the price and minimum at each node. A price under a slice's minimum is its own minimum."""
@@ -79,18 +92,29 @@ def lay_out(
     """
     maturity = claim.maturity
     jump_mean, jump_variance = process.jumps.cumulants if process.jumps else (0.0, 0.0)
-    diffusion = process.volatility * math.sqrt(maturity)
+    diffusion = max(process.volatility * math.sqrt(maturity), _LEAST_SD)
     sd = math.sqrt(diffusion**2 + jump_variance * maturity)
     # Until the first jump only the diffusion smooths a kink, and the drift between jumps carries it along.
     scale = min(sd, 2 * diffusion)
     drift = (carry - process.volatility**2 / 2 - process.jump_growth) * maturity
+    swept = abs(carry - process.jump_growth) * maturity > _SWEPT_FROM * diffusion
     if process.jumps and process.jumps.intensity * maturity > 10:
         # So many jumps act as more diffusion.
         drift += jump_mean * maturity
         scale = sd
     scale = max(scale, math.log(spots[1] / spots[0]) / 10)  # a wide range is mostly far from any kink
-    margin = min(abs(drift), 3 * sd)
-    low, high = math.log(spots[0]) - margin, math.log(spots[1]) + margin
+    low, high = math.log(spots[0]), math.log(spots[1])
+    if swept:
+        low, high = low + min(drift, 0) - diffusion, high + max(drift, 0) + diffusion
+        # Jumps can take a path to wherever a kink has travelled.
+        carried = np.log(claim.levels if process.has_jumps else [])
+        stretches = [(low, high), *((level - max(drift, 0), level - min(drift, 0)) for level in carried)]
+        scale = max(scale, _length(stretches) / mesh.longest_sweep)
+    else:
+        margin = min(abs(drift), 3 * sd)
+        low, high = low - margin, high + margin
+        stretches = [(low, high)]
+    starts, ends = np.transpose(stretches)[:, :, None]
 
     levels: list[float] = []
     nearest = mesh.nearest * diffusion
@@ -103,7 +127,7 @@ def lay_out(
 
     def density(z: Array) -> Array:
         """Return the cells to a unit of log price, at the log prices z."""
-        outside = np.maximum(np.maximum(low - z, z - high), 0)
+        outside = np.maximum(np.maximum(starts - z, z - ends), 0).min(axis=0)
         neighbours = fenced[np.searchsorted(fenced, z) - np.array([[1], [0]])]
         near_kinks = np.sqrt(np.sum(1 / (nearest**2 + (z - neighbours) ** 2), axis=0))
         return mesh.per_sd / np.hypot(scale, outside / 1.5) + per_approach * near_kinks
@@ -118,9 +142,13 @@ def lay_out(
         nodes += [*np.exp(_spread(math.log(start), math.log(end), density)[1:-1]), end]
     prices = np.array(nodes)
 
+    sweep_cell = scale / mesh.per_sd if swept else 0.0
+    # So many dates a year keep a travelling kink within a few cells of where it was at the last.
+    following = abs(drift) / maturity / (4 * sweep_cell) if swept else 0.0
+
     def date_density(left: Array) -> Array:
         soon = left + maturity * mesh.nearest**2
-        return mesh.dates / (2 * np.sqrt(soon * maturity)) + mesh.dates_per_approach / soon
+        return np.maximum(mesh.dates / (2 * np.sqrt(soon * maturity)) + mesh.dates_per_approach / soon, following)
 
     highest = max(int(np.searchsorted(prices, spots[1])), 1)
     return PriceGrid(
@@ -128,7 +156,17 @@ def lay_out(
         minima=highest + 3 if claim.uses_minimum else 1,
         kinks=np.searchsorted(prices, sorted(levels)),
         dates=[_spread(maturity - term.end, maturity - term.start, date_density) for term in terms],
+        sweep_cell=sweep_cell,
     )
+
+
+def _length(stretches: list[tuple[float, float]]) -> float:
+    """Return the length that some stretches cover, counting an overlap once."""
+    total, reached = 0.0, -math.inf
+    for start, end in sorted(stretches):
+        total += max(end - max(start, reached), 0.0)
+        reached = max(reached, end)
+    return total
 
 
 def _spread(start: float, end: float, density: Callable[[Array], Array]) -> Array:

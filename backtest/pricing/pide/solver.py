@@ -18,8 +18,8 @@ from backtest.pricing.pide.surface import Correction, Surface
 from backtest.pricing.pide.table import Tabulator
 from backtest.pricing.pide.terms import HazardTerm, find_terms
 
-ONE_SLICE = Resolution(per_sd=20, per_approach=8, dates=60, dates_per_approach=4, nearest=0.001)
-WITH_MINIMUM = Resolution(per_sd=14, per_approach=3, dates=20, dates_per_approach=2, nearest=0.004)
+ONE_SLICE = Resolution(per_sd=20, per_approach=8, dates=60, dates_per_approach=4, nearest=0.001, longest_sweep=25)
+WITH_MINIMUM = Resolution(per_sd=14, per_approach=3, dates=20, dates_per_approach=2, nearest=0.004, longest_sweep=8)
 
 _MOST_BYTES = 150e6
 _MOST_PRICES = 900  # the finer grid's jump matrices have four times its square
@@ -29,6 +29,10 @@ _REFINING_UPDATES = 1.5e8  # the most that a second, finer solution may take
 _TOLERANCE = 1e-3  # of the value, for the finer grid before extrapolation
 #: Shares of the usual resolution, each with the most updates that it may take. The first that fits is used.
 _FIRST_TRIES = ((1.0, _USUAL_UPDATES), (0.7, _USUAL_UPDATES), (0.7, _MOST_UPDATES), (0.5, _MOST_UPDATES))
+#: A swept grid has more nodes and steps at the same resolution, so it may go lower.
+_SWEPT_TRIES = ((1.0, _USUAL_UPDATES), (0.7, _USUAL_UPDATES), (0.5, _USUAL_UPDATES), (0.35, _MOST_UPDATES))
+#: A bend that is sharper than the cells converges at an order as low as 2/3, not 2, so its error is this much larger.
+_SHARP_ERROR = 5.0
 
 
 @dataclass(frozen=True)
@@ -72,9 +76,9 @@ def solve(claim: DefaultableClaim, process: Levy, rate: float, dividend: float, 
         if reads_minimum(claim, grid):
             lowest = spots[0] * math.exp(-3 * process.volatility * math.sqrt(claim.maturity))
             control = unresolved(grid, process.volatility, lowest)
-        return _Plan(grid, count_steps(process, grid), control)
+        return _Plan(grid, count_steps(process, rate - dividend, grid), control)
 
-    for factor, most_updates in _FIRST_TRIES:
+    for factor, most_updates in _SWEPT_TRIES if plan_at(1.0).grid.sweep_cell else _FIRST_TRIES:
         plan = plan_at(factor)
         if plan.fits(most_updates):
             break
@@ -82,7 +86,7 @@ def solve(claim: DefaultableClaim, process: Levy, rate: float, dividend: float, 
         raise InputError(
             f"This claim needs too large a grid: {plan.grid.prices.size:,} prices, {plan.grid.minima:,} minima and "
             f"{sum(counts.sum() for counts in plan.steps):,} time steps. Use fewer strikes, jumps a year or steps in "
-            "the hazard, a shorter maturity, a higher volatility or a narrower range of starting prices."
+            "the hazard, a shorter maturity or a narrower range of starting prices."
         )
     spare = _REFINING_UPDATES / (2 if process.has_jumps else 1)  # jumps make each update dearer
     while True:
@@ -97,7 +101,35 @@ def solve(claim: DefaultableClaim, process: Levy, rate: float, dividend: float, 
             break
         plan = plan_at(factor)
         del table  # so that two are never held at once
-    return Surface(claim, rate, plan.grid, table, error, _correction(claim, process, plan, terms))
+    sharp = _bends_within_cells(claim, process, rate - dividend, plan.grid.sweep_cell)
+    return Surface(
+        claim,
+        rate,
+        plan.grid,
+        table,
+        error=_SHARP_ERROR * error if sharp else error,
+        correction=_correction(claim, process, rate, dividend, plan, terms),
+        bounds=_bounds(claim, process, plan.grid),
+        blur=4 * plan.grid.sweep_cell if sharp else 0.0,
+    )
+
+
+def _bends_within_cells(claim: DefaultableClaim, process: Levy, carry: float, cell: float) -> bool:
+    """Say whether the value bends more sharply than a swept grid can follow, in a way that nothing corrects."""
+    jumps = process.jumps.intensity * claim.maturity if process.jumps else 0.0
+    # Diffusion must spread a kink over a few cells, unless next to no path goes without a jump.
+    at_kinks = bool(claim.levels) and jumps <= 10 and process.volatility * math.sqrt(claim.maturity) < 2 * cell
+    # Jumps bring paths back to their minimum, where an upward drift leaves the value little room to flatten.
+    at_minimum = claim.uses_minimum and jumps > 0 and process.volatility**2 < (carry - process.jump_growth) * cell
+    return at_kinks or at_minimum
+
+
+def _bounds(claim: DefaultableClaim, process: Levy, grid: PriceGrid) -> tuple[float, float]:
+    """Return the least and the most that the value can be: a claim whose payments have one sign keeps that sign."""
+    if process.negative_mass > 0:
+        return -math.inf, math.inf
+    payments = np.append(claim.paid(*grid.states()), claim.recovery)
+    return (0.0 if payments.min() >= 0 else -math.inf), (0.0 if payments.max() <= 0 else math.inf)
 
 
 def _check_solvable(
@@ -107,23 +139,22 @@ def _check_solvable(
         raise InputError(f"= {spots} cannot be used. Give the lowest and highest starting price, above 0.", "spots")
     if not math.isfinite(rate - dividend):
         raise InputError(f"The rate ({rate:g}) and the dividend ({dividend:g}) must be finite numbers.")
-    if process.volatility < 1e-4:
-        raise InputError(
-            f"= {process.volatility:g} cannot be used for a claim that can default, which is valued on a grid that "
-            "needs some diffusion. Give 1% or more.",
-            "volatility",
-        )
     kinks = len(set(claim.levels))
     if 3 * kinks > _MOST_PRICES:
         raise InputError(f"A payoff with {kinks:,} kinks needs too large a grid. Use fewer strikes.")
 
 
-def count_steps(process: Levy, grid: PriceGrid) -> list[Index]:
-    """Return the steps between neighbouring dates. Extrapolated jumps are stable up to 2/3 of a jump a step."""
+def count_steps(process: Levy, carry: float, grid: PriceGrid) -> list[Index]:
+    """Return the steps between neighbouring dates. Extrapolated jumps are stable up to 2/3 of a jump a step.
+
+    On a swept grid, the drift also crosses only about half a cell a step.
+    """
     intensity = 0.0
     if process.jumps is not None:
         k = process.tilt
         intensity = (1 + k) * process.jumps.moment(0.0) - k * process.jumps.moment(1.0) + 2 * process.negative_mass
+    if grid.sweep_cell:
+        intensity = max(intensity, abs(carry - process.jump_growth) / grid.sweep_cell)
     return [np.maximum(np.ceil(intensity * np.diff(dates) / 0.55), 2).astype(np.intp) for dates in grid.dates]
 
 
@@ -169,7 +200,7 @@ def _opening_error(grid: PriceGrid, table: Array, misses: Array, spots: tuple[fl
 
 
 def _correction(
-    claim: DefaultableClaim, process: Levy, plan: _Plan, terms: list[HazardTerm]
+    claim: DefaultableClaim, process: Levy, rate: float, dividend: float, plan: _Plan, terms: list[HazardTerm]
 ) -> tuple[float, Correction] | None:
     """Return the time left below which the diagonal correction applies, and the correction, if one is needed."""
     grid = plan.control
@@ -177,7 +208,11 @@ def _correction(
         return None
     minimum = DefaultableClaim(claim.maturity, lambda _, minimum: minimum)
     diffusion = Levy(process.volatility)
-    table, _ = tabulate(minimum, diffusion, 0.0, 0.0, grid, terms[: len(grid.dates)], count_steps(diffusion, grid))
+    drift = rate - dividend - process.jump_growth if grid.sweep_cell else 0.0
+    steps = count_steps(diffusion, drift, grid)
+    table, _ = tabulate(minimum, diffusion, 0.0, -drift, grid, terms[: len(grid.dates)], steps)
     horizon = grid.dates[-1][-1]
     control = Surface(minimum, rate=0.0, grid=grid, table=table, error=0.0)
-    return horizon, DiagonalCorrection(claim, process, control, horizon, lowest=grid.prices[0])
+    if not grid.sweep_cell:
+        return horizon, DiagonalCorrection(claim, process, control, horizon, lowest=grid.prices[0])
+    return math.inf, DiagonalCorrection(claim, process, control, math.inf, grid.prices[0], drift, rate)

@@ -22,6 +22,9 @@ class Surface:
 
     `error` is the estimated error of the opening value on the finer of the two grids solved, in money. The surface
     extrapolates from both, and is usually tens of times closer than that.
+
+    `blur` is zero unless the volatility is too low for the grid to follow the bends in the value. It is then
+    the share of the price over which the hedge ratio's steps are smoothed.
     """
 
     def __init__(
@@ -32,8 +35,11 @@ class Surface:
         table: Array,
         error: float,
         correction: tuple[float, Correction] | None = None,
+        bounds: tuple[float, float] = (-np.inf, np.inf),
+        blur: float = 0.0,
     ) -> None:
-        """`correction` comes with the time left below which it applies."""
+        """`correction` comes with the time left below which it applies. Values are held within `bounds`."""
+        self.blur, self._bounds = blur, bounds
         self.claim, self.error, self.nbytes = claim, error, table.nbytes
         self._correction = correction
         self._barrier = float(claim.barrier or -np.inf)
@@ -95,6 +101,7 @@ class Surface:
             horizon, correct = self._correction
             if soonest < horizon:
                 correct(left, price, np.minimum(minimum, price), out)
+        np.clip(out[0], *self._bounds, out=out[0])
         return out[0], out[1], out[2]
 
     def read(self, left: Array, price: Array, minimum: Array) -> Array:

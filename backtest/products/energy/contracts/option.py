@@ -15,7 +15,6 @@ from backtest.market.grid import INSTANT
 from backtest.market.state import State
 from backtest.numerics.compiled import Array, Level
 from backtest.products.energy.contracts.average import Average
-from backtest.products.energy.pricing.reverting import Fixing
 
 
 class EnergyOption(Claim):
@@ -30,7 +29,8 @@ class EnergyOption(Claim):
         period = contract.delivery or (last, last)
         self._contract, self._pricing = contract, origin.pricing
         self.average = Average(origin, period, contract.asset)
-        self.fixing = Fixing(self.average.start, self.average.end, origin.grid.snap(contract.maturity or last))
+        self._maturity = origin.grid.snap(contract.maturity or last)
+        self.fixing = self.average.fixing_at(self._maturity)
         #: The price that it settles on, once that is known.
         self.fixed: Array | None = None
         self.hedges = [HedgeForward(delivery=period, asset=contract.asset)]
@@ -42,7 +42,7 @@ class EnergyOption(Claim):
 
     def observe(self, state: State) -> None:
         self.average.note(state)
-        if self.fixed is None and state.time >= self.fixing.expiry - INSTANT:
+        if self.fixed is None and state.time >= self._maturity - INSTANT:
             ended = self._has_ended(state)
             self.fixed = self.average.realised(state) if ended else self.average.forward(state, self._pricing)
 

@@ -52,9 +52,11 @@ class OU(MeanReverting):
     def outstanding(self, state: State, fixing: Fixing, asset: str | None) -> Outstanding:
         (deviation, spike), spikes, time = self.split(state, asset), self.spikes(asset), state.time
         share, reach = fixing.to_come(time), fixing.loading(spikes.speed, time)
-        mean = share * self._mean_centre(asset, state, np.maximum(time, fixing.start), share * fixing.width)
+        # Each fixing lies in the middle of a step that starts half a step later than its own.
+        first = np.maximum(time, fixing.start) + fixing.step / 2
+        mean = share * self._mean_centre(asset, state, first, share * fixing.width)
         if spikes.intensity:
-            whole = Fixing(fixing.start, fixing.end, fixing.end)
+            whole = Fixing(fixing.start, fixing.end, fixing.end, fixing.step)
             mean = mean + spikes.intensity * spikes.mean * whole.overlap(spikes.speed, None, time)
         moved = deviation * fixing.loading(self.asset(asset).reversion, time) + spike * reach
         return Outstanding(mean + moved, spikes.mean * reach)

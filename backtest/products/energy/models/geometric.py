@@ -63,7 +63,7 @@ class GeometricOU(MeanReverting):
 
     def outstanding(self, state: State, fixing: Fixing, asset: str | None) -> Outstanding:
         own, spikes, (deviation, spike) = self.asset(asset), self.spikes(asset), self.split(state, asset)
-        share, first = fixing.to_come(state.time), np.maximum(state.time, fixing.start)
+        share, first = fixing.to_come(state.time), np.maximum(state.time, fixing.start) + fixing.step / 2
         turns = (max(own.reversion, spikes.speed) + 2 * math.pi * bool(own.seasonal_amplitude)) * fixing.width
         nodes, weights = gauss(min(8 + math.ceil(3 * math.sqrt(turns)), 64) if fixing.width else 1)
         mean, per_spike = np.zeros(len(state)), np.zeros(len(state))

@@ -37,5 +37,5 @@ class EnergyOptionPricer(Pricer[EnergyOption]):
         weight = Weight(failure.edge) if failure else None
         rest, strike = average.outstanding(state, self.valuation), claim.strike - average.delivered(state)
         options = OptionOnAverage.of(self.valuation, claim.fixing, average.asset, partner)
-        found, drift = options.expect(state, rest, claim.sign, strike, weight)
+        found, drift = options.expect(average.as_fixed(state), rest, claim.sign, strike, weight)
         return scaled(claim.size, found.value, (found.by_forward,), drift, average.discount(state))

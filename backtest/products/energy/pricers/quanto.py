@@ -26,11 +26,12 @@ class QuantoPricer(Pricer[QuantoClaim]):
         # The second option pays gap - sd x U where that is positive, and U is a standard normal.
         gap = claim.second_sign * (claim.second.forward(state, valuation) - contract.second_strike)
         other = law.assets[contract.second_asset]
-        variance = first.fixing.overlap(other.reversion, other.reversion, state.time)
+        fixed = first.as_fixed(state)
+        variance = first.fixing.overlap(other.reversion, other.reversion, fixed.time)
         sd = np.maximum(valuation.shock.of(other.volatility) * np.sqrt(variance), 1e-100)
         partner = Partner(-claim.second_sign * other.correlation, first.end, other.reversion)
         options = OptionOnAverage.of(valuation, first.fixing, None, partner)
         rest, strike = first.outstanding(state, valuation), contract.strike - first.delivered(state)
-        found, drift = options.expect(state, rest, claim.first_sign, strike, Weight(gap / sd, gap, -sd))
+        found, drift = options.expect(fixed, rest, claim.first_sign, strike, Weight(gap / sd, gap, -sd))
         ratios = found.by_forward, claim.second_sign * found.by_level
         return scaled(claim.size, found.value, ratios, drift, first.discount(state))

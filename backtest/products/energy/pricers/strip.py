@@ -92,7 +92,7 @@ class StripPricer(Pricer[Strip]):
         signs = [contract.direction] if contract.convention == "market" else [CALL, PUT]
         value, ratio, drifts = np.zeros(len(state)), np.zeros(len(state)), []
         for sign in signs:
-            found, spikes = options.expect(state, rest, sign, rest_strike, Weight(failure.edge))
+            found, spikes = options.expect(last.as_fixed(state), rest, sign, rest_strike, Weight(failure.edge))
             value += sign * found.value
             ratio += sign * found.by_forward
             if spikes is not None:

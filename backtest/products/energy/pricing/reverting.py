@@ -118,6 +118,9 @@ class Fixing:
     start: float
     end: float
     expiry: float
+    #: The years between fixings, of which the first comes one step after `start`, or zero for a continuous average.
+    #: With a step, the formulas are exact at the times of fixings, and smooth between them.
+    step: float = 0.0
 
     @property
     def width(self) -> float:
@@ -135,7 +138,9 @@ class Fixing:
         waiting = np.exp(-speed * np.maximum(self.start - time, 0.0))
         if not self.width:
             return waiting
-        return waiting * decayed(speed, self.width * self.to_come(time)) / self.width
+        # A fixing stands for the step that it ends, by when the shock has decayed further.
+        late = self.step * math.exp(-speed * self.step) / decayed(speed, self.step) if self.step else 1.0
+        return waiting * late * decayed(speed, self.width * self.to_come(time)) / self.width
 
     def overlap(self, first: float, second: float | None, time: Level) -> Any:
         """Return the integral from now to expiry of the product of two loadings or, with no second speed, of one."""
@@ -147,6 +152,15 @@ class Fixing:
         before = peak * decayed(first + (second or 0.0), np.maximum(turn - time, 0.0))
         if self.expiry <= self.start:
             return before
-        during = _overlap(first, second, self.width * self.to_come(time))
+        left = self.width * self.to_come(time)
+        during = self._overlap_of_fixings(first, second, left) if self.step else _overlap(first, second, left)
         factors = 1 if second is None else 2
         return before + during / self.width**factors
+
+    def _overlap_of_fixings(self, first: float, second: float | None, left: Level) -> Any:
+        """Return `_overlap` over the last `left` years, as a sum over the steps between fixings."""
+        lengths = np.linspace(0.0, self.width, round(self.width / self.step) + 1)
+        parts = decayed(first + (second or 0.0), self.step)
+        for speed in (first,) if second is None else (first, second):
+            parts = parts * self.step * decayed(speed, lengths) / decayed(speed, self.step)
+        return np.interp(left, lengths, np.cumsum(parts))
