@@ -16,7 +16,7 @@ from .with_options import WithOptions
 
 #: Each option counts as having a risk of its own, with this share of the underlying's variance. That keeps the
 #: equations well conditioned when options are alike, worthless or deep in the money.
-_RIDGE = 1e-6
+_RIDGE = 1e-8
 
 
 class LRMOptions(WithOptions):
@@ -59,10 +59,28 @@ class LRMOptions(WithOptions):
             penalty = self.cost_weight * (cost if number else cost + now.setting.costs.per_unit) ** 2
             matrix[:, number, number] += penalty + ridge * (number > 0)
             wanted[:, number] += penalty * held[number]
-        units = np.linalg.solve(matrix, wanted[..., None])[..., 0].T
+        units = _solve_within(matrix, wanted, np.broadcast_to(self.max_options * now.size, len(wanted))).T
         units[1:] = self.attainable(now, units[1:])
         units[0] = (wanted[:, 0] - np.einsum("pj,jp->p", matrix[:, 0, 1:], units[1:])) / matrix[:, 0, 0]
         return units
 
     def describe(self) -> str:
         return self.scaled("the hedge of least variance")
+
+
+def _solve_within(matrix: Array, wanted: Array, limit: Array) -> Array:
+    """Solve each path's normal equations, with no option held beyond `limit`. The result is (paths, instruments).
+
+    The largest option is fixed at the limit and the others are solved for again, in turn. Cutting them all back at
+    once would undo the offsets between options that are alike.
+    """
+    matrix, wanted = matrix.copy(), wanted.copy()
+    units: np.ndarray = np.linalg.solve(matrix, wanted[..., None])[..., 0]
+    for _ in range(units.shape[1] - 2):
+        sizes = np.abs(units[:, 1:])
+        paths = np.flatnonzero(sizes.max(axis=1) > limit * (1 + 1e-6))
+        largest = 1 + sizes[paths].argmax(axis=1)
+        matrix[paths, largest] = np.eye(units.shape[1])[largest]
+        wanted[paths, largest] = np.copysign(limit[paths], units[paths, largest])
+        units[paths] = np.linalg.solve(matrix[paths], wanted[paths, :, None])[..., 0]
+    return units

@@ -8,7 +8,7 @@ from backtest.strategies.lrm import LRM as LocalRisk
 from backtest.strategies.lrm_options import LRMOptions
 from decisions import decisions
 from scipy.stats import norm
-from studies import CALL, KOU, LRM, MERTON, run
+from studies import CALL, GBM, KOU, LRM, MERTON, run
 
 from backtest import InputError
 from backtest.models import MARKETS
@@ -77,3 +77,19 @@ def test_options_stay_within_their_limit():
 def test_jumps_of_infinite_variance_are_refused():
     with pytest.raises(InputError, match="infinite"):
         run(KOU | {"up_rate": 1.9}, CALL, {"kind": "lrm-options"})
+
+
+def test_the_option_that_we_sold_is_a_perfect_hedge():
+    strategy = {"kind": "lrm-options", "options": [{"kind": "put", "moneyness": 0.8, "maturity": 1}]}
+    result = run(GBM, CALL | {"kind": "put", "strike": 80}, [strategy, LRM], steps=52, paths=200)
+    assert result.column("pnl", "lrm-options").std() < 0.002 * result.column("pnl", "lrm").std()
+
+
+def test_options_that_are_alike_hedge_no_worse_than_one_of_them_when_the_limit_binds():
+    def risk(*levels):
+        options = [{"kind": "put", "moneyness": level, "maturity": 0.5} for level in levels]
+        strategy = {"kind": "lrm-options", "options": options}
+        result = run(MERTON, CALL | {"maturity": 0.5}, strategy, steps=52, paths=300)
+        return result.column("pnl", "lrm-options").std()
+
+    assert risk(0.9, 0.91, 0.92) < 1.1 * risk(0.92)

@@ -54,7 +54,7 @@ def test_a_spliced_return_is_a_fixing_like_any_other():
     stressed = study(flat, FORWARD | {"strike": 50, "premium": 0}, NONE, steps=365, pricing=PRICING, stress=stress)
     days = bt.explain(bt.run(stressed), 0, stress="doubling", study=stressed).days
     # Of fixings 31 to 61, those from 41 on are at 100.
-    assert days["pnl"].iloc[-1] == pytest.approx(-50 * 21 / 31)
+    assert days["pnl_to_date"].iloc[-1] == pytest.approx(-50 * 21 / 31)
 
 
 @pytest.mark.parametrize("day", [0, 25, 31, 45, 60])
