@@ -19,11 +19,13 @@ if TYPE_CHECKING:
     from backtest.contracts.forward import Forward as Forward
     from backtest.contracts.forward import HedgeForward as HedgeForward
     from backtest.contracts.hedge_option import HedgeOption as HedgeOption
+    from backtest.contracts.holding import Holding as Holding
     from backtest.contracts.lookback import Lookback as Lookback
     from backtest.contracts.options import OptionContract as OptionContract
     from backtest.contracts.options import Struck as Struck
     from backtest.contracts.protection_swap import ProtectionSwap as ProtectionSwap
     from backtest.contracts.quotes import Quotes as Quotes
+    from backtest.contracts.trade import Trade as Trade
     from backtest.contracts.vanilla import Call as Call
     from backtest.contracts.vanilla import Put as Put
     from backtest.credit.parties import Counterparty as Counterparty
@@ -98,6 +100,7 @@ _HOMES = {
     "HedgeOption": "contracts.hedge_option",
     "Heston": "models.heston.model",
     "History": "history.windows",
+    "Holding": "contracts.holding",
     "Indicator": "engine.indicators",
     "InputError": "errors",
     "Instrument": "engine.instrument",
@@ -123,6 +126,7 @@ _HOMES = {
     "Struck": "contracts.options",
     "Study": "study.study",
     "Swap": "products.energy.contracts.swap",
+    "Trade": "contracts.trade",
     "TrailingVolatility": "engine.indicators",
     "Valuation": "models.valuation",
     "View": "engine.view",

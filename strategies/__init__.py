@@ -14,6 +14,7 @@ from .lrm_options import LRMOptions
 from .mean_variance import MeanVariance
 from .minimum_variance import MinimumVariance
 from .static import Static
+from .trades import Trades
 from .unhedged import Unhedged
 from .whalley_wilmott import WhalleyWilmott
 from .zakamouline import Zakamouline
@@ -40,6 +41,7 @@ __all__ = [
     "MeanVariance",
     "MinimumVariance",
     "Static",
+    "Trades",
     "Unhedged",
     "WhalleyWilmott",
     "Zakamouline",

@@ -32,6 +32,10 @@ class CostAware(Dynamic):
         if self.belief and self.volatility is not None:
             raise InputError("cannot be given together with `belief`. Keep one.", "volatility")
 
+    def trades_options(self) -> bool:
+        """It trades none, but its formulas read a volatility all the same."""
+        return True
+
     def instruments(self, setting: Setting) -> Sequence[Instrument]:
         self.require_underlying(setting)
         return super().instruments(setting)

@@ -29,11 +29,9 @@ class Dynamic(Strategy):
 
     def interval(self, now: View) -> Array | float:
         """Return the years between scheduled trades."""
-        horizon = now.setting.horizon
-        step = min(1 / now.setting.steps_per_year, horizon)
-        if isinstance(self.every, str):
-            return np.maximum(now.time_left, step)
-        return min(self.every * step, horizon)
+        years = self.years_between_trades(now.setting)
+        step = min(1 / now.setting.steps_per_year, now.setting.horizon)
+        return np.maximum(now.mean_time_left, step) if years is None else years
 
     def scaled(self, phrase: str) -> str:
         """Finish a description with the belief and the share that is hedged."""

@@ -28,7 +28,7 @@ class WhalleyWilmott(UtilityBand):
     tag = ("kind", "whalley-wilmott")
 
     def no_trade_band(self, now: View, gamma: Array, aversion: Array) -> tuple[Array, Array]:
-        half = np.cbrt(1.5 * np.exp(-now.rate * now.time_left) * self.cost(now) * now.price * gamma**2 / aversion)
+        half = np.cbrt(1.5 * np.exp(-now.rate * now.mean_time_left) * self.cost(now) * now.price * gamma**2 / aversion)
         return self.hedge_ratio * self.believed(now).delta, half
 
     def describe(self) -> str:

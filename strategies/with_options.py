@@ -26,6 +26,9 @@ class WithOptions(Dynamic):
     def hedge_options(self) -> Sequence[HedgeOption]:
         """Return the options that it trades."""
 
+    def trades_options(self) -> bool:
+        return True
+
     def instruments(self, setting: Setting) -> Sequence[Instrument]:
         self.require_underlying(setting)
         options = [Instrument(setting.option(option), self.counterparty) for option in self.hedge_options()]

@@ -28,7 +28,7 @@ class Zakamouline(UtilityBand):
 
     def no_trade_band(self, now: View, gamma: Array, aversion: Array) -> tuple[Array, Array]:
         cost, volatility, curvature = self.cost(now), self.believed_volatility(now), np.abs(gamma)
-        left = np.maximum(now.time_left, 1e-9)
+        left = np.maximum(now.mean_time_left, 1e-9)
         scale = (np.exp(-now.rate * left) / volatility) ** 0.25
         half = cost / (aversion * now.price * volatility**2 * left)
         half += 1.12 * cost**0.31 * left**0.05 * scale * np.sqrt(curvature / aversion)

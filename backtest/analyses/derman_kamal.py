@@ -26,8 +26,10 @@ _FEWEST_TRADES = 4
 def add(findings: Findings) -> None:
     study, base, grid = findings.study, findings.base, findings.plan.paths.grid
     market, pricing = findings.plan.paths.simulator, findings.plan.paths.cohorts[0].pricing
-    contract, option = study.contract[0], study.contract[0].plain_option()
-    if market is None or option is None or len(study.contract) > 1 or contract.counterparty or study.provider:
+    contract, option = findings.plan.contracts[0], findings.plan.contracts[0].plain_option(findings.plan.paths.spots[0])
+    if market is None or option is None or len(findings.plan.contracts) > 1 or contract.counterparty or study.provider:
+        return
+    if option.maturity > grid.horizon:
         return
     volatility = market.black_scholes_volatility()
     if not volatility or pricing.black_scholes_volatility() != volatility or findings.plan.paths.size < 2:

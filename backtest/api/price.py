@@ -11,16 +11,16 @@ import numpy as np
 
 from backtest.analyses.credit.prices import contract_credit, static_prices
 from backtest.api.load import load_study
-from backtest.contracts.book import all_bought
 from backtest.engine.setting import Setting
 from backtest.errors import BacktestWarning, InputError
 from backtest.models.valuation import Valuation
-from backtest.runner.credit.losses import risk_neutral
+from backtest.runner.credit.losses import risk_neutral, todays_model
 from backtest.runner.plan import draft_plan, one_path
 from backtest.spec.registry import load
 from backtest.study.checks.assumptions import doubts, longest_option
 from backtest.study.checks.scale import input_doubts
 from backtest.study.files import blaming
+from backtest.study.layout import we_hold_all
 from backtest.study.study import Study
 
 #: What product lines add to the `details`. Each takes the study and its plan.
@@ -43,13 +43,13 @@ def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: i
     study = load_study(study)
     study = study if paths is None else study.replace(paths=paths)
     with blaming(study._source):
-        model = study.market.present(study.pricing)
+        model = todays_model(study)
         neutral = risk_neutral(study)
         plan = draft_plan(neutral.replace(strategy=()))
         # Today's model stands in for the market, but a minimum or a barrier is still watched as the market watches it.
         plan.paths.watch_interval = study.market.watch_interval()
         setting = one_path(plan).setting
-        holder = -1.0 if all_bought(study.contract) else 1.0
+        holder = -1.0 if we_hold_all(study) else 1.0
         value, delta = _marks(setting, setting.pricing, holder)
         figures: dict[str, Any] = {"title": study.title, "spot": float(setting.desk.opening.price[0])}
         figures |= {"value": value, "delta": delta, "lrm_value": None, "lrm_ratio": None}
@@ -68,7 +68,7 @@ def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: i
             figures["details"] |= load(name)(neutral, plan)
         figures["static"] = static_prices(neutral)
         found += [doubt for contract in study.contract for doubt in contract.term_warnings(figures["terms"])]
-        found += study.market.quote_doubts(study.pricing, longest_option(study))
+        found += study.market.quote_doubts(study.pricing, longest_option(plan.contracts))
         figures["warnings"] = list(dict.fromkeys([*input_doubts(study), *doubts(neutral, plan), *found]))
     for doubt in figures["warnings"]:
         warnings.warn(doubt, BacktestWarning, stacklevel=2)

@@ -14,7 +14,6 @@ from backtest.analyses.checks import reruns
 from backtest.analyses.findings import Findings
 from backtest.api.load import load_study
 from backtest.api.provenance import identity, provenance, stale_code
-from backtest.contracts.book import all_bought, as_quoted
 from backtest.engine.account import Account
 from backtest.engine.plan import RunPlan
 from backtest.engine.strategy import Strategy
@@ -35,6 +34,7 @@ from backtest.study.checks.assumptions import assumptions, doubts, hedge_doubts
 from backtest.study.checks.limits import Pass, check_size
 from backtest.study.checks.machine import available_cores
 from backtest.study.files import blaming
+from backtest.study.layout import as_quoted, we_hold_all
 from backtest.study.study import Study
 
 MAX_WORKERS = 1_024
@@ -150,7 +150,7 @@ def _plan(study: Study, stage: Path | None = None) -> RunPlan:
 
 def _run(study: Study, plan: RunPlan, runner: Runner, table: PathTable | None, as_read: bool) -> Result:
     with blaming(study._source):
-        base, accounts = runner.simulate(plan, table=table), one_path(plan).accounts
+        base, accounts = runner.simulate(plan, table=table, record=True), one_path(plan).accounts
         findings = Findings(
             study, base, runner, _headline(study, base, accounts), warnings=hedge_doubts(study, accounts)
         )
@@ -182,8 +182,8 @@ def _headline(study: Study, base: Outcome, accounts: Sequence[Account]) -> dict[
         "seed": study.seed,
         "horizon": plan.paths.grid.horizon,
         "steps": plan.paths.grid.last,
-        "side": "bought" if all_bought(study.contract) else "sold",
-        "premium": as_quoted(study.contract, received),
+        "side": "bought" if we_hold_all(study) else "sold",
+        "premium": as_quoted(study, received),
         "terms": {name.removeprefix("term:"): design.average(base.paths.column(name)) for name in terms},
         "strategies": {
             strategy.name: _in_words(strategy, account) | figures[strategy.name]

@@ -15,6 +15,7 @@ CONTRACTS = Registry(
         "forward": "backtest.contracts.forward:Forward",
         "swap": "backtest.products.energy.contracts.swap:Swap",
         "quanto": "backtest.products.energy.contracts.quanto:Quanto",
+        "holding": "backtest.contracts.holding:Holding",
         "bond": "backtest.contracts.bond:Bond",
         "exchange": "backtest.products.insurance.contracts.exchange:Exchange",
         "insurance": "backtest.products.insurance.contracts.policy:Insurance",

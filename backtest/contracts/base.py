@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field
 
 from backtest.contracts.marker import Marker
 from backtest.credit.parties import Counterparty
 from backtest.credit.rules.base import DefaultRule, Watch
+from backtest.errors import InputError
+from backtest.market.calendar import Calendar
 from backtest.market.grid import TimeGrid
 from backtest.market.state import State
 from backtest.models.base import Model
 from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Level
 from backtest.spec import Spec
-from backtest.spec.units import Number
+from backtest.spec.spelled import OnDate
+from backtest.spec.units import Number, Positive, Term, When, or_word
+from backtest.spec.wording import every, moment
 
 
 class Flow(NamedTuple):
@@ -28,6 +33,29 @@ class Flow(NamedTuple):
     amount: Array
     #: Whether it ends the position. A hedge that rolls must then be bought again.
     final: bool = True
+
+
+class Written(NamedTuple):
+    """What a claim that is a whole programme takes on at a date. Amounts are for one unit of it, in the money of the day."""
+
+    #: What its holder pays for the new contracts, and how much of that is above their marks.
+    premium: Level
+    above_mark: Level
+    #: The value that a spread is charged on, if the programme is a hedge: bought and sold, added together.
+    gross: Level = 0.0
+
+
+class OptionRow(NamedTuple):
+    """Calls (`sign` +1) or puts (-1) whose strike is fixed, or is a share of the price when they are written."""
+
+    sign: float
+    #: How many the holder has or, with `per_price`, that times the price when they are written.
+    units: float
+    strike: float = math.nan
+    moneyness: float = math.nan
+    #: A strike by moneyness is rounded away from the money to a multiple of this, unless it is zero.
+    step: float = 0.0
+    per_price: bool = False
 
 
 class Replica(NamedTuple):
@@ -63,6 +91,8 @@ class Claim:
     #: What a buyer pays for a unit above its value, in present money. It is booked as a trading cost.
     #: A hedge that has one is reported in its own right, so its `outcomes` are kept.
     load: float | None = None
+    #: For a programme: what its holder pays at the start above the marks of what it then holds.
+    above_mark: Level = 0.0
 
     def observe(self, state: State) -> None:
         """Take in any fixing at one of the contract's dates. `state` is the whole block."""
@@ -74,6 +104,14 @@ class Claim:
     def renew(self, state: State) -> None:
         """Move on from a date at which it paid: to its next period, or to its end."""
         self.expired = True
+
+    def writing_ticks(self) -> Sequence[int]:
+        """Return the ticks after the start at which it takes on new contracts, if it is a programme."""
+        return ()
+
+    def write(self, tick: int, state: State) -> Written:
+        """Take on the contracts of one of its `writing_ticks`, after that tick's payments."""
+        raise NotImplementedError
 
     def fail(self, state: State) -> None:
         """Note that the contract's own default has come on some paths."""
@@ -93,6 +131,14 @@ class Claim:
     def replication(self) -> Sequence[Replica]:
         """Return its static hedge, if it has one. The instruments stay the same through its life."""
         return ()
+
+    def size_times_expiry(self) -> Level:
+        """Return the sum, over what it holds, of each size times the time of its next payment."""
+        return self.size * self.expiry if self.expiry < math.inf else 0.0
+
+    def likeness(self) -> Hashable:
+        """Return something that is equal for any two claims that may be the same thing, so that few need `matches`."""
+        return self.sign, self.expiry
 
     def matches(self, other: Claim) -> Level:
         """Return 1 on the paths where one unit of `other` is the same thing as one of this, and 0 elsewhere."""
@@ -120,6 +166,36 @@ class Origination:
     watches: Mapping[str, Watch]
     #: Returns the claim of another contract, for one whose terms follow that contract's.
     claim_of: Callable[[Contract], Claim]
+    #: Whether programmes keep the result of each position in them, which costs time and memory.
+    keeps_detail: bool = False
+
+
+class Schedule(NamedTuple):
+    """The keys of a contract that say when it is written. Each is None where it is not given."""
+
+    start: float | None
+    start_price: float | None
+    expires_on: str | None
+    repeat: float | str | None
+    until: float | None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the contract is written once, at the start of the run, on its own terms."""
+        return self == (None,) * len(self)
+
+    def describe(self) -> str:
+        """Say it in a phrase, or nothing if it is plain."""
+        phrases = [f"written {moment(self.start)}"] if self.start else []
+        if self.start_price:
+            phrases.append(f"struck from a price of {self.start_price:,.10g}")
+        if self.expires_on:
+            phrases.append("expiring on a third Friday")
+        if self.repeat:
+            again = "at each expiry" if isinstance(self.repeat, str) else every(self.repeat)
+            last = "" if self.until is None else f", last {moment(self.until)}"
+            phrases.append(f"written again {again}{last}")
+        return ", ".join(phrases)
 
 
 class Contract(Spec):
@@ -131,6 +207,12 @@ class Contract(Spec):
     is_asset: ClassVar[bool] = False
     #: Whether its holder never has to pay.
     one_sided: ClassVar[bool] = False
+    #: Whether its value depends on a model of volatility, and not on the carry alone.
+    needs_volatility: ClassVar[bool] = True
+    #: The key that its payoff is proportional to, if it has one. Contracts that differ only in that are alike.
+    size_key: ClassVar[str | None] = None
+    #: Whether it stands for many contracts, written at different times and valued as one.
+    is_programme: ClassVar[bool] = False
 
     side: Literal["sold", "bought"] = Field(default="sold", description="Our side.")
     premium: Number | None = Field(
@@ -138,6 +220,78 @@ class Contract(Spec):
         description="What the holder pays at the start, in total. The default is the pricing model's value.",
     )
     counterparty: str | None = Field(default=None, description="The counterparty on the other side, if it can default.")
+    start: When | None = Field(
+        default=None,
+        description="When it is written: a date, or a time from the start of the run. A `maturity` counts from then.",
+    )
+    start_price: Positive | None = Field(
+        default=None,
+        description="The price that its strikes were set from, for one written before the data or the run.",
+    )
+    expires_on: Literal["third-friday"] | None = Field(
+        default=None, description="Moves its expiry to this day of its month, as for a listed option."
+    )
+    repeat: Annotated[float | str | None, or_word(Term, "at-expiry")] = Field(
+        default=None, description='Write it again "at-expiry", or after each such term, which gives overlapping layers.'
+    )
+    repeat_until: When | None = Field(
+        default=None, description="The last date or time on which it is written. The default is the end of the run."
+    )
+
+    def note_given(self, given: Mapping[str, Any]) -> None:
+        schedule = self.schedule
+        if schedule.until is not None and schedule.repeat is None:
+            raise InputError("needs `repeat`.", "repeat_until")
+
+    @property
+    def schedule(self) -> Schedule:
+        """When it is written, and how often."""
+        keys = ("start", "start_price", "expires_on", "repeat", "repeat_until")
+        return Schedule(*(self.declared_by(Contract, key) for key in keys))
+
+    def pinned(self, start: float, end: Callable[[float], float], calendar: Calendar) -> Self:
+        """Return it as written at `start`, with its dates as times from the start of the run.
+
+        `end` gives the time at which a term from `start` ends. One that cannot be written later overrides nothing.
+        """
+        self.require_opening(start)
+        return self.unchecked(maturity=end(self.maturity)) if hasattr(self, "maturity") else self
+
+    def require_opening(self, start: float) -> None:
+        """Refuse to be written at any time but the start of the run."""
+        if start:
+            raise InputError(f": the {self.describe()} can be written only at the start of the run, and once.")
+
+    def option_rows(self) -> Sequence[OptionRow] | None:
+        """Return it as calls and puts that all expire at its one date, if it is that. Such contracts share a table."""
+        return None
+
+    def require_plain_terms(self, name: str, party: Counterparty) -> None:
+        """Refuse a counterparty whose terms need the contracts of a programme to be told apart."""
+
+    def longest_life(self) -> float:
+        """Return the longest time, in years, from its writing or one of its dates to the next."""
+        return max((later - earlier for earlier, later in pairwise([0.0, *self.dates()])), default=0.0)
+
+    def joins_series(self) -> bool:
+        """Return whether it can be written at any time, as one of a series."""
+        return False
+
+    def has_date(self) -> bool:
+        """Return whether any of its terms is a date, which only a calendar can turn into a time."""
+        values = [item for _, value in self for item in (value if isinstance(value, tuple) else [value])]
+        return any(isinstance(value, OnDate) for value in values)
+
+    def struck_by_price_alone(self) -> bool:
+        """Return whether its terms follow from the price at its writing, so that one from the past can be rebuilt."""
+        return False
+
+    def split_size(self) -> tuple[Self, float]:
+        """Return one unit of it, bought from nobody at its mark, and how many of those we hold."""
+        plain: dict[str, Any] = {"side": "bought", "premium": None, "counterparty": None}
+        if self.size_key is None:
+            return self.unchecked(**plain), self.direction
+        return self.unchecked(**plain, **{self.size_key: 1.0}), self.direction * getattr(self, self.size_key)
 
     @abstractmethod
     def dates(self) -> Sequence[float]:
@@ -171,14 +325,19 @@ class Contract(Spec):
         """Return doubts about the solved terms, given the lowest value that each took."""
         return []
 
-    def plain_option(self) -> PlainOption | None:
-        """Return its terms if it is one European call or put on the price, for which there are textbook results."""
+    def plain_option(self, spot: float) -> PlainOption | None:
+        """Return its terms, as written at a price, if it is one European call or put, for which textbooks have results."""
         return None
 
     @property
     def rolls(self) -> bool:
         """Whether its static hedge is bought again as it runs."""
-        return len(self.dates()) > 1
+        return self.is_programme or len(self.dates()) > 1
+
+    @property
+    def reinvests(self) -> bool:
+        """Whether all cash is put into it, or taken out of it, at each tick."""
+        return False
 
     @property
     def solves_from_quotes(self) -> bool:

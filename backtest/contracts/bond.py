@@ -14,7 +14,7 @@ from backtest.credit.rules.base import DefaultRule
 from backtest.credit.rules.firm_value import Firm, FirmValue
 from backtest.errors import InputError
 from backtest.market.state import State
-from backtest.spec.units import Positive, Probability, Term
+from backtest.spec.units import Maturity, Positive, Probability
 from backtest.spec.wording import percent, years
 
 
@@ -32,8 +32,9 @@ class Bond(Contract):
 
     tag = ("kind", "bond")
     one_sided = True
+    size_key = "face"
 
-    maturity: Term = Field(description="The time to its payment.")
+    maturity: Maturity = Field(description="The time to its payment.")
     face: Positive = Field(default=100.0, description="What it promises.")
     issuer: Annotated[DefaultRule, PlainValidator(parse_rule)] = Field(
         description='How the issuer defaults: a table with kind = "firm-value" or "hazard".'

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from backtest.contracts.base import Claim, Contract, Replica
 from backtest.contracts.desk import Desk
 from backtest.contracts.pricer import Details
+from backtest.contracts.programmes.base import ProgrammeClaim
 from backtest.contracts.vulnerable import with_credit
 from backtest.errors import InputError
 from backtest.market.state import State
@@ -22,16 +25,6 @@ T = TypeVar("T")
 def contract_name(number: int, count: int) -> str:
     """Name a contract of a book, in results and as the party to its own default."""
     return "contract" if count == 1 else f"contract {number + 1}"
-
-
-def all_bought(contracts: Sequence[Contract]) -> bool:
-    """Return whether we are the holder of every contract."""
-    return all(contract.side == "bought" for contract in contracts)
-
-
-def as_quoted(contracts: Sequence[Contract], owed: float) -> float:
-    """Turn an amount that we owe, or receive for owing it, into the holder's where we are the holder."""
-    return 0.0 - owed if all_bought(contracts) else owed + 0.0
 
 
 @dataclass
@@ -64,21 +57,57 @@ class Book(Claim):
         self.hedges = list(dict.fromkeys(hedge for entry in self.entries for hedge in entry.claim.hedges))
         #: For each entry, where each of its own hedges stands in `hedges`.
         self.slots = [[self.hedges.index(hedge) for hedge in entry.claim.hedges] for entry in self.entries]
+        alike: dict[Contract, list[Entry]] = defaultdict(list)
+        for entry in self.entries:
+            alike[entry.contract.split_size()[0]].append(entry)
+        self._alike = list(alike.values())
+        self._kept: dict[str, tuple[int, Any]] = {}
         self._defaulted = np.zeros((len(contracts), len(desk.opening)), dtype=bool)
 
     @property
     def _running(self) -> list[Claim]:
         return [entry.claim for entry in self.entries if not entry.claim.expired]
 
+    def _worked_out(self, name: str, work: Callable[[], T]) -> T:
+        """Return something that stays the same until a claim changes."""
+        changes = self._desk.marker.changes
+        if name not in self._kept or self._kept[name][0] != changes:
+            self._kept[name] = changes, work()
+        return self._kept[name][1]
+
+    def _net_sizes(self) -> list[tuple[float, Claim]]:
+        """Return, for each set of running contracts that differ only in size and side, the share left after netting."""
+        sets = []
+        for entries in self._alike:
+            if not entries[0].claim.expired:
+                units = [entry.contract.split_size()[1] for entry in entries] if len(entries) > 1 else [1.0]
+                sets.append((abs(sum(units) / units[0]), entries[0].claim))
+        return sets
+
     @property
     def size(self) -> Level:  # type: ignore[override]
-        """The units of the underlying that the running contracts are written on."""
-        return sum(claim.size for claim in self._running)
+        """The units of the underlying that the running contracts are written on, with like contracts netted."""
+        return self._worked_out("size", lambda: sum(share * claim.size for share, claim in self._net_sizes()))
 
     @property
     def expiry(self) -> float:  # type: ignore[override]
-        """The time of the next payment, or zero once there is none."""
-        return min((claim.expiry for claim in self._running), default=0.0)
+        """The time of the next payment: the horizon if none is yet known, and zero once there will be none."""
+        expiry = min((claim.expiry for claim in self._running), default=0.0)
+        return self._desk.grid.horizon if expiry == math.inf else expiry
+
+    @property
+    def mean_expiry(self) -> Level:
+        """The time of the running options' next payments, averaged by their net sizes."""
+
+        def average() -> Level:
+            dated = [(share, claim) for share, claim in self._net_sizes() if claim.expiry < math.inf]
+            if len(dated) == 1 and not isinstance(dated[0][1], ProgrammeClaim):
+                return dated[0][1].expiry
+            size = sum(share * claim.size for share, claim in dated)
+            timed = sum(share * claim.size_times_expiry() for share, claim in dated)
+            return np.where(size > 0, timed / np.maximum(size, 1e-300), self.expiry)[()]
+
+        return self._worked_out("mean expiry", average)
 
     def premium(self) -> Array:
         """Return what we receive at the start, on each path."""
@@ -86,7 +115,7 @@ class Book(Claim):
         for entry in self.entries:
             paid: Level | None = entry.contract.premium
             if paid is None:
-                paid = desk.marker.marks(entry.marked, desk.opening, desk.pricing).value
+                paid = desk.marker.marks(entry.marked, desk.opening, desk.pricing).value + entry.claim.above_mark
             total -= entry.contract.direction * paid
         return total
 
@@ -105,6 +134,9 @@ class Book(Claim):
 
     def replication(self) -> list[Replica]:
         """Return the static hedge of what we owe, with like instruments netted into the first of them."""
+        return self._worked_out("replication", self._netted_replicas)
+
+    def _netted_replicas(self) -> list[Replica]:
         contracts, units = [], []
         for entry in self.entries:
             owed = 0.0 if entry.claim.expired else -entry.contract.direction * entry.standing
@@ -112,10 +144,16 @@ class Book(Claim):
                 contracts.append(replica.contract)
                 units.append(owed * replica.units)
         claims = [self._desk.claim(contract) for contract in contracts]
-        for later in range(len(units)):
-            for earlier in range(later):
-                moved = claims[earlier].matches(claims[later]) * units[later]
+        candidates: dict[Hashable, list[int]] = defaultdict(list)
+        for later, claim in enumerate(claims):
+            earlier_ones = candidates[claim.likeness()]
+            for earlier in earlier_ones if np.any(units[later]) else ():
+                moved = claims[earlier].matches(claim) * units[later]
                 units[earlier], units[later] = units[earlier] + moved, units[later] - moved
+                if not np.any(units[later]):
+                    break
+            else:
+                earlier_ones.append(later)
         return [Replica(*pair) for pair in zip(contracts, units, strict=True)]
 
     def exposed_to(self, name: str) -> bool:

@@ -46,6 +46,9 @@ class Collar(ReturnContract):
         solved = {"cap": cap} if isinstance(self.cap, str) else {}
         return self.on_returns(quotes, [Leg(PUT, self.floor, 1.0), Leg(CALL, cap, -1.0)], **solved)
 
+    def return_legs(self) -> list[Leg] | None:
+        return None if isinstance(self.cap, str) else [Leg(PUT, self.floor, 1.0), Leg(CALL, self.cap, -1.0)]
+
     def _zero_cost_cap(self, quotes: Quotes) -> Array:
         ask = quotes.option(PUT, 1 + self.floor).value * (1 + quotes.half_spread)
         return quotes.call_strike(ask / (1 - quotes.half_spread), lowest=1 + self.floor) - 1

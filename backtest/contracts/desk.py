@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 
-from backtest.contracts.base import Claim, Contract, Flow, Origination
+from backtest.contracts.base import Claim, Contract, Flow, Origination, Written
 from backtest.contracts.marker import Marker
 from backtest.contracts.pricers import PRICERS
 from backtest.credit.parties import Counterparty
 from backtest.credit.rules.base import Watch
 from backtest.errors import InputError
+from backtest.market.grid import INSTANT
 from backtest.market.state import State
 from backtest.models.base import PathSet
 from backtest.models.valuation import Valuation
@@ -29,6 +30,7 @@ class Desk:
         pricing: Valuation,
         option_half_spread: float,
         counterparties: Mapping[str, Counterparty],
+        keeps_detail: bool = False,
     ) -> None:
         #: The whole block at time zero.
         self.opening = opening
@@ -47,9 +49,11 @@ class Desk:
             counterparties=counterparties,
             watches=self._watches,
             claim_of=self.claim,
+            keeps_detail=keeps_detail,
         )
         self._claims: dict[Contract, Claim] = {}
         self._due: dict[int, dict[Claim, None]] = defaultdict(dict)
+        self._writing: dict[int, list[Claim]] = defaultdict(list)
 
     def claim(self, contract: Contract) -> Claim:
         """Return the claim of a contract, opened the first time that it is asked for."""
@@ -59,10 +63,13 @@ class Desk:
         """Open a claim of its own, even if an equal contract has one."""
         claim = contract.open(self.origin)
         self._claims.setdefault(contract, claim)
+        for tick in claim.writing_ticks():
+            if tick < self.grid.last:
+                self._writing[tick].append(claim)
         for date in contract.dates():
+            if date > self.grid.horizon + INSTANT:
+                break
             tick = self.grid.tick_at(date)
-            if tick > self.grid.last:
-                continue
             if self.grid.snap(date) != self.grid.times[tick]:
                 raise InputError(
                     f"The hedge ({contract.describe()}) has a date at {date:.6g} years, which is between steps."
@@ -77,12 +84,12 @@ class Desk:
         self.marker.note_change()
 
     def settling_ticks(self) -> list[int]:
-        """Return the ticks at which any claim has a date."""
-        return sorted(self._due)
+        """Return the ticks at which any claim has a date, or takes on new contracts."""
+        return sorted({*self._due, *self._writing})
 
     def settle(self, tick: int, state: State) -> dict[Claim, Flow]:
         """Take the claims that have a date at a tick through it, and return what they pay."""
-        due = self._due[tick]
+        due = self._due.get(tick, {})
         for claim in due:
             claim.observe(state)
         flows = {claim: flow for claim in due if (flow := claim.payment(state)) is not None}
@@ -90,6 +97,12 @@ class Desk:
             claim.renew(state)
         self.marker.note_change(renewed=flows)
         return flows
+
+    def write(self, tick: int, state: State) -> dict[Claim, Written]:
+        """Have the programmes take on the contracts of a tick, once it has been settled."""
+        written = {claim: claim.write(tick, state) for claim in self._writing.get(tick, ())}
+        self.marker.note_change()
+        return written
 
     def fail(self, claim: Claim, state: State) -> None:
         """Tell a claim that its own default has come on some paths."""

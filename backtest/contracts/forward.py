@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Annotated, Literal
+from collections.abc import Callable, Sequence
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from backtest.contracts.base import Claim, Contract, Flow, Origination, Replica
-from backtest.contracts.delivery import NEEDS_ENERGY, Delivery, dates_of, describe_delivery
+from backtest.contracts.delivery import NEEDS_ENERGY, Delivery, dates_of, describe_delivery, pinned_delivery
 from backtest.contracts.quotes import condensed
 from backtest.contracts.underlying import UNDERLYING
 from backtest.contracts.variants import special_claim
 from backtest.errors import InputError
+from backtest.market.calendar import Calendar
 from backtest.market.state import INTEGRAL, State
 from backtest.numerics.compiled import Level
-from backtest.spec.units import Number, Positive, or_word
-from backtest.spec.wording import counted
+from backtest.spec.units import Positive, Price, or_word
+from backtest.spec.wording import counted, price_level
 
 
 class Forward(Contract):
@@ -33,9 +34,11 @@ class Forward(Contract):
 
     tag = ("kind", "forward")
     traded_as = "underlying"
+    needs_volatility = False
+    size_key = "quantity"
 
     delivery: Delivery = Field(description='The start and end of delivery, such as ["6m", "9m"], or one time.')
-    strike: Annotated[float | str, or_word(Number, "fair")] = Field(
+    strike: Annotated[float | str, or_word(Price, "fair")] = Field(
         default="fair", description='The fixed price, or "fair" for the one at which it is worth nothing.'
     )
     quantity: Positive = Field(default=1.0, description="The units delivered in a period.")
@@ -56,6 +59,15 @@ class Forward(Contract):
         """Return the start and the end of each period that it pays on, in years."""
         return [self.delivery]
 
+    def struck_by_price_alone(self) -> bool:
+        return not isinstance(self.strike, str)
+
+    def pinned(self, start: float, end: Callable[[float], float], calendar: Calendar) -> Self:
+        return self.unchecked(delivery=pinned_delivery(self.delivery, start, end))
+
+    def joins_series(self) -> bool:
+        return True
+
     def dates(self) -> Sequence[float]:
         return dates_of(*(time for period in self.periods() for time in period))
 
@@ -74,7 +86,7 @@ class Forward(Contract):
 
     def describe_size(self) -> str:
         """Finish its description with the quantity and the price."""
-        price = "the fair price" if isinstance(self.strike, str) else f"{self.strike:,.10g}"
+        price = "the fair price" if isinstance(self.strike, str) else price_level(self.strike)
         lost = "" if self.convention == "market" else f' ("{self.convention}" at a default)'
         return f", {counted(self.quantity, 'unit')} at {price}{lost}"
 

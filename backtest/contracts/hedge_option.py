@@ -11,14 +11,14 @@ from pydantic import Field
 from backtest.contracts.base import Contract
 from backtest.contracts.options import MAX_PERIODS, LegOf, OptionContract, Struck
 from backtest.contracts.quotes import Quotes
+from backtest.contracts.strikes import MAX_MONEYNESS
 from backtest.errors import InputError
+from backtest.market.calendar import Calendar
 from backtest.market.grid import INSTANT, TimeGrid
 from backtest.models.options.leg import CALL, PUT, Leg
 from backtest.spec import Spec
 from backtest.spec.units import Positive, Term
 from backtest.spec.wording import percent, years
-
-_FARTHEST = 5.0
 
 
 class HedgeOption(Spec):
@@ -40,14 +40,20 @@ class HedgeOption(Spec):
     )
 
     def model_post_init(self, context: object) -> None:
-        if self.moneyness > _FARTHEST:
+        if self.moneyness > MAX_MONEYNESS:
             problem = f'= {self.moneyness:g} is a strike of {self.moneyness:g} times the price. For 90%, write "90%".'
             raise InputError(problem, "moneyness")
 
-    def contract(self, grid: TimeGrid, payments: Sequence[float]) -> Contract:
+    def contract(self, grid: TimeGrid, calendar: Calendar, payments: Sequence[float]) -> Contract:
         """Return it as something to trade. A life that ends before the horizon is rounded to whole steps."""
         if self.maturity is None:
             expiries = [grid.snap(date) for date in payments]
+        elif grid.dated:
+            expiries = [0.0]
+            while expiries[-1] < grid.horizon:
+                next_date = grid.times[grid.tick_at(expiries[-1]) + 1]
+                expiries.append(max(calendar.after(expiries[-1], self.maturity), float(next_date)))
+            del expiries[0]
         elif self.maturity >= grid.horizon - INSTANT:
             expiries = [self.maturity]
         else:

@@ -14,8 +14,8 @@ from backtest.credit.rules.base import DefaultRule
 from backtest.errors import InputError
 from backtest.market.state import MINIMUM
 from backtest.numerics.compiled import Array
-from backtest.spec.units import Positive, Term
-from backtest.spec.wording import years
+from backtest.spec.units import Maturity, Positive, PositivePrice
+from backtest.spec.wording import price_level, years
 
 
 class Lookback(Contract):
@@ -28,8 +28,8 @@ class Lookback(Contract):
 
     tag = ("kind", "lookback")
 
-    maturity: Term = Field(description='The time to payment, such as "1y".')
-    strike: Positive | None = Field(default=None, description="Makes it a put on the minimum.")
+    maturity: Maturity = Field(description='The time to payment, such as "1y".')
+    strike: PositivePrice | None = Field(default=None, description="Makes it a put on the minimum.")
     quantity: Positive = Field(default=1.0, description="The number of options.")
     payoff: Callable[[Any, Any], Any] | None = Field(
         default=None, description="From Python, another payoff of one option: a function of arrays (price, minimum)."
@@ -62,7 +62,7 @@ class Lookback(Contract):
         return self.quantity * paid
 
     def describe(self) -> str:
-        kind = f"put struck at {self.strike:,.10g}" if self.strike else "call"
+        kind = f"put struck at {price_level(self.strike)}" if self.strike else "call"
         name = "claim on the price and its minimum" if self.payoff else f"lookback {kind}"
         quantity = "" if self.quantity == 1 else f", quantity {self.quantity:,.10g}"
         return f"{name} for {years(self.maturity)}{quantity}"

@@ -11,7 +11,8 @@ from backtest.contracts.pricer import Pricer
 from backtest.errors import InputError
 from backtest.market.state import State
 from backtest.market.volatility_shock import NO_SHOCK, VolatilityShock
-from backtest.models.marks import NO_GREEKS, Greeks, Marks
+from backtest.models.base import Model
+from backtest.models.marks import ALL_GREEKS, NO_GREEKS, Greeks, Marks
 from backtest.models.valuation import Valuation
 from backtest.spec.registry import PairRegistry
 
@@ -27,6 +28,10 @@ class Marker:
         self._registry = registry
         self._pricers: dict[Any, dict[Valuation, Pricer[Any]]] = defaultdict(dict)
         self._changes = 0
+        #: The first pricing model and the one that has taken over, once a walk-forward model has been fitted again.
+        self._refit: tuple[Model, Model] | None = None
+        #: A state at which every Greek will be wanted, so that the first pass over each claim may as well give them.
+        self.wants_greeks_at: State | None = None
         self._shock: VolatilityShock | None = None
 
     @property
@@ -39,8 +44,20 @@ class Marker:
         self._shock = None if shock == NO_SHOCK else shock
         self.note_change()
 
+    def refit(self, first: Model, latest: Model) -> None:
+        """Mark and quote with a new pricing model from now on, in place of the run's first."""
+        self._refit = first, latest
+        self.note_change()
+
+    @property
+    def changes(self) -> int:
+        """How many times the claims, or the way in which they are marked, have changed."""
+        return self._changes
+
     def current(self, valuation: Valuation) -> Valuation:
         """Return a valuation as it stands in today's market."""
+        if self._refit:
+            valuation = valuation.refitted(*self._refit)
         return valuation if self._shock is None else valuation.after(self._shock)
 
     def pricer(self, claim: Any, valuation: Valuation) -> Pricer[Any]:
@@ -69,7 +86,8 @@ class Marker:
     def _measure(self, claim: Any, state: State, valuation: Valuation, greeks: Greeks) -> Marks:
         if claim.expired:
             return Marks.nothing(len(state), len(claim.hedges))
-        marks = self.pricer(claim, valuation).marks(state, greeks)
+        pricer = self.pricer(claim, valuation)
+        marks = pricer.marks(state, ALL_GREEKS if pricer.cheap_greeks and state is self.wants_greeks_at else greeks)
         if not greeks:
             return marks
         mark = partial(self.marks, claim)

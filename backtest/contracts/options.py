@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, cast
+from typing import Annotated, ClassVar, Self, cast
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
-from backtest.contracts.base import Claim, Contract, Flow, Origination, Replica
+from backtest.contracts.base import Claim, Contract, Flow, OptionRow, Origination, Replica
 from backtest.contracts.defaultable import ClaimDefault, PathClaim
 from backtest.contracts.quotes import Quotes
 from backtest.contracts.underlying import UNDERLYING
 from backtest.credit.rules.base import DefaultRule
 from backtest.errors import InputError
+from backtest.market.calendar import Calendar
+from backtest.market.grid import INSTANT
 from backtest.market.state import State
 from backtest.models.options.leg import CALL, Leg
 from backtest.numerics.compiled import Array, Level
-from backtest.spec.units import Positive, Term, or_word
+from backtest.spec.spelled import Span
+from backtest.spec.units import Maturity, Positive, Term, or_word
 from backtest.spec.wording import every, years
 
 MAX_PERIODS = 1_200
@@ -63,7 +66,10 @@ class OptionContract(Contract):
     15.931
     """
 
-    maturity: Term = Field(description='The time to the last payment, such as "1y".')
+    #: Whether it is a plain call or put, whose strike a trade list can show.
+    is_one_option: ClassVar[bool] = False
+
+    maturity: Maturity = Field(description='The time to the last payment, such as "1y", or its date.')
     default: ClaimDefault | None = Field(default=None, description="How the claim itself defaults.")
 
     @abstractmethod
@@ -72,6 +78,14 @@ class OptionContract(Contract):
 
     def dates(self) -> Sequence[float]:
         return (self.maturity,)
+
+    def pinned(self, start: float, end: Callable[[float], float], calendar: Calendar) -> Self:
+        if not self.joins_series():
+            self.require_opening(start)
+        return self.unchecked(maturity=end(self.maturity))
+
+    def joins_series(self) -> bool:
+        return self.default is None and type(self).dates.__module__.startswith("backtest.")
 
     def own_default(self) -> DefaultRule | None:
         return self.default.rule if self.default else None
@@ -100,7 +114,43 @@ class ReturnContract(OptionContract):
         default="never", description="The time between payments, at each of which the strikes are fixed again."
     )
 
+    size_key = "notional"
+    #: Once it has been `pinned`: the times of its resets and of its end.
+    _dates: tuple[float, ...] = PrivateAttr(())
+
+    def return_legs(self) -> list[Leg] | None:
+        """Return the holder's options, with returns for strikes and shares of the notional for units, if they are fixed."""
+        return None
+
+    def struck_by_price_alone(self) -> bool:
+        return self.return_legs() is not None
+
+    def option_rows(self) -> Sequence[OptionRow] | None:
+        legs = self.return_legs()
+        if legs is None or self.default or len(self.dates()) > 1:
+            return None
+        return [
+            OptionRow(sign, float(share) * self.notional, moneyness=1 + float(level), per_price=True)
+            for sign, level, share in legs
+        ]
+
+    def pinned(self, start: float, end: Callable[[float], float], calendar: Calendar) -> Self:
+        pinned = super().pinned(start, end, calendar)
+        resets: list[float] = []
+        while not isinstance(self.reset, str):
+            number = len(resets) + 1
+            term = self.reset.times(number) if isinstance(self.reset, Span) else number * self.reset
+            if (time := end(term)) >= pinned.maturity - INSTANT:
+                break
+            if number >= MAX_PERIODS:
+                raise InputError(f"gives more than {MAX_PERIODS:,} periods, which is the limit.", "reset")
+            resets.append(time)
+        pinned._dates = (*dict.fromkeys(resets), pinned.maturity)
+        return pinned
+
     def dates(self) -> Sequence[float]:
+        if self._dates:
+            return self._dates
         if isinstance(self.reset, str):
             return (self.maturity,)
         periods = self.maturity / self.reset - 1e-6
@@ -119,7 +169,9 @@ class ReturnContract(OptionContract):
 
     def describe_term(self) -> str:
         """Finish a description with the notional, the maturity and any resets."""
-        resets = f", reset {every(float(self.reset))}" if len(self.dates()) > 1 else ""
+        resets = ""
+        if not isinstance(self.reset, str) and self.reset < self.maturity - INSTANT:
+            resets = f", reset {every(self.reset)}"
         return f"on {self.notional:,.10g} for {years(self.maturity)}{resets}"
 
 
@@ -131,9 +183,10 @@ class OptionClaim(Claim):
 
     def __init__(self, contract: OptionContract, origin: Origination) -> None:
         self.contract, self.origin = contract, origin
-        ends = [origin.grid.snap(date) for date in contract.dates()]
+        now = float(origin.state.time)
+        ends = [end for date in contract.dates() if (end := origin.grid.snap(date)) > now]
         #: The start and the end of each period that has not yet begun.
-        self.later_periods = list(zip([0.0, *ends[:-1]], ends, strict=True))
+        self.later_periods = list(zip([now, *ends[:-1]], ends, strict=True))
         self._solved: list[Mapping[str, Level]] = []
         self._begin_period(origin.state)
 
@@ -144,6 +197,8 @@ class OptionClaim(Claim):
         self.struck = self.contract.strike_legs(self.quotes)
         self.size = self.struck.size
         self._solved.append(self.struck.terms)
+        if self.contract.is_one_option:
+            self.strike = self.struck.legs[0].strike
 
     def payment(self, state: State) -> Flow:
         return Flow(self.struck.payoff(state.price), final=not self.later_periods)
@@ -222,6 +277,10 @@ class LegClaim(Claim):
 
     def renew(self, state: State) -> None:
         """The parent renews at the same date."""
+
+    def likeness(self) -> Hashable:
+        # A strike that differs from path to path may match another on some paths only.
+        return self.sign, self.expiry, None if np.ndim(self.strike) else f"{self.strike:.9g}"
 
     def matches(self, other: Claim) -> Level:
         if not other.is_options or (other.sign, other.expiry) != (self.sign, self.expiry):

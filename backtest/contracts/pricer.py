@@ -5,6 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
+import numpy as np
+
 from backtest.credit.failure import Failure
 from backtest.market.state import State
 from backtest.models.marks import NO_GREEKS, Greeks, Marks
@@ -36,6 +38,8 @@ class Pricer(ABC, Generic[C]):
 
     #: Whether it gives `default_loss`.
     prices_failure: ClassVar[bool] = False
+    #: Whether giving every Greek along with the value is quicker than a second pass for them.
+    cheap_greeks: ClassVar[bool] = False
     #: Whether it gives `profile`.
     has_profile: ClassVar[bool] = False
 
@@ -50,6 +54,11 @@ class Pricer(ABC, Generic[C]):
 
         Give those of `greeks` that come from the same pass, and leave the rest as None: they are found by bumping.
         """
+
+    def gross(self, state: State) -> Array:
+        """Return the value that a spread is charged on when the claim is bought piece by piece."""
+        marks = self.others.marks(self.claim, state, self.valuation)
+        return np.abs(marks.value if marks.quote is None else marks.quote)
 
     def details(self, opening: State) -> Details:
         """Return more figures for `price`. This is asked of a block of one path, at the start."""

@@ -14,6 +14,7 @@ class Underlying(Contract):
 
     traded_as = "underlying"
     is_asset = True
+    needs_volatility = False
 
     def dates(self) -> Sequence[float]:
         return ()

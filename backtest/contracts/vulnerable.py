@@ -37,6 +37,7 @@ def with_credit(contract: Contract, claim: Claim, origin: Origination) -> Claim:
     if contract.counterparty is None:
         return claim
     party = origin.counterparties[contract.counterparty]
+    contract.require_plain_terms(contract.counterparty, party)
     if party.defaults_on == "puts" and claim.sign == CALL:
         return claim
     can_owe_us = contract.side == "bought" or not contract.one_sided

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from backtest.contracts.base import Claim, Flow
+from backtest.contracts.base import Claim, Flow, Written
 from backtest.credit.parties import PROVIDER, Provider
 from backtest.engine.closeout import NettingSet, at_risk, wind_up
 from backtest.engine.credit import Credit
-from backtest.engine.holding import Holding
+from backtest.engine.daily import DayLog
 from backtest.engine.indicators import Indicator
-from backtest.engine.instrument import Instrument
+from backtest.engine.instrument import Fill, Instrument
 from backtest.engine.journal import Journal
 from backtest.engine.ledger import PARTS, Ledger
+from backtest.engine.line import LedgerLine
 from backtest.engine.setting import Setting
-from backtest.engine.venue import Venue
+from backtest.engine.venue import Frictions, Venue
 from backtest.errors import InputError
 from backtest.market.events import Jump
 from backtest.market.state import State
@@ -42,6 +44,13 @@ class SharedByAccounts:
     rebates: Mapping[tuple[str, str], float]
 
 
+class Touched(NamedTuple):
+    """Whether any of the study's contracts, and whether any of a strategy's hedges, paid or was written at a tick."""
+
+    contracts: bool
+    hedges: bool
+
+
 def hedge_figure(number: int, name: str) -> str:
     """Name the column for one of the outcomes of a unit of a strategy's n-th instrument."""
     return f"{name}:hedge {number + 1}"
@@ -63,19 +72,27 @@ class Account:
         self.indicators = shared.indicators
         desk, paths = self.setting.desk, len(shared.premium)
         self.contracts = [
-            Holding(
+            LedgerLine(
                 name=entry.name,
                 claim=entry.marked,
                 marker=desk.marker,
                 valuation=marking,
                 units=np.full(paths, entry.contract.direction),
                 counterparty=entry.contract.counterparty,
+                is_asset=entry.contract.is_asset,
             )
             for entry in self.setting.book.entries
         ]
         self.hedges = [self._open_hedge(instrument) for instrument in instruments]
-        self.ledger = Ledger(desk.opening, shared.premium, [*self.contracts, *self.hedges], self.setting.costs)
+        self.instruments = instruments
+        lines = [*self.contracts, *self.hedges]
+        self.ledger = Ledger(desk.opening, shared.premium, lines, self.setting.costs, desk.origin.keeps_detail)
         self.journal = Journal(self.ledger) if journal else None
+        #: In a dated run that is being recorded: each day's Greeks, and what each side made.
+        self.days = DayLog(self.ledger, self.setting) if journal and self.setting.grid.dated else None
+        entries = zip(self.setting.book.entries, self.contracts, strict=True)
+        #: The holding that takes all cash, if there is one.
+        self.reinvested = next((line for entry, line in entries if entry.contract.reinvests), None)
         self.netting_sets: dict[str, NettingSet] = {}
         for party_name, party in self.setting.counterparties.items():
             if theirs := [holding for holding in self.ledger.holdings if holding.counterparty == party_name]:
@@ -89,11 +106,13 @@ class Account:
         #: What the strategy has asked to `remember`.
         self.memory: dict[str, Array] = {}
 
-    def _open_hedge(self, instrument: Instrument) -> Holding:
+    def _open_hedge(self, instrument: Instrument) -> LedgerLine:
         setting, contract, party = self.setting, instrument.contract, instrument.counterparty
         if party is not None and party not in setting.counterparties:
             raise InputError(f'The counterparty "{party}" has no table. {suggest(party, setting.counterparties)}')
-        return Holding(
+        if party is not None and contract.is_programme:
+            contract.require_plain_terms(party, setting.counterparties[party])
+        return LedgerLine(
             name=contract.describe(),
             claim=setting.desk.claim(contract),
             marker=setting.desk.marker,
@@ -107,31 +126,49 @@ class Account:
             spread=instrument.spread,
         )
 
-    def trade(self, hedge: Holding, state: State, target: Array) -> bool:
+    def trade(self, hedge: LedgerLine, state: State, target: Array, frictions: Frictions | None = None) -> bool:
         """Trade to a position, except with a counterparty in default. Return whether `target` was finite."""
         if hedge.claim.expired:
             return True
+        frictions = frictions or self.venue.frictions(hedge)
         if hedge.counterparty is None and not self.journal:
-            return self._fill(hedge, state, target)
+            return self._fill(hedge, state, target, frictions)
         held = hedge.units.copy() if state.rows is None else hedge.units[state.rows]
         if hedge.counterparty is not None:
             target = np.where(pick(self.credit.alive[hedge.counterparty], state.rows), target, held)
         trading_before = self.ledger.part["trading"].item(0)
-        finite = self._fill(hedge, state, target)
+        finite = self._fill(hedge, state, target, frictions)
         if self.journal:
             cost = trading_before - self.ledger.part["trading"].item()
-            self.journal.trade(hedge, state, (hedge.units - held).item(), self.venue.frictions(hedge), cost)
+            self.journal.trade(hedge, state, (hedge.units - held).item(), frictions, cost)
         if hedge.counterparty and self.setting.counterparties[hedge.counterparty].quotes == "credit-adjusted":
             self._adjust_for_credit(hedge, hedge.counterparty, state, held)
         return finite
 
-    def _fill(self, hedge: Holding, state: State, target: Array) -> bool:
+    def replay_fill(self, hedge: LedgerLine, state: State, fill: Fill) -> None:
+        """Make a trade that was really done. Its price is kept only in the market that it was done in."""
+        frictions = self.venue.frictions(hedge)
+        if fill.price is not None and self.setting.grid.dated and self.venue.as_it_was:
+            marks = hedge.marks(state)
+            mid = float((marks.value if marks.quote is None else marks.quote)[0])
+            frictions = Frictions(0.0, 0.0, 0.0, slippage=float(np.sign(fill.units)) * (fill.price - mid))
+        self.trade(hedge, state, hedge.units + fill.units, frictions._replace(per_trade=frictions.per_trade + fill.fee))
+
+    def reinvest(self, state: State) -> None:
+        """Put all spare cash into the holding that takes it, or sell some of that to meet a debt."""
+        if self.reinvested is None:
+            return
+        if state.price.min() <= 0:
+            raise InputError(f"A holding cannot be reinvested at a price of {state.price.min():g}.")
+        self.ledger.reinvest(self.reinvested)
+
+    def _fill(self, hedge: LedgerLine, state: State, target: Array, frictions: Frictions) -> bool:
         if hedge.claim.load:
             bought = np.maximum(target - hedge.units[state.indices], 0.0)
             self.ledger.receive(state.indices, -hedge.claim.load * bought, "trading")
-        return self.ledger.trade(hedge, state, target, self.venue.frictions(hedge))
+        return self.ledger.trade(hedge, state, target, frictions)
 
-    def _adjust_for_credit(self, hedge: Holding, name: str, state: State, held: Array) -> None:
+    def _adjust_for_credit(self, hedge: LedgerLine, name: str, state: State, held: Array) -> None:
         """Take the expected default loss off what we buy, and our own off what we sell. Marks stay default-free."""
         party, provider, rows = self.setting.counterparties[name], self._shared.provider, state.indices
         before, after = held * hedge.booked[rows], hedge.units[rows] * hedge.booked[rows]
@@ -162,26 +199,45 @@ class Account:
         if self.journal:
             self.journal.jump(jump)
 
-    def on_cash_flows(self, flows: Mapping[Claim, Flow], state: State) -> bool:
-        """Take the flows, then the marks after them, and return whether any flow was ours.
+    def on_cash_flows(self, flows: Mapping[Claim, Flow], written: Mapping[Claim, Written], state: State) -> Touched:
+        """Take the payments, the premiums of new contracts, and then the marks after them.
 
         Anything that the marks did not foresee is diffusion.
         """
         ledger, rows, amounts = self.ledger, state.indices, []
+        touched: list[LedgerLine] = []
         for holding in ledger.holdings:
-            flow = flows.get(holding.claim.default_free())
-            if flow is None:
-                continue
-            paid = state.discount * flow.amount
-            amounts.append((holding.name, holding.units[0] * paid[0]))
-            if flow.final and holding.is_hedge:
-                ledger.release(holding, rows, paid, "diffusion")
-            else:
-                ledger.receive(rows, holding.units * paid, "diffusion")
+            claim = holding.claim.default_free()
+            if claim in flows:
+                paid = state.discount * flows[claim].amount
+                amounts.append(("payment", holding.name, holding.units[0] * paid[0]))
+                if flows[claim].final and holding.is_hedge:
+                    ledger.release(holding, rows, paid, "diffusion")
+                else:
+                    ledger.collect(holding, rows, holding.units * paid)
+            if claim in written:
+                amounts += self._take_on(holding, written[claim], state)
+            if claim in flows or claim in written:
+                touched.append(holding)
         ledger.revalue(state, "diffusion")
         if self.journal:
             self.journal.cash_flows(state, amounts)
-        return bool(amounts)
+        return Touched(any(not each.is_hedge for each in touched), any(each.is_hedge for each in touched))
+
+    def _take_on(self, holding: LedgerLine, written: Written, state: State) -> list[tuple[str, str, float]]:
+        """Book the new contracts of a programme that we hold, and return the first path's cash flows for the journal."""
+        ledger, rows, scale = self.ledger, state.indices, holding.units * state.discount
+        ledger.collect(holding, rows, -scale * (written.premium - written.above_mark))
+        ledger.add_margin(-scale * written.above_mark)
+        amounts = [("written", holding.name, float((-scale * written.premium)[0]))]
+        if holding.is_hedge:
+            frictions, turnover = self.venue.frictions(holding), np.abs(scale) * written.gross
+            cost = turnover * frictions.half_spread + (turnover > 0) * state.discount * frictions.per_trade
+            ledger.receive(rows, -cost, "trading")
+            ledger.turnover += turnover
+            ledger.trades += turnover > 0
+            amounts.append(("spread", holding.name, -float(cost[0])))
+        return amounts
 
     def exposed_to(self, name: str) -> bool:
         """Return whether a party's default touches this account."""
@@ -211,6 +267,11 @@ class Account:
         if self.stopped is None:
             self.stopped = np.zeros(len(self.ledger.cash), dtype=bool)
         self.stopped[state.indices] |= ended
+
+    def leave_open(self) -> None:
+        """End with whatever is held counted at its mark. The ledger's cash is then the P&L."""
+        for holding in self.ledger.holdings:
+            self.ledger.cash += holding.units * holding.booked
 
     def close(self, state: State) -> None:
         """Sell whatever is still held at the end. Claims on a counterparty in default are settled at their marks."""

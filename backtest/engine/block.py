@@ -45,17 +45,20 @@ class Block:
     the contracts; `run` then plays the clock to the end. To a stress it offers the levers of `Controls`.
 
     `paths` are consecutive, and `pricing` marks them. With `journal` there must be just one, and each account keeps its
-    full record.
+    full record. With `detail`, or a journal of a dated run, the result of each position is kept too.
     """
 
-    def __init__(self, plan: RunPlan, pricing: Model, paths: Index, journal: bool = False) -> None:
+    def __init__(
+        self, plan: RunPlan, pricing: Model, paths: Index, journal: bool = False, detail: bool = False
+    ) -> None:
         self.plan, self.paths, self.grid = plan, paths, plan.paths.grid
         self.clock = Clock()
         self._numbers = plan.sampling.numbers(paths)
         self.source = plan.sampling.drawn(plan.paths).source(self._numbers, plan.factors())
         #: The whole block at the latest tick. At the start it asks for formulas, as premiums are set there.
         self.state = self.source.state.changed(exact=True)
-        self.setting = plan.setting(pricing, self.state)
+        self.setting = plan.setting(pricing, self.state, detail or (journal and self.grid.dated))
+        self._keeps_days = journal and self.grid.dated
         self.credit = Credit(self._default_rules(), len(paths))
         self.setting.desk.watch(self.credit.watches)
         self.venue = Venue(plan.costs)
@@ -105,10 +108,14 @@ class Block:
         self.clock.process(self._contracts())
         for account in self._traders:
             self.clock.process(self._trading(account))
+        if self.setting.reinvests:
+            self.clock.process(self._reinvesting())
         self.clock.process(self._marking(recorders, on_tick))
         for intervention in self.plan.interventions:
             self.clock.process(intervention(self))
         self.clock.run()
+        for account in self.accounts:
+            account.leave_open()
         outcomes = {account.name: account.outcomes(self.paths) for account in self.accounts}
         records = {account.name: recorder.record for account, recorder in recorders.items()}
         return BlockResult(self._path_facts(), outcomes, records)
@@ -139,7 +146,7 @@ class Block:
     # The processes on the clock
 
     def _market(self) -> Process:
-        clock = self.clock
+        clock, marker, busy = self.clock, self.setting.desk.marker, set(self.setting.desk.settling_ticks())
         for tick in range(1, self.grid.last + 1):
             yield clock.at(tick, Phase.MOVE)
             step = self._replaced_steps.get(tick, self.source.advance)
@@ -149,6 +156,10 @@ class Block:
                     yield clock.at(tick, Phase.NEXT_BATCH)
             yield clock.at(tick, Phase.ACCRUE)
             self.state = self.source.state
+            if tick in self.plan.paths.refits:
+                marker.refit(self.setting.pricing.model, self.plan.paths.refits[tick])
+            if self._keeps_days and tick not in busy:
+                marker.wants_greeks_at = self.state
             for account in self.accounts:
                 account.ledger.accrue(self.state)
             for indicator, tracker in self._trackers.items():
@@ -159,17 +170,29 @@ class Block:
         for tick in desk.settling_ticks():
             yield self.clock.at(tick, Phase.CASH_FLOWS)
             flows = desk.settle(tick, self.state)
+            written = desk.write(tick, self.state)
+            if self._keeps_days:
+                desk.marker.wants_greeks_at = self.state
             for account in self.accounts:
                 # The expiry of one strategy's own hedge is no reason for another to trade.
-                if account.on_cash_flows(flows, self.state) and account in self._traders:
-                    self._traders[account].call_for_trade()
+                touched, trader = account.on_cash_flows(flows, written, self.state), self._traders.get(account)
+                if trader and (touched.hedges or (touched.contracts and trader.strategy.trades_after_payment)):
+                    trader.call_for_trade()
+
+    def _reinvesting(self) -> Process:
+        for tick in range(self.grid.last):
+            for phase in (Phase.REINVEST, Phase.TRADE_DONE):
+                yield self.clock.at(tick, phase)
+                for account in self.accounts:
+                    account.reinvest(self.state)
 
     def _trading(self, account: Account) -> Process:
         for tick in range(self.grid.last):
             yield self.clock.at(tick, Phase.TRADE)
             self._traders[account].on_tick(tick, self.state)
-        yield self.clock.at(self.grid.last, Phase.TRADE)
-        account.close(self.state)
+        if not self.plan.ends_open:
+            yield self.clock.at(self.grid.last, Phase.TRADE)
+            account.close(self.state)
 
     def _marking(self, recorders: dict[Account, Recorder], on_tick: Callable[[], None]) -> Process:
         for tick in range(self.grid.last + 1):
@@ -184,6 +207,8 @@ class Block:
                     recorder.note_exposure(tick, self.state)
                 if account.journal:
                     account.journal.mark(self.state)
+                if account.days:
+                    account.days.note(self.state)
 
     def _next_chance_to_call(self, tick: int) -> float | None:
         """Return when prices are next seen, or None where they are followed continuously."""

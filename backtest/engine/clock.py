@@ -23,10 +23,13 @@ class Phase(IntEnum):
     NEXT_BATCH = 1_000
     ACCRUE = 1_001
     CASH_FLOWS = 1_002
-    TRADE = 1_003
-    MARK = 1_004
+    #: A holding that takes all cash does so before the trades are sized, and again before the marks.
+    REINVEST = 1_003
+    TRADE = 1_004
+    TRADE_DONE = 1_005
+    MARK = 1_006
     #: Stresses strike after a date's business is done.
-    SHOCK = 1_005
+    SHOCK = 1_007
 
 
 class _Scheduled(simpy.Event):

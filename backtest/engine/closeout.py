@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from backtest.credit.parties import Counterparty, Party, Provider
-from backtest.engine.holding import Holding
 from backtest.engine.ledger import Ledger
+from backtest.engine.line import LedgerLine
 from backtest.market.grid import INSTANT
 from backtest.market.state import State
 from backtest.models.options.leg import CALL
@@ -17,12 +17,12 @@ from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, pick
 
 
-def at_risk(holding: Holding, party: Party) -> bool:
+def at_risk(holding: LedgerLine, party: Party) -> bool:
     """Return whether a party's default touches a position with it."""
     return party.defaults_on == "all" or holding.claim.sign != CALL
 
 
-def _unit_value(holding: Holding, state: State, pricing: Valuation) -> Array:
+def _unit_value(holding: LedgerLine, state: State, pricing: Valuation) -> Array:
     return state.discount * holding.marker.marks(holding.claim.default_free(), state, pricing).value
 
 
@@ -38,7 +38,7 @@ class NettingSet:
     calls keep up with a continuous move, but not with a jump, a stress, or a step that is seen only at its end.
     """
 
-    def __init__(self, party: Counterparty, holdings: Sequence[Holding], pricing: Valuation) -> None:
+    def __init__(self, party: Counterparty, holdings: Sequence[LedgerLine], pricing: Valuation) -> None:
         self.party = party
         self.holdings = [holding for holding in holdings if at_risk(holding, party)]
         self._pricing = pricing
@@ -118,6 +118,10 @@ class NettingSet:
                 lost = holding.units[rows] * value > 0
                 ledger.release(holding, rows[lost], value[lost], "default")
         ledger.receive(rows, -loss, "default")
+        # The loss counts against the hedges where there are any, so that their effectiveness shows it.
+        loser = max(self.holdings, key=lambda holding: holding.is_hedge, default=None)
+        if loser is not None and loser.gain is not None:
+            loser.gain[rows] -= loss
         return loss
 
 

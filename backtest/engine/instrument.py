@@ -3,8 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from backtest.contracts.base import Contract
+
+
+class Fill(NamedTuple):
+    """A trade that was really done: at a time in years, so many units (negative for a sale), at a price, for a fee.
+
+    With no `price`, it is filled at the mark and the study's spread.
+    """
+
+    time: float
+    units: float
+    price: float | None = None
+    fee: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +43,8 @@ class Instrument:
     contract: Contract
     counterparty: str | None = None
     spread: float | None = None
+    #: Trades that are made at their times, before the strategy is asked for its target.
+    fills: tuple[Fill, ...] = ()
 
     @property
     def is_asset(self) -> bool:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from backtest.engine.holding import Holding
 from backtest.engine.ledger import CAUSES, Ledger
+from backtest.engine.line import LedgerLine
 from backtest.engine.venue import Frictions
 from backtest.market.events import Jump
 from backtest.market.state import BROWNIAN, FIXED_UNTIL, INTEGRAL, MINIMUM, State
@@ -63,7 +63,7 @@ class Journal:
             moves.insert(0, f"{100 * _one(jump.size):+.1f}% from {_one(before.price):,.6g}")
         self.note(after, "jump", "; ".join(moves), 0.0)
 
-    def trade(self, hedge: Holding, state: State, units: float, frictions: Frictions, cost: float) -> None:
+    def trade(self, hedge: LedgerLine, state: State, units: float, frictions: Frictions, cost: float) -> None:
         """Record a purchase of `units`, or a sale if they are negative, whose frictions came to the discounted `cost`."""
         if not units:
             return
@@ -72,6 +72,7 @@ class Journal:
         detail = hedge.name
         if hedge.claim.sign:
             detail += f" at {_one(hedge.claim.strike):,.6g}"
+        expiry = {"expiry": hedge.claim.expiry} if hedge.claim.expiry < math.inf else {}
         if hedge.counterparty:
             detail += f", with {hedge.counterparty}"
         self.note(
@@ -82,19 +83,20 @@ class Journal:
             units=units,
             position=_one(hedge.units),
             mid=mid,
-            fill=mid + math.copysign(mid * frictions.half_spread, units),
+            fill=mid + math.copysign(1, units) * (abs(mid) * frictions.half_spread + frictions.slippage),
             fee=frictions.per_unit * abs(units) + frictions.per_trade,
             trading_cost=cost / _one(state.discount),
+            **expiry,
         )
 
-    def cash_flows(self, state: State, amounts: Sequence[tuple[str, float]]) -> None:
-        """Record flows that are already booked, each with the cash as it stood after that one."""
-        to_come = sum(amount for _, amount in amounts)
-        for name, amount in amounts:
+    def cash_flows(self, state: State, amounts: Sequence[tuple[str, str, float]]) -> None:
+        """Record booked flows, given as (event, name, discounted amount), each with the cash as it stood after it."""
+        to_come = sum(amount for *_, amount in amounts)
+        for event, name, amount in amounts:
             to_come -= amount
             if amount:
                 cash = (_one(self._ledger.cash) - to_come) / _one(state.discount)
-                self.note(state, "payment", name, amount, cash=cash)
+                self.note(state, event, name, amount, cash=cash)
 
     def mark(self, state: State) -> None:
         """Record the position at the end of a tick."""
@@ -110,5 +112,5 @@ class Journal:
         self.dates.append(row)
 
 
-def _worth(holdings: Sequence[Holding]) -> float:
+def _worth(holdings: Sequence[LedgerLine]) -> float:
     return sum(_one(each.units) * _one(each.booked) for each in holdings)

@@ -12,7 +12,7 @@ import numpy as np
 
 from backtest.engine import ledger_kernels as kernels
 from backtest.engine.costs import Costs
-from backtest.engine.holding import Holding
+from backtest.engine.line import LedgerLine
 from backtest.engine.venue import Frictions
 from backtest.market.state import State
 from backtest.numerics.compiled import Array, Index, Level, pick
@@ -54,7 +54,9 @@ class Ledger:
     cash. `trade` swaps cash for units at the mark, and books only the frictions. Arrays have shape (paths,).
     """
 
-    def __init__(self, opening: State, premium: Array, holdings: list[Holding], costs: Costs) -> None:
+    def __init__(
+        self, opening: State, premium: Array, holdings: list[LedgerLine], costs: Costs, keeps_gains: bool = False
+    ) -> None:
         size = len(opening)
         self.holdings = holdings
         self._costs, self._funded = costs, costs.has_funding
@@ -71,6 +73,9 @@ class Ledger:
             holding.booked = marks.value.copy()
             holding.booked_drift = None if marks.event_drift is None else marks.event_drift.copy()
             self.opening_value -= holding.units * marks.value
+            holding.gain = np.zeros(size) if keeps_gains else None
+        #: What the holdings of the asset among our contracts were worth at the start. That money is our own, not a loan.
+        self.capital: Level = sum(each.units * each.booked for each in holdings if each.is_asset and not each.is_hedge)
         #: What the premium was above that value.
         self.margin = premium - self.opening_value
         #: A path has accrued to the later of these: when the whole block last did, and when it last did alone.
@@ -96,7 +101,9 @@ class Ledger:
         since = _Since(state.time, self._last_tick, self._last_event if self._in_step else 0.0)
         if self._funded:
             lending, borrowing = costs.funding_spreads(pick(self._rate, rows))
-            kernels.fund(rows, count, lending * elapsed, borrowing * elapsed, cash, self.part["carry"])
+            kernels.fund(
+                rows, count, lending * elapsed, borrowing * elapsed, self.capital + 0.0, cash, self.part["carry"]
+            )
         for holding in self.holdings:
             if holding.is_asset and costs.borrow_fee:
                 fee = costs.borrow_fee * elapsed
@@ -105,6 +112,9 @@ class Ledger:
             if holding.is_asset and paying:
                 paid = pick(self._dividend, rows) * elapsed
                 kernels.pay_dividends(rows, count, holding.units, holding.booked, paid, cash, self.part["diffusion"])
+                if holding.gain is not None:
+                    held = state.indices
+                    holding.gain[held] += holding.units[held] * holding.booked[held] * np.expm1(paid)
         if rows is None:
             self._last_tick, self._in_step = float(state.time), False
             self._rate, self._dividend = state.rate, state.dividend
@@ -122,16 +132,22 @@ class Ledger:
             growth = np.expm1(pick(self._dividend, after.rows) * elapsed)
             for holding in self.holdings:
                 if holding.is_asset:
-                    moved = holding.units[after.indices] * after.discount * (after.price - before.price)
-                    self.receive(after.indices, moved * growth, "diffusion")
+                    units = holding.units[after.indices] * holding.claim.size
+                    self.collect(holding, after.indices, units * after.discount * (after.price - before.price) * growth)
 
     def revalue(self, state: State, cause: str) -> None:
         """Book a change of marks that takes no time."""
         for holding in self.holdings:
             self._revalue(holding, state, cause, _NO_TIME)
 
-    def _revalue(self, holding: Holding, state: State, cause: str, since: _Since) -> None:
+    def _revalue(self, holding: LedgerLine, state: State, cause: str, since: _Since) -> None:
+        if holding.closed:
+            return
         marks = holding.marks(state)
+        holding.closed = holding.claim.expired and state.rows is None
+        if holding.gain is not None:
+            rows = slice(None) if state.rows is None else state.rows
+            holding.gain[rows] += holding.units[rows] * (state.discount * marks.value - holding.booked[rows])
         entry = state.rows, holding.units, holding.booked, marks.value, state.discount, self.part[cause]
         if marks.event_drift is not None:
             if holding.booked_drift is None:
@@ -148,19 +164,39 @@ class Ledger:
         self.cash[rows] += amount
         self.part[cause][rows] += amount
 
-    def release(self, holding: Holding, rows: Index, proceeds: Array, cause: str) -> None:
+    def collect(self, holding: LedgerLine, rows: Index, amount: Array) -> None:
+        """Take in discounted cash that a holding pays us, or that we pay for more of it at its mark."""
+        self.receive(rows, amount, "diffusion")
+        if holding.gain is not None:
+            holding.gain[rows] += amount
+
+    def add_margin(self, amount: Array) -> None:
+        """Take in, on every path, what the discounted premium of new contracts is above their marks."""
+        self.cash += amount
+        self.margin += amount
+
+    def reinvest(self, holding: LedgerLine) -> None:
+        """Buy or sell a holding at its mark until no cash is left, beyond the `capital` that it started as."""
+        spare = self.cash + self.capital
+        holding.units += spare / holding.booked
+        self.cash -= spare
+
+    def release(self, holding: LedgerLine, rows: Index, proceeds: Array, cause: str) -> None:
         """End a position for discounted `proceeds` a unit."""
         units = holding.units[rows]
         self.cash[rows] += units * proceeds
         self.part[cause][rows] += units * (proceeds - holding.booked[rows])
+        if holding.gain is not None:
+            holding.gain[rows] += units * (proceeds - holding.booked[rows])
         holding.units[rows] = 0.0
 
-    def trade(self, holding: Holding, state: State, target: Array, frictions: Frictions) -> bool:
+    def trade(self, holding: LedgerLine, state: State, target: Array, frictions: Frictions) -> bool:
         """Trade to a position at the marks last booked. Return whether all of `target` was finite."""
         marks = holding.marks(state)
         quote = marks.value if marks.quote is None else marks.quote
         faults = kernels.trade(
-            state.rows, target, holding.units, holding.booked, quote, state.discount, *frictions,
+            state.rows, target, holding.units, holding.booked, quote, state.discount,
+            frictions.half_spread, frictions.per_unit + frictions.slippage, frictions.per_trade,
             self.cash, self.part["trading"], self.turnover, self.trades,
         )  # fmt: skip
         return not faults

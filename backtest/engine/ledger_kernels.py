@@ -99,11 +99,12 @@ def charge_borrow_fee(
 
 
 @kernel
-def fund(rows: Rows, count: int, lent: Level, borrowed: Level, cash: Array, carry: Array) -> None:
+def fund(rows: Rows, count: int, lent: Level, borrowed: Level, capital: Level, cash: Array, carry: Array) -> None:
     """`lent` and `borrowed` are the funding spreads times the time passed."""
     for i in range(count):
         r = row(rows, i)
-        interest = cash[r] * (exp(at(lent, i) if cash[r] > 0 else at(borrowed, i)) - 1)
+        balance = cash[r] + at(capital, r)
+        interest = balance * (exp(at(lent, i) if balance > 0 else at(borrowed, i)) - 1)
         cash[r] += interest
         carry[r] += interest
 

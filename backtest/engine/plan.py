@@ -37,6 +37,12 @@ class RunPlan:
     #: More processes for each block's clock, such as stresses.
     interventions: Sequence[Intervention] = ()
     valuations: Valuations = field(default_factory=Valuations)
+    #: Whether what is held at the end is counted at its mark, as in a dated run, and not sold.
+    ends_open: bool = False
+    #: How many positions the study has, and the number of the position that each of the first `contracts` is.
+    #: The contracts after those are programmes, which know their own.
+    position_count: int = 0
+    lone_positions: Sequence[int] = ()
 
     def factors(self) -> frozenset[str]:
         """Name the optional factors of the market that anything in the run reads."""
@@ -45,7 +51,7 @@ class RunPlan:
         wanted += [party.default.factors() for party in (*self.counterparties.values(), self.provider) if party]
         return frozenset().union(*wanted)
 
-    def setting(self, pricing: Model, opening: State) -> Setting:
+    def setting(self, pricing: Model, opening: State, keeps_detail: bool = False) -> Setting:
         """Open the contracts on a block of paths that starts at `opening` and is marked by `pricing`."""
         return Setting(
             paths=self.paths,
@@ -55,4 +61,5 @@ class RunPlan:
             valuations=self.valuations,
             pricing=pricing,
             opening=opening,
+            keeps_detail=keeps_detail,
         )

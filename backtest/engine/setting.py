@@ -5,16 +5,25 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from backtest.contracts.base import Contract
 from backtest.contracts.book import Book
 from backtest.contracts.desk import Desk
 from backtest.contracts.hedge_option import HedgeOption
+from backtest.contracts.programmes.timetable import Timetable
+from backtest.contracts.trade import Trade
 from backtest.credit.parties import Counterparty
 from backtest.engine.costs import Costs
+from backtest.engine.instrument import Instrument
 from backtest.errors import InputError
-from backtest.market.state import State
+from backtest.market.state import IMPLIED, VARIANCE, State
 from backtest.models.base import Model, PathSet
 from backtest.models.valuation import Valuation, Valuations
+from backtest.numerics.compiled import Array
+
+#: Formulas divide by the notional, which is zero where contracts cancel or none is yet written.
+_LEAST_NOTIONAL = 1e-100
 
 
 class Setting:
@@ -45,18 +54,32 @@ class Setting:
         valuations: Valuations,
         pricing: Model,
         opening: State,
+        keeps_detail: bool = False,
     ) -> None:
         pricing.require_factors(opening)
         self._contracts, self._valuations, self._costs = contracts, valuations, costs
         self._beliefs: dict[tuple[Model | None, bool, float | None], Valuation] = {}
         self.counterparties = counterparties
-        self.grid = paths.grid
+        self.grid, self.calendar = paths.grid, paths.calendar
+        #: Whether the volatility that marks options changes from day to day, in the market as it is.
+        self.volatility_moves = bool(paths.refits or {IMPLIED, VARIANCE} & opening.factors.keys())
         #: The valuation that quotes options and, unless a strategy says otherwise, marks the contracts.
         self.pricing = valuations[pricing, False, False]
-        self.desk = Desk(opening, paths, self.pricing, costs.option_spread / 2, counterparties)
+        self.desk = Desk(opening, paths, self.pricing, costs.option_spread / 2, counterparties, keeps_detail)
         self.book = Book(contracts, self.desk)
-        #: The value at the start of the underlying that the contracts are written on, for each path.
-        self.notional = self.book.size * abs(opening.price)
+        self._opening_notional = self.book.size * abs(opening.price)
+
+    @property
+    def notional(self) -> Array:
+        """The underlying that the contracts are written on, at the starting price. A programme's is of what it holds now."""
+        if not any(contract.is_programme for contract in self._contracts):
+            return np.maximum(self._opening_notional, _LEAST_NOTIONAL)
+        return np.maximum(self.book.size * abs(self.desk.opening.price), _LEAST_NOTIONAL)
+
+    @property
+    def reinvests(self) -> bool:
+        """Whether a holding among the contracts takes all cash, so that what a hedge costs is met by selling it."""
+        return any(contract.reinvests for contract in self._contracts)
 
     @property
     def costs(self) -> Costs:
@@ -84,9 +107,20 @@ class Setting:
 
     def option(self, terms: HedgeOption) -> Contract:
         """Return an option for an `Instrument`, struck relative to each path's price and renewed when it expires."""
-        schedules = [contract.dates() for contract in self._contracts]
+        schedules = [contract.dates() or (self.horizon,) for contract in self._contracts]
         longest = max(schedules, key=lambda dates: (dates[-1], -len(dates)))
-        return terms.contract(self.grid, longest)
+        return terms.contract(self.grid, self.calendar, longest)
+
+    def trades(self, trade: Trade) -> list[Instrument]:
+        """Return the instruments that carry out a stated trade: one, or one for each of the layers that overlap.
+
+        Each holds one unit of the trade's contract at a time, and `View.size` of it is zero between writings.
+        """
+        timetable = Timetable(self.calendar, self.horizon, self.grid.nearest)
+        lanes = self.pricing.once(
+            (trade, self.grid.times.tobytes(), self.calendar.first), lambda: trade.lanes(timetable)
+        )
+        return [Instrument(lane, trade.contract.counterparty, trade.spread) for lane in lanes]
 
     @cached_property
     def replication(self) -> Sequence[Contract]:

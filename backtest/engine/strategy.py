@@ -14,10 +14,11 @@ from backtest.engine.instrument import Instrument
 from backtest.engine.setting import Setting
 from backtest.engine.view import View
 from backtest.errors import InputError
+from backtest.market.calendar import RHYTHMS_A_YEAR
 from backtest.models.valuation import Valuation
 from backtest.spec import Spec
-from backtest.spec.units import Count, NonNegative, Number, Positive, Time, Whole, or_word
-from backtest.spec.wording import counted
+from backtest.spec.units import Count, NonNegative, Number, Positive, When, Whole, or_word
+from backtest.spec.wording import counted, moment
 
 
 class Strategy(Spec):
@@ -39,14 +40,22 @@ class Strategy(Spec):
     static: ClassVar[bool] = False
 
     name: str = Field(default="", description="Its name in results. The default is its kind.")
-    every: Annotated[int | str, or_word(Count, "never")] = Field(
+    every: Annotated[int | str, or_word(Count, "never", *RHYTHMS_A_YEAR)] = Field(
         default=1,
-        description='Trade every so many steps, or "never" after the start. Resets and defaults bring a trade too.',
+        description='Trade every so many steps; at the end of each "week", "month", "quarter" or "year"; on each'
+        ' "third-friday"; or "never" after the start. A default, or the expiry of one of its hedges, brings a trade too.',
+    )
+    after_payment: bool | None = Field(
+        default=None,
+        description="Also trade when a contract pays, resets or is written. By default it does, unless it trades by the"
+        " calendar.",
     )
     band: NonNegative = Field(
         default=0.0,
-        le=1,
-        description="Leave a position within this of its target, in delta: a share of the contract's size.",
+        description="Leave a position within this of its target.",
+    )
+    band_in: Literal["share", "units", "money"] = Field(
+        default="share", description="What `band` is in: a share of the contracts' net size, units, or their value."
     )
     band_to: Literal["target", "edge"] = Field(
         default="target", description="Where a position outside the band is brought."
@@ -55,7 +64,7 @@ class Strategy(Spec):
     lag: Whole = Field(
         default=0, le=1_000, description="Steps from deciding any trade to its fill, at that later price."
     )
-    delay: Time = Field(
+    delay: When = Field(
         default=0.0, description="The time from quoting the premium to the first trade: execution risk."
     )
     min_position: Number | None = Field(
@@ -72,6 +81,10 @@ class Strategy(Spec):
 
     def note_given(self, given: Mapping[str, Any]) -> None:
         # These checks are here so that they still run for a subclass with a `model_post_init` of its own.
+        if self.band > 1 and self.declared_by(Strategy, "band_in") == "share":
+            raise InputError(
+                f'= {self.band:g} is more than the contracts\' whole size. Set band_in = "units" or "money".', "band"
+            )
         if not self.name.strip():
             raise InputError("is empty.", "name")
         if self.min_position is not None and self.max_position is not None and self.max_position < self.min_position:
@@ -92,6 +105,22 @@ class Strategy(Spec):
         """Return how its cost process values the contract. The default is the pricing model."""
         return setting.pricing
 
+    def trades_options(self) -> bool:
+        """Return whether it trades options, which need a pricing model even where the contracts do not."""
+        return False
+
+    @property
+    def trades_after_payment(self) -> bool:
+        """Whether a payment, a reset or a new contract brings a trade."""
+        chosen = self.declared_by(Strategy, "after_payment")
+        return self.every not in RHYTHMS_A_YEAR if chosen is None else chosen
+
+    def years_between_trades(self, setting: Setting) -> float | None:
+        """Return the time from one scheduled trade to the next, or None if it has no schedule."""
+        if isinstance(self.every, str):
+            return min(1 / RHYTHMS_A_YEAR[self.every], setting.horizon) if self.every in RHYTHMS_A_YEAR else None
+        return min(self.every * min(1 / setting.steps_per_year, setting.horizon), setting.horizon)
+
     def indicators(self) -> Sequence[Indicator]:
         """Return the running statistics of prices that it reads with `View.indicator`."""
         return ()
@@ -106,15 +135,23 @@ class Strategy(Spec):
 
     def describe_schedule(self) -> str:
         """Say in a phrase when it trades, and within what limits."""
-        when = {1: "every step", "never": "at the start and at resets"}.get(self.every, f"every {self.every} steps")
+        if self.every == "never":
+            when = "at the start and at resets" if self.trades_after_payment else "at the start"
+        elif self.every == "third-friday":
+            when = "on each third Friday"
+        elif isinstance(self.every, str):
+            when = f"at the end of each {self.every}"
+        else:
+            when = "every step" if self.every == 1 else f"every {self.every} steps"
         phrases = [f"trades {when} and after jumps" if self.after_jump else f"trades {when}"]
         if self.band:
+            unit = {"share": "", "units": " units", "money": " in money"}[self.declared_by(Strategy, "band_in")]
             edge = " and only to its edge" if self.band_to == "edge" else ""
-            phrases.append(f"outside a band of {self.band:g}{edge}")
+            phrases.append(f"outside a band of {self.band:,.10g}{unit}{edge}")
         if self.lag:
             phrases.append(f"filled {counted(self.lag, 'step')} late")
         if self.delay:
-            phrases.append(f"starting after {252 * self.delay:.3g} trading days")
+            phrases.append(f"starting {moment(self.delay)}")
         if self.min_position is not None:
             phrases.append(f"at least {self.min_position:g} units")
         if self.max_position is not None:

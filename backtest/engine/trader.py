@@ -11,9 +11,12 @@ from typing import Any
 import numpy as np
 
 from backtest.engine.account import Account
+from backtest.engine.instrument import Fill
+from backtest.engine.line import LedgerLine
 from backtest.engine.strategy import Strategy
 from backtest.engine.view import View
 from backtest.errors import InputError
+from backtest.market.calendar import RHYTHMS_A_YEAR
 from backtest.market.state import State
 from backtest.numerics.compiled import Array, Index, Level, Rows, at, kernel, pick, row
 
@@ -34,6 +37,13 @@ class Trader:
         self._scheduled = [False] * len(steps)
         if not isinstance(every, str):
             self._scheduled = ((steps >= 0) & (steps % every == 0)).tolist()
+        elif every in RHYTHMS_A_YEAR:
+            self._scheduled = account.setting.calendar.beats(every, self._grid.times).tolist()
+        #: By tick, the trades that were really done.
+        self._fills: dict[int, list[tuple[LedgerLine, Fill]]] = defaultdict(list)
+        for hedge, instrument in zip(account.hedges, account.instruments, strict=True):
+            for fill in instrument.fills:
+                self._fills[self._grid.tick_at(fill.time)].append((hedge, fill))
         #: The latest tick whose trading is over.
         self._tick = -1
         size = len(account.ledger.cash)
@@ -54,7 +64,10 @@ class Trader:
         self._all_due |= self._scheduled[tick]
         if self._account.venue.halted or tick < self._first_tick:
             self._orders[tick + 1][:0] = self._orders.pop(tick, [])
+            self._fills[tick + 1][:0] = self._fills.pop(tick, [])
             return
+        for hedge, fill in self._fills.pop(tick, ()):
+            self._account.replay_fill(hedge, state, fill)
         for rows, targets in self._orders.pop(tick, ()):
             self._fill(state if rows is None else state.take(rows), targets)
         if self._all_due:
@@ -119,7 +132,7 @@ class Trader:
     def _constrained(self, number: int, state: State, target: Array) -> Array:
         strategy, is_option = self.strategy, self._account.hedges[number].is_option
         if strategy.band and not is_option:
-            width = strategy.band * pick(self._account.setting.book.size, state.rows)
+            width = self._band_width(state)
             wanted, target = target, np.empty(len(state))
             _band(state.rows, wanted, self._ordered[number], width, strategy.band_to == "edge", target)
         low, high = (None, None) if is_option else (strategy.min_position, strategy.max_position)
@@ -128,6 +141,13 @@ class Trader:
             low = None if low is None else math.ceil(low / lot - 1e-9) * lot
             high = None if high is None else math.floor(high / lot + 1e-9) * lot
         return target if low is None and high is None else np.clip(target, low, high)
+
+    def _band_width(self, state: State) -> Level:
+        """Return how far, in units, a position may stray from its target."""
+        band, unit = self.strategy.band, self.strategy.declared_by(Strategy, "band_in")
+        if unit == "money":
+            return band / np.maximum(np.abs(state.price), 1e-300)
+        return band if unit == "units" else band * pick(self._account.setting.book.size, state.rows)
 
     def _not_finite(self, state: State, targets: list[Array]) -> InputError:
         number, where = np.argwhere(~np.isfinite(targets))[0]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from backtest.engine.costs import Costs
-from backtest.engine.holding import Holding
+from backtest.engine.line import LedgerLine
 
 #: Takes the key of a spread, "spread" or "option_spread", and its usual width. It returns the width now.
 SpreadRule = Callable[[str, float], float]
@@ -20,6 +20,8 @@ class Frictions(NamedTuple):
     #: Money for each unit traded, and for the trade as a whole.
     per_unit: float
     per_trade: float
+    #: For a trade at a stated price: how far that is on the wrong side of the mid. It may be negative.
+    slippage: float = 0.0
 
 
 class Venue:
@@ -35,11 +37,16 @@ class Venue:
         """Whether nothing can be traded now."""
         return self._halted
 
+    @property
+    def as_it_was(self) -> bool:
+        """Whether no stress has touched the market, so that the prices of trades really done still mean something."""
+        return self._spread_rule is None
+
     def set_conditions(self, halted: bool, spreads: SpreadRule) -> None:
         """Change the conditions from now on."""
         self._halted, self._spread_rule = halted, spreads
 
-    def frictions(self, hedge: Holding) -> Frictions:
+    def frictions(self, hedge: LedgerLine) -> Frictions:
         """Return what a trade in a hedge pays now."""
         key = "option_spread" if hedge.is_option else "spread"
         spread = getattr(self._costs, key) if hedge.spread is None else hedge.spread

@@ -83,6 +83,13 @@ class View:
         return _frozen(self._state.time)
 
     @property
+    def date(self) -> Any:
+        """The date, as a NumPy datetime64: in a dated run, or in a study with `as_of`. Like `time`, it may be an array."""
+        if self._setting.calendar.first is None:
+            raise InputError("It reads `now.date`, which needs market.windows = false, or the study's `as_of`.")
+        return self._setting.calendar.dates_at(self._state.time)
+
+    @property
     def price(self) -> Array:
         """The underlying's price."""
         return _frozen(self._state.price)
@@ -150,9 +157,20 @@ class View:
         return np.maximum(self._setting.book.expiry - self._state.time, 0.0)
 
     @property
+    def mean_time_left(self) -> Level:
+        """Years to the contracts' next payments, averaged by their sizes, so that a small one counts for little."""
+        return np.maximum(self._mine(self._setting.book.mean_expiry) - self._state.time, 0.0)
+
+    @property
     def size(self) -> Level:
-        """The units of the underlying that the contracts are written on."""
-        return self._mine(self._setting.book.size)
+        """The units of the underlying that the contracts are written on, with like contracts netted."""
+        return self._mine(self._subject.size)
+
+    @property
+    def holding(self) -> Array:
+        """The units of the asset that the study's holdings come to now, after any reinvestment. Positive is long."""
+        lines = [line for line in self._account.contracts if line.is_asset]
+        return sum((self._mine(line.units) * line.claim.size for line in lines), np.zeros(len(self)))
 
     @property
     def notional(self) -> Array:
@@ -227,10 +245,9 @@ class View:
         over them is a covariance over the next `years`. They cover the diffusion, the variance and jumps, not defaults.
         """
         claims = [self._subject, *(hedge.claim for hedge in self._account.hedges)]
-        marker = self._setting.desk.marker
 
         def worth(state: State) -> Array:
-            return np.array([marker.marks(claim, state, self._valuation).value for claim in claims])
+            return np.array([self._marks_at(claim, state).value for claim in claims])
 
         return self._valuation.model.exposures(self._state, self._latest_tick_time(), years, worth)
 
@@ -284,7 +301,16 @@ class View:
         return View(self._account, self._state, self._account.hedges[number].claim, self._valuation)
 
     def _marks(self, greeks: Greeks = NO_GREEKS) -> Marks:
-        return self._setting.desk.marker.marks(self._subject, self._state, self._valuation, greeks)
+        return self._marks_at(self._subject, self._state, greeks)
+
+    def _marks_at(self, claim: Claim, state: State, greeks: Greeks = NO_GREEKS) -> Marks:
+        marks = self._setting.desk.marker.marks(claim, state, self._valuation, greeks)
+        line = self._account.reinvested
+        if line is None or claim is not self._setting.book:
+            return marks
+        # The book has the holding at its first size, and each strategy's cash has added to it or taken from it since.
+        added = (self._mine(line.units) - 1) * line.claim.size
+        return marks._replace(value=marks.value - added * state.price, ratios=(marks.ratios[0] - added,))
 
     def _greek(self, name: Greek) -> Any:
         return getattr(self._marks(frozenset([name])), name)

@@ -18,6 +18,7 @@ from backtest.market.grid import TimeGrid
 from backtest.market.origin import Origin
 from backtest.market.source import Source
 from backtest.models.base import Cohort, Market, Model, PathRequest, PathSet
+from backtest.models.carry import CarryOnly
 from backtest.numerics.compiled import Array, Index
 from backtest.spec.files import FileName
 from backtest.spec.units import Positive, Rate
@@ -65,6 +66,9 @@ class GivenPaths(ObservedMarket):
             return array / array[:, :1] * self.spot
         return array
 
+    def trading_days(self) -> float:
+        return self.steps_per_year if self.steps_per_year in (365, 366) else super().trading_days()
+
     def watch_interval(self) -> float:
         return 1 / self.steps_per_year
 
@@ -78,7 +82,11 @@ class GivenPaths(ObservedMarket):
         return model.inheriting(spot=float(self.array[0, 0]), **inherited)
 
     def path_set(self, request: PathRequest) -> PathSet:
-        pricing, grid = self.present(request.pricing), TimeGrid.through(request.dates, self.steps_per_year)
+        no_options = None if request.needs_volatility else CarryOnly()
+        pricing, grid = (
+            self.present(request.pricing or no_options),
+            TimeGrid.through(request.dates, self.steps_per_year),
+        )
         offsets, warnings = observation_offsets(grid)
         count, dates = self.array.shape
         if offsets[-1] >= dates:

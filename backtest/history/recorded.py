@@ -9,6 +9,7 @@ from pydantic import Field
 
 from backtest.errors import InputError
 from backtest.history.replay import ObservedMarket
+from backtest.market.calendar import TRADING_DAYS
 from backtest.market.series import SeriesFile
 from backtest.models.base import Market, Model
 from backtest.numerics.compiled import Array
@@ -33,6 +34,16 @@ class PriceSeriesMarket(ObservedMarket, SeriesFile):
         from backtest.data import observations_per_year
 
         return self.steps_per_year or observations_per_year(self.loaded.values.index)
+
+    def trading_days(self) -> float:
+        """A market that is open at weekends has more days in its year."""
+        days = np.unique(self.loaded.values.index.to_numpy().astype("datetime64[D]"))
+        consecutive = np.mean(np.diff(days) == np.timedelta64(1, "D")) if len(days) > 1 else 0.0
+        weekdays = np.bincount(days.astype(int) % 7, minlength=7)
+        open_days = int(np.count_nonzero(weekdays > weekdays.max() / 2))
+        if consecutive < 0.5 or open_days <= 5 or len(days) < 14:
+            return TRADING_DAYS
+        return self.frequency if self.frequency < 400 else open_days * 365 / 7
 
     def watch_interval(self) -> float:
         return 1 / self.frequency

@@ -15,18 +15,20 @@ from backtest.errors import InputError
 from backtest.history.recorded import PriceSeriesMarket, as_model
 from backtest.history.replay import Observation, ReplaySource, SampleMoves, observation_offsets
 from backtest.history.walk_forward import WalkForward
+from backtest.market.calendar import Calendar
 from backtest.market.dated import Dated, DatedOnly, Joined, RateOrDated
 from backtest.market.grid import TimeGrid
 from backtest.market.origin import Origin
 from backtest.market.source import Source
 from backtest.market.state import IMPLIED
 from backtest.models.base import Cohort, Market, Model, PathRequest, PathSet
+from backtest.models.carry import CarryOnly
 from backtest.models.gbm import GBM
 from backtest.models.implied import ImpliedVolatility
 from backtest.numerics.compiled import Array, Index, Level
 from backtest.spec.files import by_name
 from backtest.spec.units import Count, Deliberate
-from backtest.spec.wording import years
+from backtest.spec.wording import counted, years
 
 #: In years. Beyond this, one series of implied volatility cannot be taken to suit the options without a word.
 _LONGEST_AT_ONE_VOLATILITY = 0.26
@@ -55,6 +57,18 @@ class History(PriceSeriesMarket):
         description="A dated series such as the VIX. Unless `[pricing]` says otherwise, options are marked at it.",
     )
     stride: Count = Field(default=1, description="Observations between the starts of windows.")
+    windows: bool = Field(
+        default=True, description="If false, a dated run: one continuous path over the real calendar."
+    )
+
+    @property
+    def is_dated(self) -> bool:
+        return not self.windows
+
+    @cached_property
+    def with_past(self) -> History:
+        """The same market with what the file holds before `start`, which fits and earlier positions may look back to."""
+        return self.unchecked(start=None) if self.start else self
 
     @cached_property
     def joined(self) -> dict[str, Joined]:
@@ -73,9 +87,11 @@ class History(PriceSeriesMarket):
         return self.joined[key].values[positions] if key in self.joined else float(getattr(self, key))
 
     def path_set(self, request: PathRequest) -> PathSet:
+        if self.is_dated:
+            return self._dated_run(request)
         grid = TimeGrid.through(request.dates, self.frequency)
         offsets, warnings = observation_offsets(grid)
-        pricing, length = self._pricing(request.pricing), int(offsets[-1])
+        pricing, length = self._pricing(request.pricing, request.needs_volatility), int(offsets[-1])
         first, last = self._covered()
         refits = pricing.refit_points(last + 1, self.frequency) if isinstance(pricing, WalkForward) else range(1)
         starts = np.arange(max(first, refits.start), last - length + 1, self.stride)
@@ -130,7 +146,8 @@ class History(PriceSeriesMarket):
         return model.model_copy(update=today | {"drift": today["rate"] + model.excess_return})
 
     def quote_doubts(self, pricing: Market | None, longest: float) -> list[str]:
-        if not isinstance(self._pricing(pricing), ImpliedVolatility) or longest <= _LONGEST_AT_ONE_VOLATILITY:
+        at_series = self.implied_volatility and (pricing is None or isinstance(pricing, ImpliedVolatility))
+        if not at_series or longest <= _LONGEST_AT_ONE_VOLATILITY:
             return []
         return [
             f"Options of up to {years(longest)} are priced and marked at market.implied_volatility, as if it held for"
@@ -139,14 +156,101 @@ class History(PriceSeriesMarket):
             " of about their maturity, or a [pricing] model."
         ]
 
-    def _pricing(self, pricing: Market | None) -> Market:
+    def calendar(self, request: PathRequest, as_of: datetime.date | None) -> Calendar:
+        if not self.is_dated:
+            return super().calendar(request, as_of)
+        if as_of:
+            raise InputError("does not apply to a dated run, which begins at market.start. Leave it out.", "as_of")
+        first, last = self._dated_span(self._pricing(request.pricing, request.needs_volatility))
+        return self._calendar_from(first, last)
+
+    def calendar_today(self, as_of: datetime.date | None) -> Calendar:
+        _, last = self._covered()
+        return super().calendar_today(as_of) if as_of else self._calendar_from(last, last)
+
+    def _calendar_from(self, first: int, last: int) -> Calendar:
+        """Return the calendar that starts at one of this market's observations, and knows none after another."""
+        whole = self.with_past
+        earlier = len(whole.prices) - len(self.prices)
+        days = whole.loaded.values.index.to_numpy().astype("datetime64[D]")[: earlier + last + 1]
+        scale = self.spot / self.prices[first] if self.spot else 1.0
+        return Calendar(days[earlier + first], days, scale * whole.prices[: len(days)], self.trading_days())
+
+    def _dated_span(self, pricing: Market) -> tuple[int, int]:
+        """Return the first and the last observation of a dated run."""
+        first, last = self._covered()
+        if not self.loaded.values.index.normalize().is_unique:
+            raise InputError(
+                "= false needs one price a day. To average each day's, set daily = true.", "market", "windows"
+            )
+        warm_up = 0
+        if isinstance(pricing, WalkForward):
+            earlier = len(self.with_past.prices) - len(self.prices)
+            warm_up = max(pricing.refit_points(1, self.frequency).start - earlier, 0)
+        if max(first, warm_up) >= last:
+            raise self._too_short(1, first, last, warm_up)
+        return max(first, warm_up), last
+
+    def _dated_run(self, request: PathRequest) -> PathSet:
+        pricing = self._pricing(request.pricing, request.needs_volatility)
+        first, last = self._dated_span(pricing)
+        if self.spot and self.prices[first] <= 0:
+            self.require_positive("a run that starts there cannot be rebased to `spot`")
+        calendar = self._calendar_from(first, last)
+        assert calendar.observations is not None
+        offsets = np.arange(last - first + 1)
+        grid = TimeGrid(calendar.times_of(calendar.observations[-len(offsets) :]), self.frequency, offsets, dated=True)
+        span = f"{self.loaded.day(first)} to {self.loaded.day(last)}"
+        facts = self.series_facts() | {_LABELS[key]: joined.fact for key, joined in self.joined.items()}
+        facts["Run"] = f"one path of {len(offsets):,} dates, {span}; time is actual days / 365"
+        warnings = [*self.loaded.warnings, *(doubt for joined in self.joined.values() for doubt in joined.warnings)]
+        if first > self._covered()[0]:
+            warnings.append(f"The run covers only {span}, as the prices before it fit the pricing model.")
+        elif first or last < len(self.prices) - 1:
+            warnings.append(f"The run covers only {span}, as the dated series do.")
+        if self.stride != 1:
+            warnings.append("market.stride has no effect: a dated run has no windows.")
+        series = [self.with_past, *(getattr(self, key) for key in self.joined)]
+        if isinstance(pricing, WalkForward):
+            models = self._refits(pricing, first, last, warnings)
+            facts["Pricing"] = f"{pricing.fit} fitted {counted(len(models), 'time')}, each on data up to its own date"
+        else:
+            models = {0: self._inherit(as_model(pricing))}
+        model, spot = models.pop(0), self.spot or float(self.prices[first])
+        return Windows(
+            grid=grid,
+            cohorts=[Cohort(range(1), model)],
+            refits=models,
+            spots=(spot, spot),
+            facts=facts,
+            warnings=warnings + model.replay_warnings(),
+            data=by_name((each.loaded.name, each.loaded.sha256) for each in series),
+            history=self,
+            starts=np.array([first]),
+            offsets=offsets,
+        )
+
+    def _refits(self, pricing: WalkForward, first: int, last: int, warnings: list[str]) -> dict[int, Model]:
+        """Return, by tick, each model that is fitted during a dated run."""
+        earlier = len(self.with_past.prices) - len(self.prices)
+        models, doubts = {}, []
+        for position in range(first, last, pricing.refit_points(1, self.frequency).step):
+            models[position - first], found = self.with_past._fit(pricing, earlier + position)
+            doubts += [f"on {self.loaded.day(position)}: {found[0]}"] if found else []
+        if doubts:
+            warnings.append(f"{len(doubts)} of the {len(models)} walk-forward fits are in doubt, first {doubts[0]}")
+        return models
+
+    def _pricing(self, pricing: Market | None, needs_volatility: bool = True) -> Market:
+        if pricing is None and not needs_volatility and not self.implied_volatility:
+            return CarryOnly()
         pricing = pricing or (ImpliedVolatility() if self.implied_volatility else WalkForward())
         if isinstance(pricing, ImpliedVolatility) and not self.implied_volatility:
             raise InputError('= "implied" needs market.implied_volatility, a dated series.', "pricing", "model")
         law = pricing.fitted if isinstance(pricing, WalkForward) else pricing
         if isinstance(pricing, WalkForward) and self.spot and not pricing.fitted.storable:
             raise InputError("would rebase prices away from the level that is fitted. Leave it out.", "market", "spot")
-        if getattr(law, "positive", True):
+        if getattr(law, "positive", True) and not isinstance(law, CarryOnly):
             word = pricing.fit if isinstance(pricing, WalkForward) else pricing.word
             self.require_positive(f'the pricing model "{word}" is log-normal, which needs prices above zero')
         return pricing
@@ -248,8 +352,10 @@ class _WindowSource(ReplaySource):
         return SampleMoves.of_series(replayed, int(offsets[-1]), history.frequency)
 
     def past_returns(self, count: int) -> Array | None:
-        returns = np.diff(np.log(self._history.prices), prepend=np.nan)
-        return returns[np.maximum(self._starts + np.arange(1 - count, 1)[:, None], 0)]
+        history = self._history.with_past if self._history.is_dated else self._history
+        starts = self._starts + len(history.prices) - len(self._history.prices)
+        returns = np.diff(np.log(history.prices), prepend=np.nan)
+        return returns[np.maximum(starts + np.arange(1 - count, 1)[:, None], 0)]
 
     def time_of(self, date: datetime.date) -> Array:
         index, windows = self._history.loaded.values.index, self._windows

@@ -24,6 +24,8 @@ class TimeGrid:
     steps_per_year: float
     #: The count of regular steps at each tick, or -1 at a date between steps.
     regular: Index
+    #: Whether the ticks are a real market's own dates. A time between two of them then means the earlier.
+    dated: bool = False
 
     @classmethod
     def through(cls, dates: Iterable[float], steps_per_year: float) -> TimeGrid:
@@ -60,6 +62,8 @@ class TimeGrid:
 
     def tick_at(self, time: float) -> int:
         """Return the first tick at or after a time, which is past `last` for a time beyond the horizon."""
+        if self.dated and 0 <= time <= self.times[-1]:
+            return self.tick_before(time)
         return int(np.searchsorted(self.times, time - INSTANT))
 
     def tick_before(self, time: float) -> int:
@@ -68,7 +72,15 @@ class TimeGrid:
 
     def step_start(self, time: float) -> float:
         """Return the start of the step that a time lies in or ends. For time zero it is zero."""
-        return float(self.times[max(self.tick_at(time) - 1, 0)])
+        return float(self.times[max(int(np.searchsorted(self.times, time - INSTANT)) - 1, 0)])
+
+    def nearest(self, time: float) -> float:
+        """Return the time of the nearest tick. One beyond the horizon stays as it is."""
+        if time >= self.horizon:
+            return self.snap(time)
+        before = max(self.tick_before(time), 0)
+        neighbours = self.times[before : before + 2]
+        return float(neighbours[np.argmin(np.abs(neighbours - time))])
 
     def snap(self, time: float) -> float:
         """Return a tick's own time for one within an instant of it."""

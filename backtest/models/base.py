@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from backtest.errors import InputError
+from backtest.market.calendar import TRADING_DAYS, Calendar
 from backtest.market.grid import TimeGrid
 from backtest.market.origin import Origin
 from backtest.market.source import Source
@@ -30,6 +33,8 @@ class PathRequest:
     seed: int
     #: The study's `[pricing]`, if it has one.
     pricing: Market | None
+    #: Whether anything in the study is an option, and so needs a model of volatility.
+    needs_volatility: bool = True
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,9 @@ class PathSet(ABC):
     overlap: int = 0
     #: The years between observations, where prices are seen at nothing else. Zero where they are followed continuously.
     watch_interval: float = 0.0
+    calendar: Calendar = field(default_factory=Calendar)
+    #: By tick, the model that takes over the pricing there, as a walk-forward fit does in a dated run.
+    refits: dict[int, Model] = field(default_factory=dict)
     #: Whether the P&L may have an infinite variance, so that means and shortfalls have no standard error.
     heavy_tailed: bool = False
     #: How the paths were made, as labelled statements for the report.
@@ -100,6 +108,23 @@ class Market(Spec):
     drawn: ClassVar[bool] = False
     #: Whether its prices are those of a real series, so that real dealers once quoted options on them.
     historical: ClassVar[bool] = False
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether it gives one path over real dates, and so sets its own horizon."""
+        return False
+
+    def trading_days(self) -> float:
+        """Return how many of the days that "21d" counts make a year."""
+        return TRADING_DAYS
+
+    def calendar(self, request: PathRequest, as_of: datetime.date | None) -> Calendar:
+        """Return the calendar of a run. `as_of` is the date that the study gives its start, if any."""
+        return Calendar(np.datetime64(as_of, "D") if as_of else None, trading_days=self.trading_days())
+
+    def calendar_today(self, as_of: datetime.date | None) -> Calendar:
+        """Return the calendar whose time zero is the date that `present` is as of."""
+        return Calendar(np.datetime64(as_of, "D") if as_of else None, trading_days=self.trading_days())
 
     def watch_interval(self) -> float:
         """Return the years between its observations, or zero if it follows prices continuously."""

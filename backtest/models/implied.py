@@ -18,8 +18,13 @@ class ImpliedVolatility(Model):
 
     tag = ("model", "implied")
 
+    has_vega = True
+
     def total_variance(self, state: State) -> Level:
         return state.factors[IMPLIED] ** 2
+
+    def volatility_level(self, state: State) -> Level:
+        return state.factors[IMPLIED]
 
     def bump_volatility(self, state: State, size: float) -> Bumped[Self]:
         volatility = np.maximum(state.factors[IMPLIED] + size, 0.0)

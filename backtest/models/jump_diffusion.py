@@ -46,6 +46,8 @@ class JumpDiffusion(FittedToPrices):
     7.0
     """
 
+    has_vega = True
+
     volatility: Volatility = Field(description='The volatility of the diffusion alone, such as "20%".')
     fit: FitTable | None = Field(default=None, description=FIT_MEANING)
 
@@ -96,6 +98,9 @@ class JumpDiffusion(FittedToPrices):
     def total_variance(self, state: State) -> Level:
         jumps = self.jumps()
         return self.volatility**2 + (jumps.cumulants[1] if jumps else 0.0)
+
+    def volatility_level(self, state: State) -> Level:
+        return self.volatility
 
     def bump_volatility(self, state: State, size: float) -> Bumped[Self]:
         volatility = max(self.volatility + size, self.volatility / 2)

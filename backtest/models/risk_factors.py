@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache
-from typing import Generic, NamedTuple, Self, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -32,6 +32,13 @@ class Bumped(NamedTuple, Generic[M]):
 
 class RiskFactors(Spec):
     """What a model says of the market's next move."""
+
+    #: Whether it gives `volatility_level` and `bump_volatility`.
+    has_vega: ClassVar[bool] = False
+
+    def volatility_level(self, state: State) -> Level:
+        """Return the volatility that vega is to: the diffusion's, today."""
+        raise InputError(f'The model "{self.word}" has no vega. Use "gbm", "merton", "kou", "heston" or "bates".')
 
     def total_variance(self, state: State) -> Level:
         """Return the variance a year of log returns, jumps included."""

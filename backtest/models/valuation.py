@@ -41,6 +41,7 @@ class Valuation:
         self.is_belief = is_belief
         #: The move of implied volatilities that it already allows for.
         self.shock = shock
+        self._is_refit = False
         self._built: dict[Hashable, Any] = {}
         self._lock = threading.RLock()
 
@@ -76,6 +77,19 @@ class Valuation:
         if self.is_belief:
             return self
         return self.once(("shock", shock), lambda: (Valuation(self.model.shocked(shock), self.lrm, True, shock),))[0]
+
+    def refitted(self, first: Model, latest: Model) -> Valuation:
+        """Return the valuation that follows the pricing model from its `first` fit to a later one. A belief does not."""
+        if self.is_belief or self._is_refit:
+            return self
+
+        def build() -> tuple[Valuation]:
+            own_drift = {} if self.model is first else {"drift": latest.rate + self.excess_return}
+            valuation = Valuation(latest.model_copy(update=own_drift), self.lrm)
+            valuation._is_refit = True
+            return (valuation,)
+
+        return self.once(("refit", latest), build)[0]
 
     def with_model(self, model: Model) -> Valuation:
         """Return the same way of valuing under a variant of its model, such as one with a bumped volatility."""

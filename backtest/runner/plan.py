@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,30 +11,45 @@ from backtest.engine.block import Block
 from backtest.engine.plan import RunPlan
 from backtest.errors import InputError
 from backtest.models.base import PathRequest
+from backtest.spec import Spec
 from backtest.study.checks.barriers import refuse_crossed_barriers
+from backtest.study.layout import in_plain_numbers, lay_out, needs_volatility
 from backtest.study.study import Study
+
+S = TypeVar("S", bound=Spec)
 
 
 def draft_plan(study: Study) -> RunPlan:
     """Return a study's plan, without the discounts of credit-adjusted quotes, which `plan_run` adds."""
-    dates = [date for contract in study.contract for date in contract.dates()]
-    paths = study.market.path_set(PathRequest(dates, study.paths, study.seed, study.pricing))
-    paths.watch_interval = study.market.watch_interval()
-    refuse_crossed_barriers(study, paths.spots)
+    request = PathRequest((), study.paths, study.seed, study.pricing, needs_volatility(study))
+    calendar = study._calendar or study.market.calendar(request, study.as_of)
+    layout = lay_out(study, calendar)
+    paths = study.market.path_set(replace(request, dates=layout.times))
+    paths.watch_interval, paths.calendar = study.market.watch_interval(), calendar
+    paths.warnings += layout.warnings
     try:
         study.sampling.check(paths)
     except InputError as error:
         raise error.under("sampling") from None
-    return RunPlan(
+
+    def plain(spec: S, *place: str | int) -> S:
+        return in_plain_numbers(spec, calendar, paths.spots, *place)
+
+    plan = RunPlan(
         paths=paths,
-        contracts=study.contract,
-        strategies=study.strategy,
+        contracts=[plain(contract, "contract") for contract in layout.contracts],
+        strategies=[plain(strategy, "strategy", number) for number, strategy in enumerate(study.strategy)],
         costs=study.costs,
         seed=study.seed,
-        counterparties=study.counterparty,
-        provider=study.provider,
+        counterparties={name: plain(party, "counterparty", name) for name, party in study.counterparty.items()},
+        provider=study.provider and plain(study.provider, "provider"),
         sampling=study.sampling,
+        ends_open=study.market.is_dated or study.horizon is not None,
+        position_count=layout.position_count,
+        lone_positions=layout.lone_positions,
     )
+    refuse_crossed_barriers(plan)
+    return plan
 
 
 def one_path(plan: RunPlan, path: int = 0, journal: bool = False) -> Block:

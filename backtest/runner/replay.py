@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from backtest.engine.account import Account
+from backtest.engine.block import Block
 from backtest.engine.ledger import PARTS
 from backtest.engine.plan import RunPlan
 from backtest.runner.plan import one_path
@@ -19,7 +21,12 @@ def replay(plan: RunPlan, path: int, strategy: str) -> tuple[dict[str, Any], dic
     alone = replace(plan, strategies=[each for each in plan.strategies if each.name == strategy])
     block = one_path(alone, path, journal=True)
     block.run()
-    journal = block.accounts[0].journal
+    return journal_columns(block, block.accounts[0])
+
+
+def journal_columns(block: Block, account: Account) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the columns of the events and of the dates that an account recorded, once its block has run."""
+    journal = account.journal
     assert journal is not None
     events = {key: np.array([event[key] for event in journal.events]) for key in ("time", "event", "detail")}
     events |= {key: np.array([event.get(key, np.nan) for event in journal.events]) for key in _EVENT_FIGURES}
@@ -27,7 +34,7 @@ def replay(plan: RunPlan, path: int, strategy: str) -> tuple[dict[str, Any], dic
     days["pnl_to_date"] = days.pop("pnl")
     days |= {part: np.diff(days.pop(part), prepend=0.0) for part in PARTS}
     days["pnl"] = np.diff(days["pnl_to_date"], prepend=0.0)
-    dates = plan.paths.dates(path)
+    dates = block.plan.paths.dates(int(block.paths[0]))
     if dates is None:
         return events, days
     return {"date": dates[np.searchsorted(days["time"], events["time"])]} | events, {"date": dates} | days

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from backtest.engine.block import BlockResult
+from backtest.engine.block import Block, BlockResult
 from backtest.engine.plan import RunPlan
 from backtest.errors import InputError, ResourceError
 from backtest.numerics.compiled import Array
@@ -20,7 +20,7 @@ from backtest.results.statistics import Design, Sample
 from backtest.results.summary import summarise_strategy
 from backtest.runner import cluster, independence, threads
 from backtest.runner.checkpoint import CannotResume, Checkpoint
-from backtest.runner.plan import rehearse
+from backtest.runner.plan import one_path, rehearse
 from backtest.runner.threads import Progress, Task
 from backtest.study.checks.machine import available_cores
 
@@ -42,6 +42,8 @@ class Outcome:
     paths: PathTable
     processes: dict[str, ProcessSummary]
     design: Design
+    #: For a dated run that was recorded, its one block, with each account's journal.
+    recorded: Block | None = None
 
     def pnl(self, strategy: str) -> Array:
         """Return a strategy's P&L, shaped (paths,): positive for a gain, and discounted to the start."""
@@ -100,6 +102,16 @@ class Runner:
                     kept.save(names[task], result)
                 yield result, False
 
+    def _here(self, block: Block, label: str) -> Generator[tuple[BlockResult, bool], None, None]:
+        """Yield the result of one block that runs in this thread."""
+        progress = self._progress_of(label, 0.0)
+
+        def on_tick() -> None:
+            if progress and block.clock.now % 64 == 0:
+                progress(block.clock.now / block.grid.last)
+
+        yield block.run(on_tick), False
+
     def each(self, work: Callable[[T], U], items: Sequence[T]) -> list[U]:
         """Map a function that simulates over some items. On a cluster they run side by side, to keep it busy."""
         if self.client is None:
@@ -110,10 +122,15 @@ class Runner:
             finally:
                 pool.shutdown(cancel_futures=True)
 
-    def simulate(self, plan: RunPlan, label: str = "Running", table: PathTable | None = None) -> Outcome:
-        """Run every path, and gather the results in `table`, or else in memory."""
+    def simulate(
+        self, plan: RunPlan, label: str = "Running", table: PathTable | None = None, record: bool = False
+    ) -> Outcome:
+        """Run every path, and gather the results in `table`, or else in memory.
+
+        With `record`, a dated run keeps its journals. It is one path, so it runs here and needs no checkpoint.
+        """
         try:
-            return self._simulate(plan, label, table or PathTable())
+            return self._simulate(plan, label, table or PathTable(), record and plan.paths.grid.dated)
         except (ResourceError, independence.PathsDiffer):
             raise
         except InputError as error:
@@ -121,28 +138,29 @@ class Runner:
                 raise advised from error
             raise
 
-    def _simulate(self, plan: RunPlan, label: str, table: PathTable) -> Outcome:
+    def _simulate(self, plan: RunPlan, label: str, table: PathTable, record: bool) -> Outcome:
         block = rehearse(plan)
+        recorded = one_path(plan, journal=True) if record else None
         size = float(np.max(block.setting.book.size * np.abs(block.state.price)) + np.max(np.abs(block.premium)))
         processes = {strategy.name: ProcessSummary() for strategy in plan.strategies}
         is_long = len(threads.tasks(plan)) > _FEW_BLOCKS
         resumed = False
-        with closing(self._blocks(plan, label)) as results:
+        with closing(self._blocks(plan, label) if recorded is None else self._here(recorded, label)) as results:
             for number, (result, was_saved) in enumerate(results):
                 resumed |= was_saved
                 columns = _columns(result)
                 if number == 0 and is_long:  # so that a refusal does not wait for the end
                     self._check_alone(plan, columns.__getitem__, size, resumed)
                 table.append(columns)
-                for name, record in result.records.items():
-                    processes[name].add(record, len(result.paths["path"]))
+                for name, kept in result.records.items():
+                    processes[name].add(kept, len(result.paths["path"]))
         table.finish()
         self._check_alone(plan, table.column, size, resumed)
         self._checked |= {type(strategy) for strategy in plan.strategies}
         weights = table.column("weight") if plan.sampling.weighted else None
         limits = {"origin": plan.paths.origin(), "heavy_tailed": plan.paths.heavy_tailed}
         design = Design.of(plan.paths.overlap, 1 + plan.sampling.antithetic, weights, 1e-11 * size, **limits)
-        return Outcome(plan, table, processes, design)
+        return Outcome(plan, table, processes, design, recorded)
 
     def _check_alone(self, plan: RunPlan, column: Callable[[str], Array], size: float, resumed: bool) -> None:
         """Run a few paths of each of the user's own strategies again, alone, and compare them with their `column`."""

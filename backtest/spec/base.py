@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import difflib
 import inspect
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from backtest.errors import InputError
 from backtest.spec.help import signature, with_parameters
+from backtest.spec.spelled import OfSpot, OnDate
 from backtest.spec.units import Deliberate
 
 if TYPE_CHECKING:
@@ -166,6 +167,24 @@ class Spec(BaseModel, metaclass=_SpecClass):
         """Return the keys that a study file would still hold, were its author to edit those `changing`."""
         return {key: getattr(self, key) for key in self.model_fields_set}
 
+    def with_numbers(self, convert: Callable[[float, str], float]) -> Self:
+        """Return it with each number, at any depth, replaced by what `convert` makes of it and its key, unchecked."""
+        values = {key: _converted(getattr(self, key), key, convert) for key in type(self).model_fields}
+        changes = {key: value for key, value in values.items() if value is not getattr(self, key)}
+        return self.unchecked(**changes) if changes else self
+
+    def unchecked(self, **changes: Any) -> Self:
+        """Return a copy with some parameters changed and nothing checked, for values that the program has worked out."""
+        copy = self.model_copy(update=changes)
+        for cached in copy.__dict__.keys() - type(self).model_fields.keys():
+            del copy.__dict__[cached]
+        return copy
+
+    def declared_by(self, base: type[Spec], key: str) -> Any:
+        """Return a parameter that a base class declares, or its default if a user's subclass has its own of that name."""
+        field = base.model_fields[key]
+        return getattr(self, key) if type(self).model_fields[key].description == field.description else field.default
+
     def is_default(self, key: str) -> bool:
         """Return whether a parameter has its default value, whether or not the user wrote it out."""
         value = getattr(self, key)
@@ -179,12 +198,24 @@ class Spec(BaseModel, metaclass=_SpecClass):
         return table | {key: _plain(value) for key, value in values.items() if value is not None and key not in implied}
 
 
+def _converted(value: Any, key: str, convert: Callable[[float, str], float]) -> Any:
+    """Return the very same object where nothing in it changes."""
+    if isinstance(value, float):
+        return convert(value, key)
+    if isinstance(value, Spec):
+        return value.with_numbers(convert)
+    if isinstance(value, tuple):
+        items = tuple(_converted(item, key, convert) for item in value)
+        return value if all(new is old for new, old in zip(items, value, strict=True)) else items
+    return value
+
+
 def _is_data(value: Any) -> bool:
     return getattr(value, "ndim", 0) > 0
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Deliberate):
+    if isinstance(value, Deliberate | OfSpot | OnDate):
         return value.written()
     if isinstance(value, Spec):
         return value.to_table()

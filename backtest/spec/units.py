@@ -15,6 +15,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationError, WrapValidator
 
+from backtest.spec.spelled import OfSpot, OnDate, Span
+
 MAX_YEARS = 100
 #: About three seconds. The clock cannot tell much closer times apart.
 SHORTEST_TERM = 1e-7
@@ -23,7 +25,8 @@ LARGEST, SMALLEST = 1e18, 1e-18
 
 _NUMBER = re.compile(r"\s*([+-]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([a-z%]*)\s*", re.IGNORECASE)
 _PER_UNIT = {"": 1, "%": 100, "bp": 10_000, "bps": 10_000}
-_PER_YEAR = {"": 1, "y": 1, "m": 12, "w": 52, "d": 252}
+_PER_YEAR = {"": 1, "y": 1, "m": 12, "w": 52, "d": 252, "cd": 365}
+_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d\s*")
 
 
 def _read(value: Any, divisors: dict[str, int], examples: str) -> float:
@@ -55,13 +58,44 @@ def _positive(value: Any) -> float:
 
 
 def term(value: Any) -> float:
-    """Read a length of time, in years. A day is a trading day, 1/252 of a year."""
+    """Read a length of time, in years. A day is a trading day, 1/252 of a year, until a market says otherwise."""
+    if isinstance(value, Span):
+        return value
+    if isinstance(value, datetime.date | OnDate):
+        raise ValueError('is a date, where a length of time is needed. Write it like "6m", "10d" or "30cd".')
     years = _read(value, _PER_YEAR, 'a length of time. Write it like 0.5 (years), "6m", "26w", "10d" or "1y"')
     if years > MAX_YEARS:
         raise ValueError(f'is more than the limit of {MAX_YEARS} years. A bare number is in years; days are "10d".')
     if 0 < years < SHORTEST_TERM:
         raise ValueError(f"is less than the limit of {SHORTEST_TERM:.0e} years, or about three seconds.")
-    return years
+    match = _NUMBER.fullmatch(value) if isinstance(value, str) else None
+    return Span(years, float(match[1].replace("_", "")), match[2].lower()) if match and match[2] else years
+
+
+def term_or_date(value: Any) -> float:
+    """Read a length of time, or a date that stands for the time until then."""
+    if isinstance(value, OnDate):
+        return value
+    if isinstance(value, datetime.date) or (isinstance(value, str) and _DATE.fullmatch(value)):
+        return OnDate(_day(value.strip() if isinstance(value, str) else value))
+    return term(value)
+
+
+def _price(value: Any) -> float:
+    if isinstance(value, OfSpot) or (isinstance(value, str) and value.rstrip().endswith("%")):
+        return OfSpot(number(value))
+    return number(value)
+
+
+def _as_spelled(read: Callable[[Any], float]) -> WrapValidator:
+    """Return a validator that checks the field's bounds, and keeps the subclass of float that `read` gives."""
+
+    def check(value: Any, field_bounds: Callable[[float], Any]) -> float:
+        size = read(value)
+        field_bounds(float(size))
+        return size
+
+    return WrapValidator(check)
 
 
 def plausible(limit: float, per: str = "") -> Callable[[Any], float]:
@@ -181,8 +215,15 @@ Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(number)]
 Correlation = Annotated[float, Field(ge=-1, le=1), BeforeValidator(number)]
 Count = Annotated[int, Field(ge=1, lt=2**63), BeforeValidator(_whole)]
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)]
-Term = Annotated[float, Field(gt=0), BeforeValidator(term)]
-Time = Annotated[float, Field(ge=0), BeforeValidator(term)]
+Term = Annotated[float, Field(gt=0), _as_spelled(term)]
+Time = Annotated[float, Field(ge=0), _as_spelled(term)]
+#: When something ends: after a term, or on a date.
+Maturity = Annotated[float, Field(gt=0), _as_spelled(term_or_date)]
+#: When something happens: at a time from the start, or on a date.
+When = Annotated[float, Field(ge=0), _as_spelled(term_or_date)]
+#: A level of the price, which may be written as a share of the starting price: "90%".
+Price = Annotated[Number, _as_spelled(_price)]
+PositivePrice = Annotated[Positive, _as_spelled(_price)]
 #: Few interest rates, yields, drifts or fees pass 20% a year.
 USUAL_RATE = 0.2
 _YEARLY = doubted_above(USUAL_RATE)

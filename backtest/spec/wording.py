@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from backtest.spec.spelled import OfSpot, OnDate, Span
+
 
 def percent(share: float) -> str:
     """Spell a share as a percentage, to four figures.
@@ -27,6 +29,10 @@ def years(length: float) -> str:
     >>> years(0.5), years(0.1234)
     ('6 months', 'about 31 trading days')
     """
+    if isinstance(length, OnDate):
+        return f"the time to {length.written()}"
+    if isinstance(length, Span) and length.unit == "cd":
+        return counted(length.count, "calendar day")
     for a_year, unit in ((1, "year"), (12, "month"), (52, "week"), (252, "trading day")):
         count = a_year * length
         if count > 0.5 and abs(count - round(count)) < 1e-6:
@@ -44,3 +50,19 @@ def every(length: float) -> str:
     ('every year', 'every 3 months')
     """
     return f"every {years(length).removeprefix('1 ')}"
+
+
+def moment(time: float) -> str:
+    """Spell when something happens, after a verb.
+
+    >>> moment(0), moment(0.5)
+    ('at the start', 'after 6 months')
+    """
+    if isinstance(time, OnDate):
+        return f"on {time.written()}"
+    return f"after {years(time)}" if time else "at the start"
+
+
+def price_level(price: float) -> str:
+    """Spell a strike or a barrier, which may be a share of the starting price."""
+    return f"{percent(price)} of the price" if isinstance(price, OfSpot) else f"{price:,.10g}"

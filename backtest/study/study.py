@@ -16,11 +16,13 @@ from backtest.engine.costs import Costs
 from backtest.engine.sampling import Sampling
 from backtest.engine.strategy import Strategy
 from backtest.errors import InputError
+from backtest.market.calendar import TRADING_DAYS, Calendar
 from backtest.models import MARKETS
 from backtest.models.base import Market
 from backtest.spec import Spec, suggest
 from backtest.spec.base import refuse_many
-from backtest.spec.units import Count, Whole
+from backtest.spec.spelled import Span
+from backtest.spec.units import Count, Day, Maturity, Whole
 from backtest.study.extension import Extension, product_table
 from backtest.study.plugins import ORIGINS, strategies
 from backtest.study.requests.searches import ReverseStress, Solve, SweepGrid, Tune, read_grid
@@ -68,6 +70,14 @@ class Study(Spec):
         default=100_000, le=MAX_PATHS, description="How many paths to simulate. History has its windows."
     )
     seed: Whole = Field(default=1, description="The same seed gives the same paths.")
+    horizon: Maturity | None = Field(
+        default=None,
+        description="The length of the run, or its last date. What is still open then is marked at mid. The default is"
+        " the contracts' last date.",
+    )
+    as_of: Day | None = Field(
+        default=None, description="The date of time zero, which lets contracts have dates on paths that have none."
+    )
     market: Annotated[Market, PlainValidator(MARKETS.parse)] = Field(description="Add a [market] table.")
     pricing: Annotated[Market, PlainValidator(MARKETS.parse)] | None = Field(
         default=None, description="The model that marks the contract and quotes options."
@@ -100,10 +110,18 @@ class Study(Spec):
 
     #: The file or bundled scenario that it was read from.
     _source: str = PrivateAttr("")
+    #: The calendar of the real market, where a model of today stands in for that market.
+    _calendar: Calendar | None = PrivateAttr(None)
 
     def model_post_init(self, context: Any) -> None:
         if not self.contract:
             raise InputError("is empty. Give at least one.", "contract")
+        if self.market.is_dated and self.horizon is not None:
+            raise InputError("does not apply to a dated run, which goes on to market.end. Leave it out.", "horizon")
+        if sum(contract.reinvests for contract in self.contract) > 1:
+            raise InputError(": only one holding can have `reinvest`.", "contract")
+        if self.extensions() and self.has_dates:
+            raise InputError("A table such as [rider] needs one contract that is written at the start, with no dates.")
         for extension in self.extensions():
             extension.check(self.contract)
         if self.sampling.weighted and (self.stress or self.reverse_stress):
@@ -126,6 +144,12 @@ class Study(Spec):
                         "is a name that results keep for another use. Rename it.", "counterparty", reserved
                     )
 
+    @property
+    def has_dates(self) -> bool:
+        """Whether it has a calendar, a horizon of its own, or contracts that are written at their own times."""
+        scheduled = any(not contract.schedule.is_plain for contract in self.contract)
+        return scheduled or self.market.is_dated or self.as_of is not None or self.horizon is not None
+
     def extensions(self) -> list[Extension]:
         """Return the tables of product lines that it has, such as `[rider]`."""
         return [value for _, value in self if isinstance(value, Extension)]
@@ -133,7 +157,7 @@ class Study(Spec):
     def replace(self, **changes: Any) -> Study:
         """Return a copy with some of its top-level keys changed, checked again."""
         changed = super().replace(**changes)
-        changed._source = self._source
+        changed._source, changed._calendar = self._source, self._calendar
         return changed
 
     def to_table(self) -> dict[str, Any]:
@@ -152,15 +176,22 @@ class Study(Spec):
         specs = [self.market, self.pricing, *self.contract, *self.strategy]
         known = all(spec is None or spec.tag or type(spec) in ORIGINS for spec in specs)
         foreign: list[Any] = []
-        return plain_types(self.to_table(), foreign), known and not foreign
+        # On a calendar "1m" is not a twelfth of a year, and on some markets "21d" is not either.
+        spelled = self.has_dates or self.market.trading_days() != TRADING_DAYS
+        return plain_types(self.to_table(), foreign, spelled), known and not foreign
 
 
-def plain_types(value: Any, foreign: list[Any] | None = None) -> Any:
-    """Return a value in the types of JSON. Objects that have no such form are named, and added to `foreign`."""
+def plain_types(value: Any, foreign: list[Any] | None = None, spelled: bool = False) -> Any:
+    """Return a value in the types of JSON. Objects that have no such form are named, and added to `foreign`.
+
+    With `spelled`, terms keep their units.
+    """
     if isinstance(value, Mapping):
-        return {str(key): plain_types(item, foreign) for key, item in value.items()}
+        return {str(key): plain_types(item, foreign, spelled) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain_types(item, foreign) for item in value]
+        return [plain_types(item, foreign, spelled) for item in value]
+    if isinstance(value, Span):
+        return value.written() if spelled else float(value)
     if isinstance(value, datetime.date):
         return value.isoformat()
     if isinstance(value, str | int | float):

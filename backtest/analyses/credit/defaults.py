@@ -29,14 +29,14 @@ def add(findings: Findings) -> None:
             findings.warnings.append(
                 f"{quoted(party)} defaults on every path, so every figure describes that default. Check its rule's units."
             )
-    if len(study.contract) == 1 and study.contract[0].own_default():
+    if len(findings.plan.contracts) == 1 and findings.plan.contracts[0].own_default():
         _add_surfaces(findings)
 
 
 def _add_surfaces(findings: Findings) -> None:
     """Tabulate value and hedge over time and price, and at the start over price and minimum."""
     block = one_path(findings.plan)
-    claim, spot, rule = block.setting.book.entries[0].claim, float(block.state.price[0]), findings.study.contract[0]
+    claim, spot, rule = block.setting.book.entries[0].claim, float(block.state.price[0]), findings.plan.contracts[0]
     marked = [account for account in block.accounts if account.marking.lrm] or block.accounts
     valuation = marked[0].marking
     pricer = block.setting.desk.marker.pricer(claim, valuation)

@@ -43,7 +43,7 @@ def _static_price(study: Study) -> dict[str, Any]:
     dealers = [name for name in account.netting_sets if any(hedge.counterparty == name for hedge in account.hedges)]
     losses = expected_losses(plan, account, dealers)
     cost, cost_error = float(block.premium[0] - account.ledger.cash[0]), None
-    if losses.simulated and any(contract.rolls for contract in study.contract):
+    if losses.simulated and any(contract.rolls for contract in plan.contracts):
         cost, cost_error = _rolled_cost(study)
         # Credit-adjusted quotes give back the expected loss, period by period.
         cost -= sum(losses.expected[name] for name in dealers if study.counterparty[name].quotes == "credit-adjusted")
@@ -54,7 +54,7 @@ def _static_price(study: Study) -> dict[str, Any]:
         **with_error("default_adjusted_premium", (cost + loss, losses.error)),
         "method": "simulation" if losses.simulated else "formula",
         "default_probability": losses.chances,
-        **_bounds(account, losses, cost, single=all(not contract.rolls for contract in study.contract)),
+        **_bounds(account, losses, cost, single=all(not contract.rolls for contract in plan.contracts)),
     }
 
 

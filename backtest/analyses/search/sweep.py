@@ -9,13 +9,13 @@ from typing import Any
 
 from backtest.analyses.findings import Findings
 from backtest.analyses.search.variants import differences, only, plan_like, spelled, strategies_at, trying, varied
-from backtest.contracts.book import as_quoted
 from backtest.engine.strategy import Strategy
 from backtest.results.comparison import difference
 from backtest.results.statistics import Sample
 from backtest.results.words import figure, quoted
 from backtest.runner.simulation import Outcome
 from backtest.study.checks.assumptions import doubts
+from backtest.study.layout import as_quoted
 from backtest.study.requests.searches import points
 from backtest.study.study import Study, plain_types
 
@@ -118,7 +118,7 @@ def _run(
         if is_one_world:
             contenders.offer(outcome, missing[number])
         received = outcome.design.average(outcome.paths.column("premium"))
-        return list(outcome.strategies().values()), as_quoted(variant.contract, received), doubts(variant, plan)
+        return list(outcome.strategies().values()), as_quoted(variant, received), doubts(variant, plan)
 
     premiums, usual = {"": findings.summary["premium"]}, doubts(study, findings.plan)
     for number, (figures, premium, found) in zip(missing, findings.runner.each(run_point, list(missing)), strict=True):

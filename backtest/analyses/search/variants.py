@@ -12,10 +12,11 @@ from backtest.errors import InputError
 from backtest.runner.credit.rebates import rebates
 from backtest.runner.prepare import plan_run
 from backtest.spec.base import show
+from backtest.study.layout import in_plain_numbers
 from backtest.study.requests.keys import changed, steps, value_at
 from backtest.study.study import Study
 
-_VARIED = ("paths", "seed", "market", "pricing", "contract", "costs", "counterparty", "provider", "strategy")
+_VARIED = ("paths", "seed", "horizon", "market", "pricing", "contract", "costs", "counterparty", "provider", "strategy")
 
 
 def spelled(values: Mapping[str, Any], whole: bool = False) -> str:
@@ -72,7 +73,8 @@ def only(study: Study, names: Sequence[str]) -> Study:
 def plan_like(study: Study, base: Study, plan: RunPlan) -> RunPlan:
     """Return a variant's plan, with as much as it can share of the base's `plan`: its paths and its tables."""
     differing = differences(study, base)
-    if differing & {"market", "pricing"}:
+    laid_out_afresh = study.has_dates or not _in_plain_numbers(study, plan)
+    if differing & {"market", "pricing"} or laid_out_afresh:
         return plan_run(study)
     dates = [[contract.dates() for contract in each.contract] for each in (study, base)]
     if differing & {"paths", "seed"} or dates[0] != dates[1]:
@@ -80,3 +82,9 @@ def plan_like(study: Study, base: Study, plan: RunPlan) -> RunPlan:
     parts = {"contracts": study.contract, "strategies": study.strategy, "counterparties": study.counterparty}
     shared = replace(plan, costs=study.costs, provider=study.provider, **parts)  # type: ignore[arg-type]
     return replace(shared, rebates=rebates(study, shared))
+
+
+def _in_plain_numbers(study: Study, plan: RunPlan) -> bool:
+    """Whether a study's parts can go into a plan as they are, with no date, count of days or percentage to work out."""
+    parts = [*study.contract, *study.strategy, *study.counterparty.values(), *filter(None, [study.provider])]
+    return all(in_plain_numbers(part, plan.paths.calendar, plan.paths.spots) is part for part in parts)

@@ -21,6 +21,7 @@ from backtest.runner.plan import one_path
 from backtest.spec import suggest
 from backtest.spec.units import Deliberate
 from backtest.spec.wording import percent, years
+from backtest.study.layout import in_plain_numbers
 from backtest.study.requests.stress import ALL, LASTING, Relative, Shock, Stress, Stretch
 
 _CARRY = ("rate", "dividend")
@@ -30,6 +31,7 @@ class ScheduledStress:
     """A stress, ready to run. Making one raises `InputError`, unless the stress is the library's."""
 
     def __init__(self, stress: Stress, plan: RunPlan) -> None:
+        stress = in_plain_numbers(stress, plan.paths.calendar, plan.paths.spots)
         self._stress, self._base, self._grid = stress, plan, plan.paths.grid
         self.script = Script(stress.name)
         #: What happens, a sentence for each time.
@@ -162,8 +164,12 @@ class ScheduledStress:
         said += self._changes(shock, tick)
         if said:
             later = self.shocks and shock.at is None and start > self.time
-            when = f"After {years(start - self.time)}" if later else f"At {start:.4g} years"
+            when = f"After {years(start - self.time)}" if later else self._when(start)
             self.shocks.append(f"{when}: {'; '.join(said)}.")
+
+    def _when(self, time: float) -> str:
+        calendar = self._base.paths.calendar
+        return f"At {time:.4g} years" if calendar.first is None else f"On {calendar.dates_at(time)}"
 
     def _blow(self, blow: Blow) -> None:
         self.script = replace(self.script, blows=(*self.script.blows, blow))
@@ -212,7 +218,8 @@ class ScheduledStress:
                 " Set `start` or `end` to leave that date out.",
                 "history",
             )
-        offsets = np.rint((times - times[0]) * frequency).astype(np.intp)
+        years_on = np.arange(len(times)) / self._grid.steps_per_year if self._grid.dated else times - times[0]
+        offsets = np.rint(years_on * frequency).astype(np.intp)
         offsets = np.minimum(offsets[: np.searchsorted(offsets, len(prices) - 1) + 1], len(prices) - 1)
         returns = dict(enumerate((prices[offsets[1:]] / prices[offsets[:-1]] - 1).tolist(), start=tick + 1))
         if returns.keys() & self.script.returns.keys():

@@ -17,6 +17,8 @@ PRICERS: PairRegistry[type[Pricer[Any]]] = PairRegistry(
         ("contracts.bond:BondClaim", _ANY, "contracts.pricers.bond:BondPricer"),
         ("contracts.vulnerable:OnFirm", _ANY, "contracts.pricers.vulnerable:OnFirmPricer"),
         ("contracts.vulnerable:OnHazard", _ANY, "contracts.pricers.vulnerable:OnHazardPricer"),
+        ("contracts.programmes.table:OptionBookClaim", _ANY, "contracts.pricers.table:OptionBookPricer"),
+        ("contracts.programmes.series:SeriesClaim", _ANY, "contracts.pricers.book:SeriesPricer"),
         ("contracts.book:Book", _ANY, "contracts.pricers.book:BookPricer"),
     ],
     products=[

@@ -26,7 +26,10 @@ class AssetPricer(Pricer[AssetClaim]):
 
     def marks(self, state: State, greeks: Greeks) -> Marks:
         growth = _jump_growth(self.valuation, self.claim.grid, state)
-        return Marks(state.price, (1.0,), None, None, growth, (0.0,), 0.0, 0.0, 0.0)
+        size = self.claim.size
+        return Marks(
+            state.price if size == 1 else size * state.price, (size,), None, None, growth, (0.0,), 0.0, 0.0, 0.0
+        )
 
 
 class ForwardPricer(Pricer[ForwardClaim]):

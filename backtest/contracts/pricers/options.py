@@ -57,6 +57,10 @@ class SumOfOptionsPricer(Pricer[OptionClaim]):
         theta = None if marks.theta is None else marks.theta + state.rate * later
         return marks._replace(value=marks.value + later, theta=theta, rho=None)
 
+    def gross(self, state: State) -> Array:
+        legs = [leg._replace(units=np.abs(leg.units)) for leg in self.claim.struck.legs]
+        return self._options.marks(state, legs, self.claim.expiry).value
+
     def _value_later_periods(self, market: State) -> Level:
         """Return their value as at the end of the current period."""
         claim, pricing = self.claim, self.others.current(self.claim.origin.pricing)

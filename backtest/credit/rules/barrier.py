@@ -11,7 +11,7 @@ from backtest.credit.rules.base import DefaultRule, Killing, Watch, WatchContext
 from backtest.market.events import Jump, Move
 from backtest.market.state import State
 from backtest.numerics.compiled import Mask
-from backtest.spec.units import Positive
+from backtest.spec.units import PositivePrice
 
 
 class Barrier(DefaultRule):
@@ -22,7 +22,7 @@ class Barrier(DefaultRule):
 
     tag = ("kind", "barrier")
 
-    barrier: Positive = Field(description="The level, as a price.")
+    barrier: PositivePrice = Field(description="The level, as a price.")
 
     def watch(self, context: WatchContext) -> Watch:
         return _Passage(self.barrier)

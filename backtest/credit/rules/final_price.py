@@ -12,7 +12,7 @@ from backtest.market.events import Move
 from backtest.market.grid import INSTANT
 from backtest.market.state import State
 from backtest.numerics.compiled import Mask
-from backtest.spec.units import Number
+from backtest.spec.units import Price
 
 
 class FinalPrice(DefaultRule):
@@ -20,7 +20,7 @@ class FinalPrice(DefaultRule):
 
     tag = ("kind", "final-price")
 
-    level: Number = Field(description="The level, as a price.")
+    level: Price = Field(description="The level, as a price.")
 
     def watch(self, context: WatchContext) -> Watch:
         return _AtMaturity(self.level, context.horizon)

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from backtest.credit.rules.base import DefaultRule, Killing, Timer, Watch, WatchContext
 from backtest.errors import InputError
 from backtest.numerics.compiled import Level
-from backtest.spec.units import Day, Time
+from backtest.spec.units import Day, When
 
 
 class Scheduled(DefaultRule):
@@ -21,7 +21,7 @@ class Scheduled(DefaultRule):
 
     tag = ("kind", "date")
 
-    at: Time | None = Field(default=None, description="The time from the start of every path.")
+    at: When | None = Field(default=None, description="The time from the start of every path.")
     date: Day | None = Field(
         default=None, description="For history, a calendar date. It spares windows that start on or after."
     )

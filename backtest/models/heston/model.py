@@ -38,6 +38,8 @@ class Heston(Model):
     tag = ("model", "heston")
     follows_market_volatility = True
 
+    has_vega = True
+
     variance: NonNegative | None = Field(
         default=None, le=100, description="The variance at the start: 0.04 for 20%. The default is `long_variance`."
     )
@@ -112,6 +114,9 @@ class Heston(Model):
     def jumps_a_year(self) -> float:
         jumps = self.jumps()
         return jumps.intensity if jumps else 0.0
+
+    def volatility_level(self, state: State) -> Level:
+        return np.sqrt(state.factors[VARIANCE])
 
     def bump_volatility(self, state: State, size: float) -> Bumped[Self]:
         """Move today's volatility, and leave the long-run level as it is."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
@@ -92,4 +93,6 @@ def levy_pricer(process: Levy, horizon: float) -> OptionPricer:
 
 def for_model(model: Model, lrm: bool, start: float, expiry: float) -> OptionPricer:
     """Return the pricer of options that run between two times, for any model that has a `process`."""
-    return levy_pricer(model.process(lrm, start, expiry), round(expiry - start, 9) + 1e-9)
+    # A table reaches to a whole power of two, so options of many lives can share one.
+    horizon = 2.0 ** math.ceil(math.log2(round(expiry - start, 9) + 1e-9))
+    return levy_pricer(model.process(lrm, start, expiry), horizon)

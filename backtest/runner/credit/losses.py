@@ -9,10 +9,14 @@ import numpy as np
 
 from backtest.engine.account import Account
 from backtest.engine.plan import RunPlan
+from backtest.market.calendar import Calendar
+from backtest.models.base import Model
+from backtest.models.carry import CarryOnly
 from backtest.results.path_table import column_name
 from backtest.runner.credit.expected_loss import formula_loss
 from backtest.runner.simulation import Outcome, Runner
 from backtest.study.checks.limits import Pass, check_size
+from backtest.study.layout import needs_volatility
 from backtest.study.study import Study
 
 
@@ -25,13 +29,30 @@ class Losses(NamedTuple):
     simulated: Outcome | None
 
 
+def todays_model(study: Study) -> Model:
+    """Return the model that prices a contract written now: on history, on its last date."""
+    pricing = study.pricing
+    if pricing is None and study.market.watch_interval() and not needs_volatility(study):
+        pricing = CarryOnly()
+    return study.market.present(pricing)
+
+
 def risk_neutral(study: Study) -> Study:
     """Return the study moved to the pricing model's world, as of today."""
-    model = study.market.present(study.pricing).risk_neutral()
-    return Study(**{key: getattr(study, key) for key in _KEPT}, market=model)
+    keys = {key: getattr(study, key) for key in _KEPT}
+    today = study.market.is_dated or any(each.has_date() or each.schedule.expires_on for each in study.contract)
+    if study.horizon is None and any(each.schedule.repeat or each.is_asset for each in study.contract):
+        # Today's value does not depend on how long the run would go on.
+        keys["horizon"] = 1.0
+    neutral = Study(**keys, market=todays_model(study).risk_neutral())
+    if today or study.as_of:
+        neutral._calendar = study.market.calendar_today(study.as_of)
+    else:
+        neutral._calendar = Calendar(trading_days=study.market.trading_days())
+    return neutral
 
 
-_KEPT = ("title", "paths", "seed", "contract", "costs", "counterparty", "provider", "strategy")
+_KEPT = ("title", "paths", "seed", "horizon", "contract", "costs", "counterparty", "provider", "strategy")
 
 
 def simulate(plan: RunPlan) -> Outcome:

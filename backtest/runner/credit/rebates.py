@@ -42,7 +42,7 @@ def rebates(study: Study, plan: RunPlan) -> dict[tuple[str, str], float]:
         alone = draft_plan(risk_neutral(study.replace(strategy=strategy, counterparty=plain)))
         account = rehearse(alone).accounts[0]
         bought = {name: _bought(account, name) for name in used}
-        once = plan.paths.simulator is not None and all(not contract.rolls for contract in study.contract)
+        once = plan.paths.simulator is not None and all(not contract.rolls for contract in plan.contracts)
         for name in used:
             if not (once and strategy.static and any(each.units[0] for each in account.netting_sets[name].holdings)):
                 raise InputError(

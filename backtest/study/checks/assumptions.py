@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from backtest.contracts.base import Contract
 from backtest.contracts.book import contract_name
 from backtest.engine.account import Account
 from backtest.engine.plan import RunPlan
 from backtest.models.base import Market, Model
 from backtest.results.path_table import PathTable
 from backtest.spec import Spec
+from backtest.spec.spelled import Span
 from backtest.study.checks.barriers import crossed_barrier_doubts
 from backtest.study.checks.idle_keys import idle_keys, idle_parameters
 from backtest.study.checks.scale import slips
@@ -74,6 +76,7 @@ def assumptions(study: Study, plan: RunPlan) -> dict[str, str]:
     for number, contract in enumerate(study.contract):
         premium = "the pricing model's value" if contract.premium is None else f"{contract.premium:,.10g}"
         text = f"{contract.side}: {contract.describe()}; premium {premium}"
+        text += f"; {when}" if (when := contract.schedule.describe()) else ""
         text += f"; with {contract.counterparty}" if contract.counterparty else ""
         text += f"; it {default.describe()}" if (default := getattr(contract, "default", None)) else ""
         text += f"; {assumed}" if (assumed := contract.assumes(pricing)) else ""
@@ -86,8 +89,8 @@ def assumptions(study: Study, plan: RunPlan) -> dict[str, str]:
 def doubts(study: Study, plan: RunPlan, paths: PathTable | None = None) -> list[str]:
     """Return the warnings of a study's parts. Those of tables are known only once the tables are built."""
     found = [*plan.paths.warnings, *idle_parameters(study), *slips(study)]
-    found += crossed_barrier_doubts(study, plan.paths.spots)
-    found += [doubt for contract in study.contract for doubt in contract.warnings(plan.paths.spots)]
+    found += crossed_barrier_doubts(plan)
+    found += [doubt for contract in plan.contracts for doubt in contract.warnings(plan.paths.spots)]
     by_kind: dict[str, str] = {}
     for valuation in list(plan.valuations.values()):
         for doubt in valuation.warnings():
@@ -101,6 +104,8 @@ def doubts(study: Study, plan: RunPlan, paths: PathTable | None = None) -> list[
     if study.provider:
         found.append("What the provider leaves unpaid at its own default counts as a gain here. Others bear that loss.")
     step = 1 / plan.paths.grid.steps_per_year
+    if not study.market.watch_interval() and plan.paths.grid.steps_per_year in (365, 366):
+        found += _day_doubts(study)
     for name, party in study.counterparty.items():
         if 0 < party.margin_period < 2 * step:
             found.append(
@@ -110,16 +115,16 @@ def doubts(study: Study, plan: RunPlan, paths: PathTable | None = None) -> list[
     return list(dict.fromkeys(found))
 
 
-def longest_option(study: Study) -> float:
+def longest_option(contracts: Sequence[Contract]) -> float:
     """Return the longest time, in years, from one date of a contract on options to its next."""
-    periods = [np.diff([0.0, *each.dates()]) for each in study.contract if each.traded_as == "option"]
-    return float(max((lengths.max() for lengths in periods), default=0.0))
+    return max((each.longest_life() for each in contracts if each.traded_as == "option"), default=0.0)
 
 
 def hedge_doubts(study: Study, accounts: Sequence[Account]) -> list[str]:
     """Return the warnings that depend on what the strategies trade."""
-    lives = [hedge.claim.expiry for account in accounts for hedge in account.hedges if hedge.is_option]
-    too_long = study.market.quote_doubts(study.pricing, max(*lives, longest_option(study), 0.0))
+    traded = [instrument.contract for account in accounts for instrument in account.instruments]
+    held = [entry.contract for entry in accounts[0].setting.book.entries]
+    too_long = study.market.quote_doubts(study.pricing, longest_option([*held, *traded]))
     return [*too_long, *_quote_doubts(study, accounts), *idle_keys(study, accounts)]
 
 
@@ -143,3 +148,22 @@ def _term_doubts(study: Study, paths: PathTable) -> list[str]:
             term = name.removeprefix("term:").split("@")[0].split(" ")[0]
             lowest[term] = min(lowest.get(term, np.inf), float(paths.column(name).min()))
     return [doubt for contract in study.contract for doubt in contract.term_warnings(lowest)]
+
+
+def _day_doubts(study: Study) -> list[str]:
+    """Warn that "30d" is not 30 steps of a simulation that has a step for every calendar day."""
+    in_days: list[Span] = []
+
+    def note(number: float, key: str) -> float:
+        if isinstance(number, Span) and number.unit == "d":
+            in_days.append(number)
+        return number
+
+    own_stresses = [stress for stress in study.stress if stress.library is None]
+    for part in (*study.contract, *study.strategy, *study.counterparty.values(), *own_stresses):
+        part.with_numbers(note)
+    return [
+        f'"{each.written()}" counts trading days, 252 to a year, and so is {365 * each:.0f} of this market\'s daily steps.'
+        f' For calendar days, write "{each.count:g}cd".'
+        for each in in_days[:1]
+    ]

@@ -38,7 +38,7 @@ class Pass(NamedTuple):
     def varied(self, study: Study, base: Study) -> Pass:
         """Return the pass of a variant, as far as that is known without reading or fitting its data."""
         market, paths = study.market.as_model(), study.paths if self.paths == base.paths else self.paths
-        if market is None:
+        if market is None or study.has_dates:
             return self._replace(paths=paths)
         grid = TimeGrid.through([date for each in study.contract for date in each.dates()], market.steps_per_year)
         jumps = market.jumps_a_year() * study.sampling.jump_boost * grid.horizon

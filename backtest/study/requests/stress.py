@@ -26,6 +26,7 @@ from backtest.spec.units import (
     Time,
     TradingSpread,
     Volatility,
+    When,
     read_as,
 )
 from backtest.study.files import read_table
@@ -114,9 +115,9 @@ Size = float | Relative | None
 class Shock(Spec):
     """What strikes at one time, just after that date's trading. A size is a new level, or `{ times = 2 }`."""
 
-    at: Time | None = Field(default=None, description="When it strikes. The default is halfway to the horizon.")
+    at: When | None = Field(default=None, description="When it strikes. The default is halfway to the horizon.")
     after: Time | None = Field(default=None, description="In `then`, in place of `at`: how long after the stress's.")
-    until: Time | None = Field(default=None, description="When its changes end. The default is never.")
+    until: When | None = Field(default=None, description="When its changes end. The default is never.")
     lasting: Term | None = Field(default=None, description="In place of `until`: how long its changes last.")
     jump: Return | None = Field(default=None, description="A gap in the price, as a simple return: -0.3.")
     volatility: Annotated[Size, _level_or_relative(_AnyVolatility)] = Field(

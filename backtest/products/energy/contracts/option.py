@@ -9,6 +9,7 @@ import numpy as np
 from backtest.contracts.base import Claim, Flow, Origination, Replica
 from backtest.contracts.delivery import NEEDS_ENERGY
 from backtest.contracts.forward import HedgeForward
+from backtest.contracts.quotes import condensed
 from backtest.contracts.vanilla import Vanilla
 from backtest.errors import InputError
 from backtest.market.grid import INSTANT
@@ -34,7 +35,9 @@ class EnergyOption(Claim):
         #: The price that it settles on, once that is known.
         self.fixed: Array | None = None
         self.hedges = [HedgeForward(delivery=period, asset=contract.asset)]
-        self.sign, self.strike = contract.sign, contract.strike
+        self.sign, self.strike = contract.sign, contract.strike_from(condensed(origin.state.price))
+        if np.ndim(self.strike) or (contract.asset and contract.share_of_price):
+            raise InputError("needs the main price, and the same one on every path. Give a `strike`.", "moneyness")
         self.size, self.expiry = contract.quantity, self.average.end
 
     def _has_ended(self, state: State) -> bool:

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Callable, Sequence
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from backtest.contracts.base import Claim, Contract, Flow, Origination
-from backtest.contracts.delivery import NEEDS_ENERGY, Delivery, dates_of, describe_delivery
+from backtest.contracts.delivery import NEEDS_ENERGY, Delivery, dates_of, describe_delivery, pinned_delivery
 from backtest.contracts.forward import HedgeForward
+from backtest.market.calendar import Calendar
 from backtest.market.grid import INSTANT
 from backtest.market.state import INTEGRAL, State
 from backtest.models.options.leg import CALL, PUT
 from backtest.numerics.compiled import Level
 from backtest.products.energy.contracts.average import Average
-from backtest.spec.units import Number, Positive
+from backtest.spec.units import Number, Positive, Price
 
 _SIGNS = {"call": CALL, "put": PUT}
 
@@ -36,14 +37,21 @@ class Quanto(Contract):
 
     tag = ("kind", "quanto")
     one_sided = True
+    size_key = "quantity"
 
     delivery: Delivery = Field(description='The period of both averages, such as ["6m", "9m"].')
     option: Literal["call", "put"] = Field(default="put", description="The option on the main price.")
-    strike: Number = Field(description="Its strike.")
+    strike: Price = Field(description="Its strike.")
     second_asset: str = Field(description="One of the market's `assets`.")
     second_option: Literal["call", "put"] = Field(default="call", description="The option on the second asset.")
     second_strike: Number = Field(description="Its strike.")
     quantity: Positive = Field(default=1.0, description="The amount that the product is multiplied by.")
+
+    def pinned(self, start: float, end: Callable[[float], float], calendar: Calendar) -> Self:
+        return self.unchecked(delivery=pinned_delivery(self.delivery, start, end))
+
+    def joins_series(self) -> bool:
+        return True
 
     def dates(self) -> Sequence[float]:
         return dates_of(*self.delivery)

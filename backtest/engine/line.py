@@ -13,7 +13,7 @@ from backtest.numerics.compiled import Array
 
 
 @dataclass(eq=False, kw_only=True)
-class Holding:
+class LedgerLine:
     """A position in a claim: one of the study's contracts, or a hedge. Arrays have shape (paths,)."""
 
     name: str
@@ -35,6 +35,10 @@ class Holding:
     #: The discounted value of a unit, and its event drift, when last marked.
     booked: Array = field(init=False)
     booked_drift: Array | None = None
+    #: What it has made so far, discounted and before any costs, if the ledger is keeping that.
+    gain: Array | None = None
+    #: Whether it has expired and been booked at nothing, so that it needs no more marks.
+    closed: bool = False
 
     def marks(self, state: State, greeks: Greeks = NO_GREEKS) -> Marks:
         """Return the marks of one unit."""

@@ -1,0 +1,84 @@
+"""A hedge that is stated, and not worked out from a model."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, PlainValidator
+
+from backtest import Array, InputError, Instrument, Setting, Strategy, Trade, View
+
+
+class Trades(Strategy):
+    """Make the stated trades, roll them as they say, and hold each at its size until it expires.
+
+    >>> import backtest as bt
+    >>> puts = {"kind": "put", "side": "bought", "moneyness": "95%", "cover": "100%", "maturity": "3m", "repeat": "at-expiry"}
+    >>> fund = bt.Holding(side="bought", quantity=10)
+    >>> study = bt.Study(market=bt.GBM(volatility="20%"), contract=fund, horizon="1y", strategy=Trades(trades=[puts]))
+    >>> float(bt.run(study, paths=10).column("trades", "trades").mean())
+    4.0
+    """
+
+    tag = ("kind", "trades")
+
+    trades: tuple[Annotated[Trade, PlainValidator(Trade.parse)], ...] = Field(
+        default=(),
+        description='Each a contract\'s table, such as { kind = "put", side = "bought", moneyness = "95%", cover = "100%",'
+        ' maturity = "1m", repeat = "at-expiry" }.',
+    )
+
+    @classmethod
+    def implied_keys(cls, keys: Mapping[str, Any]) -> dict[str, Any]:
+        return {"every": "never", "after_payment": False}
+
+    def model_post_init(self, context: Any) -> None:
+        if not self.trades:
+            raise InputError("is missing. List the trades.", "trades")
+
+    def trades_options(self) -> bool:
+        return any(trade.is_option for trade in self.trades)
+
+    def instruments(self, setting: Setting) -> Sequence[Instrument]:
+        return [instrument for trade in self.trades for instrument in setting.trades(trade)]
+
+    def target(self, now: View) -> list[Array]:
+        lanes = [trade for trade in self.trades for _ in now.setting.trades(trade)]
+        held = np.atleast_2d(now.position)
+        # A lane is empty when its last contract has expired, and has a size again once the next is written.
+        is_new = [(held[number] == 0) & (now.instrument(number).size > 0) for number in range(len(lanes))]
+        wanted = [trade.units * self._per_unit(trade, now) for trade in lanes]
+        covered = self._units_to_cover(now, lanes, is_new, wanted)
+        return [
+            np.where(new, units * covered if trade.cover else units, kept)
+            for trade, new, units, kept in zip(lanes, is_new, wanted, held, strict=True)
+        ]
+
+    def _per_unit(self, trade: Trade, now: View) -> Any:
+        """A cover of a contract on a notional is of what the holding is worth."""
+        return now.price if trade.cover and trade.in_money else 1.0
+
+    def _units_to_cover(self, now: View, lanes: list[Trade], is_new: list[Any], wanted: list[Any]) -> Any:
+        """Return the holding's units. If it pays for the new trades, they are what is left once it has."""
+        if not any(trade.cover for trade in lanes):
+            return 0.0
+        units = np.abs(now.holding)
+        if not units.any():
+            raise InputError('`cover` is a share of a holding, and the study has no contract of kind = "holding".')
+        if not now.setting.reinvests:
+            return units
+        cost_per_unit, fixed_cost = 0.0, 0.0
+        for number, (trade, new, size) in enumerate(zip(lanes, is_new, wanted, strict=True)):
+            cost = new * (size + np.abs(size) * now.half_spread(number)) * now.instrument(number).value / now.price
+            if trade.cover:
+                cost_per_unit = cost_per_unit + cost
+            else:
+                fixed_cost = fixed_cost + cost
+        return (units - fixed_cost) / (1 + cost_per_unit)
+
+    def describe(self) -> str:
+        text = "; ".join(trade.describe() for trade in self.trades)
+        return text[0].upper() + text[1:]
+
+    def describe_schedule(self) -> str:
+        return "trades as each contract is written"
