@@ -35,7 +35,7 @@ def draft_plan(study: Study) -> RunPlan:
     def plain(spec: S, *place: str | int) -> S:
         return in_plain_numbers(spec, calendar, paths.spots, *place)
 
-    plan = RunPlan(
+    return RunPlan(
         paths=paths,
         contracts=[plain(contract, "contract") for contract in layout.contracts],
         strategies=[plain(strategy, "strategy", number) for number, strategy in enumerate(study.strategy)],
@@ -48,8 +48,6 @@ def draft_plan(study: Study) -> RunPlan:
         position_count=layout.position_count,
         lone_positions=layout.lone_positions,
     )
-    refuse_crossed_barriers(plan)
-    return plan
 
 
 def one_path(plan: RunPlan, path: int = 0, journal: bool = False) -> Block:

@@ -8,6 +8,7 @@ import pytest
 from studies import CALL, DELTA, GBM, NONE, STATIC, run, within_errors
 
 import backtest as bt
+from backtest.reporting.finding import finding
 
 PRICING = {"model": "gbm", "volatility": 0.2}
 PUT = CALL | {"kind": "put"}
@@ -64,12 +65,11 @@ def test_what_is_paid_on_observations_is_priced_on_them_so_hedging_it_makes_noth
     assert bt.price(study)["value"] == pytest.approx(result.summary["premium"])
 
 
-def test_a_barrier_at_or_above_the_start_is_refused_and_one_above_some_starts_is_warned_of():
-    with pytest.raises(bt.InputError, match=r"contract.default.barrier = 120 is not below the starting price, 100"):
-        run(GBM, PUT | {"default": {"barrier": 120}})
+def test_a_barrier_at_or_above_the_start_is_the_finding_and_one_above_some_starts_is_warned_of():
+    opening = finding(run(GBM, PUT | {"default": {"barrier": 120}}))
+    assert "120, is not below the starting price, 100" in opening and "exact" not in opening
     dealer = {"dealer": {"default": "barrier", "barrier": 100, "recovery": 0}}
-    with pytest.raises(bt.InputError, match=r"counterparty.dealer.barrier = 100"):
-        run(GBM, PUT, counterparty=dealer)
+    assert 'the counterparty "dealer", 100' in finding(run(GBM, PUT, counterparty=dealer))
     market = {"model": "paths", "prices": [[90, 91], [110, 111]]}
     result = run(market, PUT, steps=1, pricing=PRICING, counterparty=dealer)
     assert any("crossed at once" in warning for warning in result.summary["warnings"])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from backtest.study.checks.barriers import failed_from_the_start
 from backtest.analyses.findings import Findings
 from backtest.credit.parties import PROVIDER
 from backtest.results.processes import stacked
@@ -23,7 +24,10 @@ def add(findings: Findings) -> None:
         | summarise_default(base.paths, party, list(base.processes), base.design)
         for party in parties
     }
-    for party in parties:
+    if void := failed_from_the_start(findings.plan):
+        # It takes the place of the usual opening, which would call every hedge exact.
+        findings.summary["void"] = " ".join(void)
+    for party in () if void else parties:
         failed = ~np.isnan(base.paths.column(f"default_time:{party}"))
         if len(failed) >= _ENOUGH_PATHS and failed.all():
             findings.warnings.append(

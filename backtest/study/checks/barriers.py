@@ -9,34 +9,36 @@ from backtest.engine.plan import RunPlan
 from backtest.errors import InputError, Key
 
 
-def _rules(plan: RunPlan) -> Iterator[tuple[Key, DefaultRule]]:
+def _barriers(plan: RunPlan) -> Iterator[tuple[str, float]]:
+    """Yield whose default each rule is, and the price that a path must start above."""
     for name, party in plan.counterparties.items():
-        yield ("counterparty", name), party.default
+        yield f'the counterparty "{name}"', party.default.lowest_start()
     if plan.provider:
-        yield ("provider",), plan.provider.default
-    for number, contract in enumerate(plan.contracts):
+        yield "the provider", plan.provider.default.lowest_start()
+    for contract in plan.contracts:
         if rule := contract.own_default():
-            place = ("contract", number) if len(plan.contracts) > 1 else ("contract",)
-            yield (*place, "default"), rule
+            yield f"the {contract.describe()}", rule.lowest_start()
 
 
-def refuse_crossed_barriers(plan: RunPlan) -> None:
-    """Refuse a barrier that every path starts at or below."""
-    for place, rule in _rules(plan):
-        if (barrier := rule.lowest_start()) >= plan.paths.spots[1]:
-            raise InputError(
-                f"= {barrier:,.6g} is not below the starting price, {plan.paths.spots[1]:,.6g}, so the default would"
-                " come at once. A default barrier is a level that the price falls to.",
-                *place,
-                "barrier",
-            )
+def failed_from_the_start(plan: RunPlan) -> list[str]:
+    """Return a sentence for each barrier that every path starts at or below."""
+    highest = plan.paths.spots[1]
+    return [
+        f"The default barrier of {whose}, {barrier:,.6g}, is not below the starting price, {highest:,.6g}, so it defaults"
+        " at once on every path, and no figure says how well a hedge works. A default barrier is a level that the price"
+        " falls to."
+        for whose, barrier in _barriers(plan)
+        if barrier >= highest
+    ]
 
 
 def crossed_barrier_doubts(plan: RunPlan) -> list[str]:
-    """Warn of a barrier that only some paths start at or below."""
-    return [
-        f"Paths start at prices from {plan.paths.spots[0]:,.6g} to {plan.paths.spots[1]:,.6g}, so on some the default barrier at"
-        f" {rule.lowest_start():,.6g} is crossed at once. To start every path alike, set market.spot."
-        for _, rule in _rules(plan)
-        if rule.lowest_start() >= plan.paths.spots[0]
+    """Warn of each barrier that some or all paths start at or below."""
+    lowest, highest = plan.paths.spots
+    on_some = [
+        f"Paths start at prices from {lowest:,.6g} to {highest:,.6g}, so on some the default barrier of {whose},"
+        f" {barrier:,.6g}, is crossed at once. To start every path alike, set market.spot."
+        for whose, barrier in _barriers(plan)
+        if lowest <= barrier < highest
     ]
+    return failed_from_the_start(plan) + on_some
