@@ -13,7 +13,9 @@ from backtest.fields import Number, Probability, Spread
 def _shares(value: Any) -> Any:
     if isinstance(value, str):
         return {value: 1.0}
-    return dict.fromkeys(value, 1 / len(value)) if isinstance(value, list | tuple) and value else value
+    if isinstance(value, list | tuple) and value and all(isinstance(name, str) for name in value):
+        return dict.fromkeys(value, 1 / len(value))
+    return value
 
 
 class Static(Strategy):

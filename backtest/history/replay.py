@@ -73,6 +73,8 @@ class ObservedMarket(Market):
 
 def observation_offsets(grid: TimeGrid) -> tuple[Index, list[str]]:
     """Return the observation that each tick reads, and a warning for each date that has none of its own."""
+    if grid.dated:
+        return grid.regular, []
     exact = grid.times * grid.steps_per_year
     offsets = np.maximum(np.rint(exact), np.arange(len(exact)) > 0).astype(np.intp)
     warnings = [

@@ -13,7 +13,7 @@ _MOST_NAMED = 3
 
 def finding(result: Result) -> str:
     """Say which hedge is safest and at what price, and then list what the analyses found."""
-    points = [_Headline(result).text(), *result.summary["findings"]]
+    points = [result.summary.get("void") or _Headline(result).text(), *result.summary["findings"]]
     return BULLET.join(" ".join(text.splitlines()) for text in points)
 
 

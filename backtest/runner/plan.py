@@ -12,7 +12,6 @@ from backtest.engine.plan import RunPlan
 from backtest.errors import InputError
 from backtest.models.base import PathRequest
 from backtest.spec import Spec
-from backtest.study.checks.barriers import refuse_crossed_barriers
 from backtest.study.layout import in_plain_numbers, lay_out, needs_volatility
 from backtest.study.study import Study
 

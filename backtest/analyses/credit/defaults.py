@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from backtest.study.checks.barriers import failed_from_the_start
 from backtest.analyses.findings import Findings
 from backtest.credit.parties import PROVIDER
 from backtest.results.processes import stacked
 from backtest.results.summary import summarise_default
 from backtest.results.words import quoted
 from backtest.runner.plan import one_path
+from backtest.study.checks.barriers import failed_from_the_start
 
 #: With fewer paths, a default on all of them may be chance, or the very case that is being studied.
 _ENOUGH_PATHS = 100

@@ -22,16 +22,17 @@ _BANDS = 10
 def add(findings: Findings) -> None:
     if not isinstance(findings.plan.paths.cohorts[0].pricing, MeanReverting):
         return
-    summary, study = findings.summary, findings.study
-    periods = [list(period) for contract in study.contract if (period := getattr(contract, "delivery", None))]
+    summary, contracts = findings.summary, findings.plan.contracts
+    periods = [list(period) for contract in contracts if (period := getattr(contract, "delivery", None))]
     summary["energy"] = {"deliveries": periods}
     findings.tables["spot_prices"] = _fan(findings)
     for column, label in _DRIVERS.items():
         if column in findings.base.paths.names:
             summary["words"] = summary["words"] | {"driver": column, "driver_label": label}
     _add_defaults(findings, findings.base.paths.column(summary["words"]["driver"]))
-    if len(study.contract) == 1 and isinstance(study.contract[0], Forward):
-        _add_unit_prices(findings, study.contract[0])
+    delivered = "discounted_units" in findings.base.paths.names
+    if delivered and len(contracts) == 1 and isinstance(contracts[0], Forward):
+        _add_unit_prices(findings, contracts[0])
 
 
 def _fan(findings: Findings) -> dict[str, Any]:

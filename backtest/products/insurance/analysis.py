@@ -43,12 +43,14 @@ def add(findings: Findings) -> None:
             "path": "window" if findings.base.design.overlap else "year",
             "path_label": "year",
         }
-    policy = study.contract[0]
+    policy = findings.plan.contracts[0]
     if not isinstance(policy, Insurance) or policy.side != "sold":
         return
-    if len(study.contract) > 1 or study.provider or policy.counterparty:
+    unfinished = policy.maturity > findings.plan.paths.grid.horizon
+    if len(findings.plan.contracts) > 1 or study.provider or policy.counterparty or unfinished:
         findings.warnings.append(
-            "Net losses and insolvency are worked out only for one insurance contract that no default can cut short."
+            "Net losses and insolvency are worked out only for one insurance contract"
+            " that neither a default nor the horizon cuts short."
         )
         return
     _add_losses(findings, policy, accounts, math.exp(market.rate * policy.maturity))

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from backtest.credit.rules.base import DefaultRule
 from backtest.engine.plan import RunPlan
-from backtest.errors import InputError, Key
 
 
 def _barriers(plan: RunPlan) -> Iterator[tuple[str, float]]:

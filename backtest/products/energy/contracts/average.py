@@ -57,10 +57,15 @@ class Average:
         """Return the average's forward price as it will stand at one of the contract's dates."""
         times = [self.start, self.end, expiry]
         if self._step:
-            offsets, _ = observation_offsets(self._grid)
-            times = [float(offsets[self._grid.tick_at(time)] / self._grid.steps_per_year) for time in times]
+            times = [self._observations_by(time) / self._grid.steps_per_year for time in times]
         start, end, expiry = times
         return Fixing(start, end, expiry, self._step)
+
+    def _observations_by(self, time: float) -> int:
+        """Count the observations up to a time. Those after the end of the run are expected at the usual rate."""
+        grid, (offsets, _) = self._grid, observation_offsets(self._grid)
+        beyond = round(max(time - grid.horizon, 0.0) * grid.steps_per_year)
+        return int(offsets[min(grid.tick_at(time), grid.last)]) + beyond
 
     def as_fixed(self, state: State) -> State:
         """Return the state at the time of the latest observation, from which the fixings still to come are counted."""

@@ -67,6 +67,8 @@ class Strip(Claim):
         return {"strike": self.strike} if isinstance(self.contract.strike, str) else {}
 
     def outcomes(self) -> dict[str, Level]:
+        if not self.expired:
+            return {}
         return {"average_price": self._cost / self._units, "discounted_units": self._units}
 
     def replication(self) -> Sequence[Replica]:
