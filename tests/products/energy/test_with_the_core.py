@@ -55,3 +55,9 @@ def test_a_key_with_nothing_to_act_on_is_named(key):
 def test_a_volatility_in_units_of_the_price_is_not_shown_as_a_percentage():
     said = bt.run("energy-quanto", paths=10).summary["assumptions"]["Market"]
     assert "volatility 25," in said and "volatility 6," in said
+
+
+@pytest.mark.parametrize(("stress", "warned"), [("commodity", False), ("crash-1987", True)])
+def test_only_a_stress_for_another_market_is_warned_of(stress, warned):
+    summary = run(POWER | {"spot": 50, "level": 50}, CALL, DELTA, paths=10, stress=stress).summary
+    assert any("sized for" in warning for warning in summary["warnings"]) == warned
