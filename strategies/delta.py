@@ -44,12 +44,17 @@ class Delta(Dynamic):
     def indicators(self) -> Sequence[Indicator]:
         if self.volatility == "trailing":
             return [TrailingVolatility(self.window)]
-        return [EwmaVolatility(self.decay)] if self.volatility == "ewma" else []
+        if self.volatility == "ewma":
+            return [EwmaVolatility(self.decay)]
+        return []
 
     def target(self, now: View) -> Array:
-        return self.delta(now) if self.hedge_ratio == 1 else self.hedge_ratio * self.delta(now)
+        delta = self.delta(now)
+        # Multiplying by one would only cost a pass over the paths.
+        return delta if self.hedge_ratio == 1 else self.hedge_ratio * delta
 
     def delta(self, now: View) -> Array:
+        """Return the full hedge, in units, before `hedge_ratio` scales it."""
         if self.volatility is None:
             return now.delta_under(self.belief) if self.belief else now.delta
         if self.volatility == "implied":
@@ -61,10 +66,12 @@ class Delta(Dynamic):
     def describe(self) -> str:
         if self.volatility is None:
             return self.scaled("the delta" if self.belief else "the pricing model's delta")
-        at = {
-            "trailing": f"the volatility of the last {self.window} steps",
-            "ewma": f"an EWMA volatility with decay {self.decay:g}",
-            "implied": "the implied volatility",
-        }
-        level = at[self.volatility] if isinstance(self.volatility, str) else f"{100 * self.volatility:.4g}% volatility"
+        if isinstance(self.volatility, str):
+            level = {
+                "trailing": f"the volatility of the last {self.window} steps",
+                "ewma": f"an EWMA volatility with decay {self.decay:g}",
+                "implied": "the implied volatility",
+            }[self.volatility]
+        else:
+            level = f"{100 * self.volatility:.4g}% volatility"
         return self.scaled(f"the Black-Scholes delta at {level}")

@@ -25,8 +25,11 @@ class Leland(CostAware):
     tag = ("kind", "leland")
 
     def target(self, now: View) -> Array:
-        markup = 2 * self.cost(now) * np.sqrt(2 / (np.pi * self.interval(now))) / self.believed_volatility(now)
-        return self.hedge_ratio * self.adjusted_delta(now, self.believed(now).gamma, markup)
+        spread = 2 * self.cost(now)
+        # Leland's number: the share by which the variance is raised or cut.
+        markup = spread * np.sqrt(2 / (np.pi * self.interval(now))) / self.believed_volatility(now)
+        gamma = self.believed(now).gamma
+        return self.hedge_ratio * self.adjusted_delta(now, gamma, markup)
 
     def describe(self) -> str:
         return self.scaled("the delta with Leland's allowance for costs")

@@ -49,20 +49,34 @@ class LRMOptions(WithOptions):
         return self.options
 
     def target(self, now: View) -> Array:
-        risks = now.under(now.setting.valuation(self.belief)).exposures(self.interval(now))
-        hedges, count = risks[1:], len(risks) - 1
-        matrix = np.einsum("isp,jsp->pij", hedges, hedges)
-        wanted = self.hedge_ratio * np.einsum("isp,sp->pi", hedges, risks[0])
-        ridge, held = _RIDGE * matrix[:, 0, 0], np.atleast_2d(now.position)
-        for number in range(count):
-            cost = now.half_spread(number) * now.instrument(number).value
-            penalty = self.cost_weight * (cost if number else cost + now.setting.costs.per_unit) ** 2
-            matrix[:, number, number] += penalty + ridge * (number > 0)
-            wanted[:, number] += penalty * held[number]
-        units = _solve_within(matrix, wanted, np.broadcast_to(self.max_options * now.size, len(wanted))).T
+        matrix, right_side = self._normal_equations(now)
+        limit = np.broadcast_to(self.max_options * now.size, len(now))
+        units = _solve_within(matrix, right_side, limit).T
         units[1:] = self.attainable(now, units[1:])
-        units[0] = (wanted[:, 0] - np.einsum("pj,jp->p", matrix[:, 0, 1:], units[1:])) / matrix[:, 0, 0]
+        # Solve the underlying's own equation again, given the options that will really be held.
+        covered_by_options = np.einsum("pj,jp->p", matrix[:, 0, 1:], units[1:])
+        units[0] = (right_side[:, 0] - covered_by_options) / matrix[:, 0, 0]
         return units
+
+    def _normal_equations(self, now: View) -> tuple[Array, Array]:
+        """Return each path's matrix, (paths, instruments, instruments), and its right side, (paths, instruments)."""
+        believed = now.under(now.setting.valuation(self.belief))
+        exposures = believed.exposures(self.interval(now))
+        owed, hedges = exposures[0], exposures[1:]
+        # In the subscripts, i and j are instruments, s is a shock and p is a path.
+        matrix = np.einsum("isp,jsp->pij", hedges, hedges)
+        right_side = self.hedge_ratio * np.einsum("isp,sp->pi", hedges, owed)
+        ridge = _RIDGE * matrix[:, 0, 0]
+        held = np.atleast_2d(now.position)
+        for number in range(len(hedges)):
+            is_option = number > 0
+            cost_a_unit = now.half_spread(number) * now.instrument(number).value
+            if not is_option:
+                cost_a_unit = cost_a_unit + now.setting.costs.per_unit
+            penalty = self.cost_weight * cost_a_unit**2
+            matrix[:, number, number] += (penalty + ridge) if is_option else penalty
+            right_side[:, number] += penalty * held[number]
+        return matrix, right_side
 
     def describe(self) -> str:
         return self.scaled("the hedge of least variance")

@@ -11,9 +11,12 @@ from backtest.fields import Positive
 
 from .dynamic import Dynamic
 
+#: An option with less than this of the Greek cannot offset it, and is left as it is.
+_LEAST_GREEK = 0.001
+
 
 class WithOptions(Dynamic):
-    """The underlying is instrument 0, and the options follow it."""
+    """A hedge that trades options beside the underlying. The underlying is instrument 0, and the options follow it."""
 
     counterparty: str | None = Field(
         default=None, description="Who the options are traded with. If it fails, the underlying alone hedges on."
@@ -37,17 +40,23 @@ class WithOptions(Dynamic):
         return [Instrument(setting.hedges[0]), *options]
 
     def attainable(self, now: View, options: Array) -> Array:
-        """Return the options that will be held when these are wanted, so that the underlying can hedge the rest."""
+        """Return the options that will be held when these are wanted, so that the underlying can hedge the rest.
+
+        Both are in units, shaped (options, paths). Lots, the limit and a failed counterparty all stand in the way.
+        """
         limit = self.max_options * now.size
-        if lot := self.lot_size:
-            options, limit = np.rint(options / lot) * lot, np.floor(limit / lot + 1e-9) * lot
+        if self.lot_size:
+            options = np.rint(options / self.lot_size) * self.lot_size
+            limit = np.floor(limit / self.lot_size + 1e-9) * self.lot_size
         options = np.clip(options, -limit, limit)
-        return np.where(now.defaulted(self.counterparty), now.position[1:], options) if self.counterparty else options
+        if self.counterparty:
+            return np.where(now.defaulted(self.counterparty), now.position[1:], options)
+        return options
 
     def scaled(self, phrase: str) -> str:
-        names = [f"a {option.describe()}" for option in self.hedge_options()]
+        held = " and ".join(["the underlying", *(f"a {option.describe()}" for option in self.hedge_options())])
         dealer = f", from {self.counterparty}" if self.counterparty else ""
-        return super().scaled(f"{phrase}, with {' and '.join(['the underlying', *names])}{dealer}")
+        return super().scaled(f"{phrase}, with {held}{dealer}")
 
 
 class SecondGreek(WithOptions):
@@ -68,11 +77,14 @@ class SecondGreek(WithOptions):
     def target(self, now: View) -> list[Array]:
         now = now.under(now.setting.valuation(self.belief))
         option = now.instrument(1)
-        owed, each = self.hedge_ratio * self.greek(now), self.greek(option)
-        useful = np.abs(each) >= 0.001
-        match = owed / np.where(useful, each, 1.0)
+        owed = self.hedge_ratio * self.greek(now)
+        of_one_option = self.greek(option)
+        is_useful = np.abs(of_one_option) >= _LEAST_GREEK
+        matching = owed / np.where(is_useful, of_one_option, 1.0)
         # Past the limit the position fades, rather than pile into an option that no longer does the job.
         limit = np.maximum(self.max_options * now.size, 1e-100)
-        faded = match / np.maximum(np.abs(match) / limit, 1.0) ** 2
-        units = self.attainable(now, np.where(useful, faded, now.position[1])[None])[0]
-        return [self.hedge_ratio * now.delta - units * option.delta, units]
+        faded = matching / np.maximum(np.abs(matching) / limit, 1.0) ** 2
+        wanted = np.where(is_useful, faded, now.position[1])
+        (options,) = self.attainable(now, wanted[np.newaxis])
+        underlying = self.hedge_ratio * now.delta - options * option.delta
+        return [underlying, options]

@@ -27,13 +27,16 @@ class Zakamouline(UtilityBand):
     tag = ("kind", "zakamouline")
 
     def no_trade_band(self, now: View, gamma: Array, aversion: Array) -> tuple[Array, Array]:
-        cost, volatility, curvature = self.cost(now), self.believed_volatility(now), np.abs(gamma)
+        cost = self.cost(now)
+        volatility = self.believed_volatility(now)
+        curvature = np.abs(gamma)
         left = np.maximum(now.mean_time_left, 1e-9)
-        scale = (np.exp(-now.rate * left) / volatility) ** 0.25
-        half = cost / (aversion * now.price * volatility**2 * left)
-        half += 1.12 * cost**0.31 * left**0.05 * scale * np.sqrt(curvature / aversion)
+        scale = (np.exp(-now.rate * left) / volatility) ** 0.25  # D in the formulas
+        without_gamma = cost / (aversion * now.price * volatility**2 * left)
+        from_gamma = 1.12 * cost**0.31 * left**0.05 * scale * np.sqrt(curvature / aversion)
         markup = 4.76 * cost**0.78 * left**-0.02 * scale * (aversion * now.price**2 * curvature) ** 0.15
-        return self.hedge_ratio * self.adjusted_delta(now, gamma, markup), half
+        centre = self.hedge_ratio * self.adjusted_delta(now, gamma, markup)
+        return centre, without_gamma + from_gamma
 
     def describe(self) -> str:
         return self.scaled(f"the delta, within Zakamouline's band for a risk aversion of {self.risk_aversion:g}")

@@ -42,6 +42,11 @@ class ProductLine:
         starts += [f"study.{key}" for key in self.study_keys]
         return any(promise == start or promise.startswith(f"{start}.") for start in starts)
 
+    def is_used_by(self, example):
+        """Whether a Python block or a command in another page of the manual needs this product."""
+        uses = [rf"\bbt\.{name}\b" for name in self.classes] + [rf"--model {word}\b" for word in self.words["market"]]
+        return any(re.search(use, example) for use in uses)
+
     def cut_from_reference(self, page):
         """Return the reference page without this product's sections, keys and words."""
         headings = list(self.tables)

@@ -1,23 +1,35 @@
 """Every example in the manual runs, its links lead somewhere, and the reference page is current."""
 
+import ast
 import doctest
 import importlib
+import math
 import re
 import runpy
 import shlex
+import sys
 import tomllib
+import types
 from pathlib import Path
 
 import pytest
 from product_lines import ABSENT
+from promises.surface import INSIDE
+from studies import DELTA, GBM, MERTON, NONE, study
 
 import backtest as bt
 from backtest import fields, strategies
 from backtest.cli import app
+from backtest.contracts import CONTRACTS
+from backtest.contracts.pricers import PRICERS
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def can_run(example):
+    return not any(line.is_used_by(example) for line in ABSENT)
 
 
 @pytest.mark.parametrize(
@@ -37,11 +49,11 @@ def test_examples_run(page, tmp_path, monkeypatch):
             table = tomllib.loads(block)
             if not block.startswith("# ...") and not (file and re.search(rf"(run|price)\W+{file[1]}", text)):
                 assert bt.run(table).strategies if "strategy" in table else "value" in bt.price(table)
-        elif language == "python" and not file and not block.startswith("# ..."):
+        elif language == "python" and not file and not block.startswith("# ...") and can_run(block):
             exec(compile(block, page.name, "exec"), names)
         elif language == "sh" and not block.startswith("# ..."):
             for line in block.replace("\\\n", "").splitlines():
-                if line.startswith("backtest "):
+                if line.startswith("backtest ") and can_run(line):
                     assert not app(shlex.split(line, comments=True)[1:], standalone_mode=False), line
 
 
@@ -69,10 +81,31 @@ def test_the_promised_names_are_the_public_ones():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_use_only_promised_names(page):
-    text = page.read_text("utf-8")
+    text = page.read_text("utf-8").partition(INSIDE)[0]
     imported = re.findall(r"^from backtest\S* import (.*)", text, re.MULTILINE)
     used = {*re.findall(r"\bbt\.(\w+)", text), *re.findall(r"\w+", " ".join(imported))}
-    assert used <= {*bt.__all__, *fields.__all__, *strategies.__all__}
+    gone = [name for line in ABSENT for name in line.classes]
+    assert used <= {*bt.__all__, *fields.__all__, *strategies.__all__, *gone}
+
+
+def test_the_worked_payoff_prices_and_hedges_once_it_has_its_registry_lines(monkeypatch):
+    inside = (ROOT / "docs" / "extending.md").read_text("utf-8").partition(INSIDE)[2]
+    (_, source), (_, lines) = BLOCK.findall(inside)
+    module = types.ModuleType("backtest.contracts.squared")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    exec(source, vars(module))
+    _, contract_line, pricer_line = lines.splitlines()
+    ((claim, model, pricer),) = ast.literal_eval(pricer_line)
+    monkeypatch.setattr(CONTRACTS, "classes", CONTRACTS.classes | ast.literal_eval(f"{{{contract_line}}}"))
+    monkeypatch.setitem(PRICERS._rows, (claim, model), pricer)
+
+    squared = {"kind": "squared", "maturity": 1}
+    assert bt.price(study(GBM, squared))["value"] == pytest.approx(100**2 * math.exp(0.03 + 0.2**2))
+    table = bt.run(study(GBM, squared, [NONE, DELTA], steps=52)).table()
+    assert abs(table.loc["delta", "mean"]) < 4 * table.loc["delta", "sd"] / 2_000**0.5
+    assert table.loc["delta", "sd"] < table.loc["none", "sd"] / 20
+    with pytest.raises(bt.InputError, match='"merton" cannot value'):
+        bt.price(study(MERTON, squared))
 
 
 def test_the_reference_page_is_current():

@@ -22,6 +22,7 @@ from backtest.study.plugins import strategies
 
 RECORD = Path(__file__).with_name("surface.txt")
 MANUAL = Path(__file__).parents[2] / "docs"
+INSIDE = "## Inside the package"
 REGISTRIES = {"market": MARKETS, "contract": CONTRACTS, "strategy": strategies(), "default": RULES}
 
 
@@ -97,11 +98,20 @@ def current():
     return {*python_names(), *study_keys(), *commands()}
 
 
+def manual(page):
+    """Return a page of the manual, less any part about the inside of the package, which promises nothing."""
+    return (MANUAL / f"{page}.md").read_text(encoding="utf-8").partition(INSIDE)[0]
+
+
+def names(text, member):
+    """Whether some text of the manual names a member of a class."""
+    return re.search(rf"(`|\.|def ){member}\b", text) is not None
+
+
 def promised(line):
     """Of a class's attributes, only those that the manual names are promised."""
     member = re.match(r"backtest\.[A-Z]\w*\.(\w+)", line)
-    text = "".join((MANUAL / f"{page}.md").read_text(encoding="utf-8") for page in ("extending", "results", "files"))
-    return not member or re.search(rf"(`|\.|def ){member[1]}\b", text)
+    return not member or names("".join(map(manual, ("extending", "results", "files"))), member[1])
 
 
 if __name__ == "__main__":
