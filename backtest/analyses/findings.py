@@ -12,8 +12,12 @@ from backtest.study.study import Study
 
 @dataclass
 class Findings:
+    """What each analysis is handed: the study and its base run to read, and the summary and tables to add to."""
+
     study: Study
+    #: The run of the study as it was written, with no stress or search.
     base: Outcome
+    #: Runs further plans, on the same workers.
     runner: Runner
     #: Becomes `summary.json`, so it holds plain types and no NaN.
     summary: dict[str, Any]
@@ -27,4 +31,5 @@ class Findings:
 
     @property
     def plan(self) -> RunPlan:
+        """The plan of the base run, from which an analysis makes its variants."""
         return self.base.plan

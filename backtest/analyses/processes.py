@@ -12,6 +12,7 @@ _PLAIN_PATHS = 20_000
 
 
 def add(findings: Findings) -> None:
+    """Add the tables that follow each strategy through time: "cost_process", "cost_paths" and "exposure"."""
     outcome, study = findings.base, findings.study
     if study.sampling.weighted:
         # A path's weight is known only at its end, too late for figures that are merged as the paths run.
@@ -23,7 +24,9 @@ def add(findings: Findings) -> None:
         )
     paths = outcome.plan.paths
     thinning = Thinning.of(paths.grid, paths.size)
-    own = {name: process.tables(paths.grid, thinning) for name, process in outcome.processes.items()}
-    for table in next(iter(own.values())):
-        if columns := stacked({name: tables[table] for name, tables in own.items()}):
+    by_strategy = {name: process.tables(paths.grid, thinning) for name, process in outcome.processes.items()}
+    table_names = next(iter(by_strategy.values()))
+    for table in table_names:
+        columns = stacked({name: tables[table] for name, tables in by_strategy.items()})
+        if columns:
             findings.tables[table] = columns

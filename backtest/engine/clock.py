@@ -15,7 +15,10 @@ Process = Generator[simpy.Event, Any, None]
 
 
 class Phase(IntEnum):
-    """The first three repeat for each batch of events inside the step that ends at a tick."""
+    """The order of things within one tick, lowest first.
+
+    The first three repeat for each batch of events inside the step that ends at the tick.
+    """
 
     MOVE = 10
     #: A path's n-th default in a batch comes at DEFAULT + 2 n, and the trades that react to it at one more.
@@ -43,8 +46,10 @@ class _Scheduled(simpy.Event):
 
 
 class Clock(simpy.Environment):
+    """The SimPy environment of one block. `now` is a tick of the time grid, and every event has a `Phase`."""
+
     def at(self, tick: int, phase: int) -> simpy.Event:
-        """Return an event for a process to wait on."""
+        """Return an event for a process to wait on, which comes at a phase of a tick."""
         return _Scheduled(self, tick - int(self.now), phase, None)
 
     def announce(self, batch: Any, phase: int, listener: Callable[[Any], None]) -> None:

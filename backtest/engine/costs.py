@@ -46,11 +46,12 @@ class Costs(Spec):
 
     @property
     def has_funding(self) -> bool:
+        """Whether cash earns or costs anything but the market's rate."""
         rates = self.borrowing_rate, self.lending_rate
         return rates != (None, None) or bool(self.borrowing_spread or self.lending_spread)
 
     def funding_spreads(self, rate: Level) -> tuple[Level, Level]:
-        """Return the lending and the borrowing rate, each less the market's."""
+        """Return the lending and the borrowing rate, each less the market's `rate`. The first is usually negative."""
         return (
             -self.lending_spread if self.lending_rate is None else self.lending_rate - rate,
             self.borrowing_spread if self.borrowing_rate is None else self.borrowing_rate - rate,

@@ -15,7 +15,7 @@ from backtest.numerics.compiled import pick
 
 @dataclass(slots=True)
 class Default:
-    """One party's default on some paths."""
+    """One party's default on some paths. `state` holds those paths, each at its own time of default."""
 
     name: str
     state: State
@@ -24,11 +24,14 @@ class Default:
 
 
 class Credit:
+    """Who has defaulted, and when, on one block of `size` paths. It shows each market event to every party's watch."""
+
     def __init__(self, rules: Mapping[str, tuple[DefaultRule, WatchContext]], size: int) -> None:
         self.watches = {name: rule.watch(context) for name, (rule, context) in rules.items()}
         self._horizons = {name: context.horizon for name, (_, context) in rules.items()}
+        #: Whether each party still stands, shaped (paths,).
         self.alive = {name: np.ones(size, dtype=bool) for name in rules}
-        #: When each party defaulted on each path. NaN where it has not.
+        #: When each party defaulted on each path, in years. NaN where it has not.
         self.times = {name: np.full(size, np.nan) for name in rules}
 
     def defaults(self, event: Move | Jump, tick_time: float) -> list[Default]:
@@ -65,10 +68,13 @@ def _ordered(found: Sequence[Default]) -> list[Default]:
         earlier = np.zeros(len(state), dtype=int)
         for other in found:
             if other is not default:
-                _, mine, theirs = np.intersect1d(state.indices, other.state.indices, True, return_indices=True)
+                _, mine, theirs = np.intersect1d(
+                    state.indices, other.state.indices, assume_unique=True, return_indices=True
+                )
                 earlier[mine] += pick(other.state.time, theirs) < pick(state.time, mine)
         if not earlier.any():
             split.append(default)
             continue
-        split += [Default(default.name, state.take(np.flatnonzero(earlier == n)), int(n)) for n in np.unique(earlier)]
+        for order in np.unique(earlier):
+            split.append(Default(default.name, state.take(np.flatnonzero(earlier == order)), int(order)))
     return split

@@ -29,7 +29,8 @@ class Indicator(ABC):
     """
 
     @abstractmethod
-    def track(self, source: Source, pricing: Model, steps_per_year: float) -> Tracker: ...
+    def track(self, source: Source, pricing: Model, steps_per_year: float) -> Tracker:
+        """Follow a block: yield the statistic, shaped (paths,), at the start and after each state that is sent."""
 
 
 def _past_variances(source: Source, pricing: Model, count: int, steps_per_year: float) -> Array:
@@ -42,6 +43,7 @@ def _past_variances(source: Source, pricing: Model, count: int, steps_per_year: 
 
 
 def _latest_variance(before: State, after: State) -> Array:
+    """Return the squared log return between two states, by the year."""
     assert before.log_price is not None and after.log_price is not None
     return (after.log_price - before.log_price) ** 2 / (after.time - before.time)
 
@@ -67,13 +69,17 @@ class TrailingVolatility(Indicator):
     window: int
 
     def track(self, source: Source, pricing: Model, steps_per_year: float) -> Tracker:
+        # The last `window` variances, shaped (window, paths). Each new one overwrites the oldest.
         ring = np.require(_past_variances(source, pricing, self.window, steps_per_year), requirements="W")
-        total, state, oldest = ring.sum(axis=0), source.state, 0
+        total = ring.sum(axis=0)
+        before, oldest = source.state, 0
         while True:
-            before, state = state, (yield np.sqrt(np.maximum(total, 0) / self.window))
-            latest = _latest_variance(before, state)
+            after = yield np.sqrt(np.maximum(total, 0) / self.window)
+            latest = _latest_variance(before, after)
             total += latest - ring[oldest]
-            ring[oldest], oldest = latest, (oldest + 1) % self.window
+            ring[oldest] = latest
+            oldest = (oldest + 1) % self.window
+            before = after
 
 
 @dataclass(frozen=True)
@@ -97,12 +103,15 @@ class EwmaVolatility(Indicator):
     decay: float
 
     def track(self, source: Source, pricing: Model, steps_per_year: float) -> Tracker:
+        # Returns from further back than this have a weight below one in a million.
         memory = min(int(np.log(1e-6) / np.log(self.decay)) + 1, 1_000)
-        past, state = _past_variances(source, pricing, memory, steps_per_year), source.state
+        past = _past_variances(source, pricing, memory, steps_per_year)
         variance = past[0]
         for latest in past[1:]:
             variance = self.decay * variance + (1 - self.decay) * latest
         del past
+        before = source.state
         while True:
-            before, state = state, (yield np.sqrt(variance))
-            variance = self.decay * variance + (1 - self.decay) * _latest_variance(before, state)
+            after = yield np.sqrt(variance)
+            variance = self.decay * variance + (1 - self.decay) * _latest_variance(before, after)
+            before = after

@@ -1,4 +1,9 @@
-"""The ledger's arithmetic. Arguments indexed by `i` belong to the batch, and those indexed by `r` to the block."""
+"""The ledger's arithmetic, in place, on a batch of paths: the `rows` of a block, or all of it where that is None.
+
+Arguments indexed by `i` belong to the batch, and those indexed by `r` to the block. Amounts in the block's arrays are
+discounted to the start, and a gain is positive. `units` is the position, `booked` is the value of one unit when it was
+last marked, and `part`, `carry`, `trading` and `event_premium` are rows of the P&L split.
+"""
 
 from __future__ import annotations
 
@@ -16,11 +21,13 @@ _CHUNK = 1_024
 
 @inline
 def _elapsed(time: float, last_tick: float, last_event: float) -> float:
+    """Return the years since a path was last marked, at a tick or at an event of its own."""
     return time - (last_event if last_event > last_tick else last_tick)
 
 
 @kernel
 def revalue(rows: Rows, units: Level, booked: Array, value: Array, discount: Level, part: Array) -> None:
+    """Mark a holding at a new `value` a unit, in the money of the day, and add the gain to `part`."""
     for i in range(len(value)):
         r = row(rows, i)
         now = at(discount, i) * value[i]
@@ -43,7 +50,10 @@ def revalue_with_events(
     last_event: Level,
     event_premium: Array,
 ) -> None:
-    """Between events a claim drifts against what events are expected to do to it. That much is not diffusion."""
+    """Mark a holding whose value is expected to change by `drift` a year from jumps and defaults.
+
+    Between events it drifts the other way. That much of the gain goes to `event_premium`, and the rest to `part`.
+    """
     for i in range(len(value)):
         r = row(rows, i)
         now, expected = at(discount, i) * value[i], at(discount, i) * drift[i]
@@ -67,7 +77,7 @@ def revalue_with_growth(
     last_event: Level,
     event_premium: Array,
 ) -> None:
-    """The same for a claim whose drift is `growth` times its value."""
+    """Mark a holding as `revalue_with_events` does, where its drift is `growth` times its value."""
     for i in range(len(value)):
         r = row(rows, i)
         now = at(discount, i) * value[i]
@@ -79,7 +89,10 @@ def revalue_with_growth(
 
 @kernel
 def pay_dividends(rows: Rows, count: int, units: Array, booked: Array, paid: Level, cash: Array, part: Array) -> None:
-    """`paid` is the yield times the time passed. Dividends are reinvested until now, which keeps the mean exact."""
+    """Pay the dividends on a holding of the underlying. `paid` is the yield times the years passed.
+
+    They are reinvested until now, which keeps the mean exact.
+    """
     for i in range(count):
         r = row(rows, i)
         income = units[r] * booked[r] * (exp(at(paid, i)) - 1)
@@ -91,6 +104,7 @@ def pay_dividends(rows: Rows, count: int, units: Array, booked: Array, paid: Lev
 def charge_borrow_fee(
     rows: Rows, count: int, units: Array, booked: Array, fee: Level, cash: Array, carry: Array
 ) -> None:
+    """Charge for stock that is sold short. `fee` is the yearly fee times the years passed."""
     for i in range(count):
         r = row(rows, i)
         charge = max(-units[r], 0.0) * abs(booked[r]) * at(fee, i)
@@ -100,7 +114,10 @@ def charge_borrow_fee(
 
 @kernel
 def fund(rows: Rows, count: int, lent: Level, borrowed: Level, capital: Level, cash: Array, carry: Array) -> None:
-    """`lent` and `borrowed` are the funding spreads times the time passed."""
+    """Pay or charge interest beyond the market's rate, on the cash and the `capital` together.
+
+    `lent` and `borrowed` are the funding spreads times the years passed.
+    """
     for i in range(count):
         r = row(rows, i)
         balance = cash[r] + at(capital, r)
@@ -125,7 +142,10 @@ def trade(
     turnover: Array,
     trades: Array,
 ) -> int:
-    """Move to `target`, and return how many of its numbers were not finite."""
+    """Trade to `target` units at the booked mark, pay the costs, and return how many targets were not finite.
+
+    `half_spread` is a share of `quote`. That and the two fees are in the money of the day.
+    """
     faults = 0
     for i in range(len(target)):
         r = row(rows, i)

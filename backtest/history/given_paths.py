@@ -50,6 +50,7 @@ class GivenPaths(ObservedMarket):
 
     @cached_property
     def array(self) -> Array:
+        """The prices, shaped (paths, dates): read, checked and, with `spot`, rebased."""
         if (self.prices is None) == (self.file is None):
             raise InputError(": give either `prices` or `file`.", "market")
         key = "prices" if self.file is None else "file"
@@ -115,6 +116,7 @@ class GivenPaths(ObservedMarket):
 
 
 def _refuse(array: Array, bad: Any, reason: str) -> None:
+    """Refuse the array at its first price that `bad` flags, if any."""
     if bad.any():
         path, date = np.argwhere(bad)[0]
         raise InputError(f": path {path} is {array[path, date]:g} in column {date}, and {reason}.", "market")
@@ -122,6 +124,8 @@ def _refuse(array: Array, bad: Any, reason: str) -> None:
 
 @dataclass(kw_only=True)
 class _Rows(PathSet):
+    """The rows of a user's array, as a study's paths. `offsets` gives the column of each tick."""
+
     market: GivenPaths
     offsets: Index
     positive: bool
@@ -138,6 +142,8 @@ class _Rows(PathSet):
 
 
 class _RowSource(ReplaySource):
+    """Replays some of those rows."""
+
     def __init__(self, rows: _Rows, paths: Index, factors: frozenset[str]) -> None:
         self._rows, self._paths = rows, paths
         super().__init__(rows.grid, rows.market.threshold(rows.grid.steps_per_year), rows.positive, factors)

@@ -56,7 +56,10 @@ class WalkForward(Market):
         return range(first, observations, max(1, round(self.refit * steps_per_year)))
 
     def model(self, known: Any, steps_per_year: float, carry: float) -> tuple[Model, tuple[str, ...]]:
-        """Fit to the prices `known` so far. `carry` is the rate less the dividend yield on the last of them."""
+        """Return the model fitted to the prices `known` so far, a pandas Series, and the warnings of that fit.
+
+        `carry` is the rate less the dividend yield on the last of them.
+        """
         if self.lookback:
             known = known.iloc[-round(self.lookback * steps_per_year) - 1 :]
         method: Any = self.fitted.likelihood_for_replay if self.method == "likelihood" else self.method
@@ -69,7 +72,9 @@ class WalkForward(Market):
         if self.fitted_drift and drift is None:
             raise InputError(f'does not apply to "{self.fit}", which has no drift.', "pricing", "fitted_drift")
         table["volatility"] = Deliberate(table["volatility"])
-        # The model's own rate is zero, so its drift is the excess return.
-        model = MARKETS.parse(table | ({"drift": Deliberate(drift - carry)} if self.fitted_drift else {}))
+        if self.fitted_drift:
+            # The model's own rate is zero, so its drift is the excess return.
+            table["drift"] = Deliberate(drift - carry)
+        model = MARKETS.parse(table)
         assert isinstance(model, Model)
         return model, found.warnings

@@ -1,4 +1,4 @@
-"""Price models, history, default rules and calibration."""
+"""Models of prices and their paths, and the registry of everything that `[market]` and `[pricing]` can name."""
 
 from typing import Annotated, Any
 

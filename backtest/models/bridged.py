@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,21 @@ from backtest.numerics.streams import Stream
 _DRAWS = 4  # slots of the stream that one stretch owns
 
 
+class _Bridge(NamedTuple):
+    """The log prices at the two ends, the years between them and the yearly volatility, each shaped (paths,)."""
+
+    start: Array
+    end: Array
+    length: Array
+    volatility: Array
+
+
 class BridgedMove(Move):
-    """`address` is (tick, stretch): with a path's number it names this stretch's random numbers."""
+    """A stretch between events over which the log price is a Brownian bridge, so that points inside it can be drawn.
+
+    `volatility` is yearly, and `paths` holds the number of each path of the block. `address` is (tick, stretch): with
+    a path's number it names this stretch's random numbers, so every question about the stretch gets the same path.
+    """
 
     def __init__(
         self,
@@ -35,10 +49,12 @@ class BridgedMove(Move):
         self._volatility = volatility
         self._stream = stream
         self._paths = paths
-        self._tick, self._slot = address[0], _DRAWS * address[1]
+        self._tick, stretch = address
+        self._slot = _DRAWS * stretch
 
     @cached_property
     def low(self) -> Array:
+        """The lowest price on the stretch, drawn exactly, shaped (paths of the move,)."""
         start, end = self.start, self.end
         chance, _ = self._stream.uniforms(pick(self._paths, end.rows), self._tick, self._slot)
         assert start.log_price is not None and end.log_price is not None
@@ -54,13 +70,15 @@ class BridgedMove(Move):
     def between(self, where: Index, times: Array, stream: Stream) -> State:
         start, end, draws = self._ends(where, stream)
         log_price, log_low = np.empty(len(where)), np.empty(len(where))
-        _points(*self._stretch(start, end, where), times - start.time, draws, log_price, log_low)
+        over = self._bridge(start, end, where)
+        _points(over.start, over.end, over.length, over.volatility, times - start.time, draws, log_price, log_low)
         return self._state(start, times, np.exp(log_price), np.exp(log_low))
 
     def passage(self, where: Index, level: float) -> State:
         start, end, draws = self._ends(where, self._stream)
         elapsed = np.empty(len(where))
-        _passages(*self._stretch(start, end, where), math.log(level), draws, elapsed)
+        over = self._bridge(start, end, where)
+        _passages(over.start, over.end, over.length, over.volatility, math.log(level), draws, elapsed)
         price = np.minimum(start.price, level)
         return self._state(start, np.minimum(start.time + elapsed, end.time), price, price)
 
@@ -72,10 +90,10 @@ class BridgedMove(Move):
         draws = [u for n, stream in enumerate(streams) for u in stream.uniforms(paths, self._tick, self._slot + n)]
         return self.start_of(where), end, np.array(draws)
 
-    def _stretch(self, start: State, end: State, where: Index) -> tuple[Array, Array, Array, Array]:
+    def _bridge(self, start: State, end: State, where: Index) -> _Bridge:
         assert start.log_price is not None and end.log_price is not None
         length = np.full(len(where), end.time - start.time)
-        return start.log_price, end.log_price, length, np.full(len(where), pick(self._volatility, where))
+        return _Bridge(start.log_price, end.log_price, length, np.full(len(where), pick(self._volatility, where)))
 
     @staticmethod
     def _state(start: State, times: Array, price: Array, low: Array) -> State:
@@ -88,6 +106,7 @@ class BridgedMove(Move):
 
 @kernel
 def _lows(start: Array, end: Array, variance: Level, chance: Array) -> None:
+    """Overwrite each uniform in `chance` with the lowest price of a bridge between two log prices."""
     for i in range(len(start)):
         chance[i] = exp(bridge.lowest(start[i], end[i], at(variance, i), chance[i]))
 
@@ -96,6 +115,7 @@ def _lows(start: Array, end: Array, variance: Level, chance: Array) -> None:
 def _points(
     start: Array, end: Array, length: Array, vol: Array, elapsed: Array, draws: Array, point: Array, low: Array
 ) -> None:
+    """Fill `point` with the log price after `elapsed` years, and `low` with its lowest so far, given the bridge's bottom."""
     for i in range(len(start)):
         u = draws[:, i]
         if vol[i] == 0 or not 0 < elapsed[i] < length[i]:
@@ -122,6 +142,7 @@ def _points(
 
 @kernel
 def _passages(start: Array, end: Array, length: Array, vol: Array, level: float, draws: Array, elapsed: Array) -> None:
+    """Fill `elapsed` with the years until each bridge first falls to a log `level`, which it is known to reach."""
     for i in range(len(start)):
         u = draws[:, i]
         fall = start[i] - level

@@ -27,7 +27,10 @@ _STEPS_AHEAD = 8
 
 
 class JumpSource(ModelSource):
-    """The jumps and bridges around any diffusion. The model gives `at`, `jumps` and `jump_sizes`."""
+    """Simulates the jumps, and the bridges between them, around a diffusion that a subclass gives in `_diffuse`.
+
+    The model gives `at`, its law at a time, and that law gives `jumps` and `jump_sizes`.
+    """
 
     def __init__(self, model: Any, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> None:
         self.model = model
@@ -73,9 +76,11 @@ class JumpSource(ModelSource):
         """Move any other factors of `before` on from `start`. The block's `end` already has the jumps of `sizes`."""
 
     def _bridged(self, *parts: Any) -> BridgedMove:
+        """Make a stretch from the arguments of `BridgedMove`. A subclass with more factors makes its own kind."""
         return BridgedMove(*parts)
 
     def _adopt(self, law: Any) -> None:
+        """Read the law of the coming step, if it has changed."""
         if law is not self._law:
             jumps = law.jumps()
             self._law = law
@@ -89,19 +94,38 @@ class JumpSource(ModelSource):
         while True:
             rows = here.indices
             paths, count = self._paths[rows], self._count[rows]
-            sizes = self._law.jump_sizes(*self._jumps.uniforms(paths, count, _SIZE))
+            first, second = self._jumps.uniforms(paths, count, _SIZE)
+            sizes = self._law.jump_sizes(first, second)
             waits, _ = self._jumps.uniforms(paths, count + 1, _ARRIVAL)
             normals, spare = self._jumps.normals(paths, count, _POINT)
             out = np.empty((6, len(rows)))
             assert here.log_price is not None and isinstance(end.time, float)
-            ends = here.time, here.log_price, end.time, end.log_price, end.price
-            rest = pick(self._volatility, rows), normals, sizes, end.discount, end.rate, out
-            more = _land(rows, self._next, self._count, self._expected, self._intensity, waits, *(ends + rest))
-            times, discount = out[0], out[1]
-            before = State(rows, times, out[2], out[3], discount, here.rate, here.dividend, dict(here.factors))
+            more = _land(
+                rows=rows,
+                arrival=self._next,
+                count=self._count,
+                expected=self._expected,
+                intensity=self._intensity,
+                waits=waits,
+                start_time=here.time,
+                start=here.log_price,
+                end_time=end.time,
+                end=end.log_price,
+                end_price=end.price,
+                volatility=pick(self._volatility, rows),
+                normals=normals,
+                sizes=sizes,
+                end_discount=end.discount,
+                rate=end.rate,
+                out=out,
+            )
+            times, discount, price_before, log_before, price_after, log_after = out
+            before = State(
+                rows, times, price_before, log_before, discount, here.rate, here.dividend, dict(here.factors)
+            )
             self._reach_jump(here, before, end, sizes, spare)
             yield self._move(here, before, (), (tick, len(jumped) + 1))
-            after = State(rows, times, out[4], out[5], discount, here.rate, here.dividend, dict(before.factors))
+            after = State(rows, times, price_after, log_after, discount, here.rate, here.dividend, dict(before.factors))
             if MINIMUM in after.factors:
                 after.factors[MINIMUM] = np.minimum(after.factors[MINIMUM], after.price)
             yield Jump(before, after)
@@ -122,6 +146,7 @@ class DiffusionSource(JumpSource):
 
     def _diffuse(self, tick: int, length: float, start: State, end: State) -> None:
         assert start.log_price is not None and end.log_price is not None
+        # Normals come in pairs, so one draw serves two steps.
         pair, which = divmod(tick - 1, 2)
         if self._normals is None or self._normals[0] != pair:
             self._normals = pair, self._diffusion.normals(self._paths, pair)
@@ -135,6 +160,7 @@ class DiffusionSource(JumpSource):
 
 @kernel
 def _diffuse(start: Array, normals: Array, shift: float, scale: float, log_price: Array, price: Array) -> None:
+    """Fill `log_price` and `price` with start + shift + scale x normals, and its exponential."""
     for i in range(len(start)):
         log_price[i] = start[i] + shift + scale * normals[i]
     # Filling both in one loop takes twice as long, as it stalls on its stores.

@@ -36,12 +36,19 @@ class Kou(JumpDiffusion):
         return DoubleExponentialJumps(self.jump_intensity, self.up_probability, self.up_rate, self.down_rate)
 
     def jump_sizes(self, first: Array, second: Array) -> Array:
+        """Return log jumps from two uniforms each: `second` picks the side, and `first` the size."""
         return np.log(first) * np.where(second < self.up_probability, -1 / self.up_rate, 1 / self.down_rate)
 
     def tilted_keys(self, boost: float, tilt: float) -> dict[str, float]:
+        """Weighting a log size z by exp(`tilt` z) moves each side's rate, and the share of jumps on each."""
         up_rate, down_rate = self.up_rate - tilt, self.down_rate + tilt
         if up_rate <= 1 or down_rate <= 0:
             raise InputError(f"= {tilt:g} must be between {-self.down_rate:g} and {self.up_rate - 1:g}.", "jump_tilt")
-        up, down = self.up_probability * self.up_rate / up_rate, (1 - self.up_probability) * self.down_rate / down_rate
-        rates = {"up_rate": up_rate, "down_rate": down_rate}
-        return rates | {"jump_intensity": boost * self.jump_intensity, "up_probability": up / (up + down)}
+        up_weight = self.up_probability * self.up_rate / up_rate
+        down_weight = (1 - self.up_probability) * self.down_rate / down_rate
+        return {
+            "up_rate": up_rate,
+            "down_rate": down_rate,
+            "jump_intensity": boost * self.jump_intensity,
+            "up_probability": up_weight / (up_weight + down_weight),
+        }

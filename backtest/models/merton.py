@@ -22,9 +22,11 @@ class WithNormalJumps(Spec):
     jump_sd: Volatility = Field(description="The standard deviation of the log jump.")
 
     def jumps(self) -> NormalJumps | None:
+        """Return the law of its jumps, or None if it has none."""
         return NormalJumps(self.jump_intensity, self.jump_mean, self.jump_sd) if self.jump_intensity else None
 
     def jump_sizes(self, first: Array, second: Array) -> Array:
+        """Return log jumps from two uniforms each, shaped (jumps,). A normal size needs only the first."""
         from scipy.special import ndtri
 
         return self.jump_mean + self.jump_sd * ndtri(first)

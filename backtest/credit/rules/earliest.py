@@ -50,6 +50,8 @@ class Earliest(DefaultRule):
 
 
 class _Any(Watch):
+    """Passes every event to the watch of each rule, and reports the defaults of them all."""
+
     def __init__(self, watches: list[Watch]) -> None:
         self._watches = watches
 

@@ -33,6 +33,8 @@ class FinalPrice(DefaultRule):
 
 
 class _AtMaturity(Watch):
+    """Looks at the price once, when the whole block reaches maturity."""
+
     def __init__(self, level: float, maturity: float) -> None:
         self._level = level
         self._maturity = maturity

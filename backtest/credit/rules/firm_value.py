@@ -49,7 +49,10 @@ class FirmValue(DefaultRule):
         return Firm(self, context)
 
     def cover(self, state: State, horizon: float, own: Level = 0.0) -> tuple[Any, Any]:
-        """Return the mean and the sd of ln(assets / debt) at the end. `own` is what the firm's own risks have added."""
+        """Return the mean and the sd of ln(assets / debt) at `horizon`, as seen from a state. Below zero it fails.
+
+        `own` is what the firm's own risks have added to the log of its assets so far, for each path.
+        """
         left = np.maximum(horizon - state.time, 0.0)
         shared = self.volatility * self.correlation * state.factors[BROWNIAN] if self.correlation else 0.0
         growth = state.rate * left - np.log(state.discount) - (self.payout + self.volatility**2 / 2) * horizon
@@ -65,13 +68,18 @@ class FirmValue(DefaultRule):
 
 
 class Firm(Watch):
-    """Follows the firm's assets, which claims on it read for their marks."""
+    """The watch of a `FirmValue` rule. It follows the firm's assets, which claims on the firm read for their marks."""
 
     def __init__(self, rule: FirmValue, context: WatchContext) -> None:
-        self.rule, self._context, self._stream = rule, context, context.stream("assets")
-        self._own, self._time = np.zeros(len(context.paths)), 0.0
+        self.rule = rule
+        self._context = context
+        self._stream = context.stream("assets")
+        #: What its own shocks and its losses at jumps have added to the log of its assets, up to `_time`.
+        self._own = np.zeros(len(context.paths))
+        self._time = 0.0
 
     def cover(self, state: State) -> tuple[Any, Any]:
+        """Return the mean and the sd of ln(assets / debt) at the end, given what has happened on each path."""
         return self.rule.cover(state, self._context.horizon, pick(self._own, state.rows))
 
     def at(self, jump: Jump, alive: Mask) -> Mask | None:
@@ -89,4 +97,5 @@ class Firm(Watch):
         self._time = time
         if context.horizon - time > INSTANT:
             return ()
-        return [end.take(np.flatnonzero((self.cover(end)[0] < 0) & alive))]
+        log_cover, _ = self.cover(end)
+        return [end.take(np.flatnonzero((log_cover < 0) & alive))]

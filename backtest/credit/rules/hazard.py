@@ -21,6 +21,8 @@ _FORM_KEYS = {"exp-gap": {"gap_decay"}, "inverse-gap": {"gap_decay", "gap_offset
 
 
 def _curve(kind: Any, callables: bool = False) -> PlainValidator:
+    """Return a validator for one level of the field type `kind`, or a term structure of them, or maybe a function."""
+
     def read(value: Any) -> Any:
         if value is None or (callables and callable(value)):
             return value
@@ -37,8 +39,9 @@ def _curve(kind: Any, callables: bool = False) -> PlainValidator:
 
 
 class Hazard(DefaultRule):
-    """The intensity is `intensity` times a form in the price x and its running minimum y.
+    """Default at a random time, at an intensity a year that may depend on time and on prices.
 
+    The intensity is `intensity` times a form in the price x and its running minimum y.
     "exp-gap" is exp(-gap_decay (x - y)), "inverse-gap" is 1 / (gap_decay (x - y) + gap_offset), and "exp-price" is
     exp(-price_decay x). With none of those keys, default is independent of prices.
     """
@@ -95,9 +98,11 @@ class Hazard(DefaultRule):
 
     @property
     def independent(self) -> bool:
+        """Whether default is independent of prices."""
         return not (callable(self.intensity) or self.gap_decay or self.gap_offset or self.price_decay)
 
     def integrated(self, time: Level) -> Any:
+        """Return the integral of the term structure of intensities up to a time in years."""
         starts, levels, before = self._pieces
         piece = np.searchsorted(starts, time, side="right") - 1
         return before[piece] + levels[piece] * (time - starts[piece])
@@ -110,14 +115,16 @@ class Hazard(DefaultRule):
         return np.exp(-self.integrated(time)) if self.independent else None
 
     def shape(self, time: Level, price: Array, minimum: Array) -> Array:
-        """Return the part of the intensity that is not a term structure."""
+        """Return the part of the intensity that is not a term structure, shaped as `price` and `minimum` broadcast."""
         shape = np.ones(np.broadcast_shapes(np.shape(price), np.shape(minimum)))
         if self.gap_decay is not None:
             gap = self.gap_decay * (price - minimum)
             shape = 1 / (gap + self.gap_offset) if self.gap_offset else np.exp(-gap)
         elif self.price_decay:
             shape *= np.exp(np.minimum(-self.price_decay * price, 700))
-        return shape * self._call(time, price, minimum, shape.shape) if callable(self.intensity) else shape
+        if callable(self.intensity):
+            return shape * self._call(time, price, minimum, shape.shape)
+        return shape
 
     def _call(self, time: Level, price: Array, minimum: Array, shape: tuple[int, ...]) -> Array:
         try:
@@ -132,6 +139,7 @@ class Hazard(DefaultRule):
         return frozenset([MINIMUM] if callable(self.intensity) or self.gap_decay else [])
 
     def watch(self, context: WatchContext) -> Watch:
+        # A path defaults once its integrated intensity passes this exponential draw.
         budget = -np.log(context.stream("hazard").uniforms(context.paths, 0)[0]) / context.boost
         if not self.independent:
             return _Integrator(self, budget, context)
@@ -142,20 +150,26 @@ class Hazard(DefaultRule):
         return _Countdown(times, budget, self.integrated(context.horizon), context)
 
     def add_to(self, killing: Killing) -> None:
-        scale = (lambda time: 1.0) if callable(self.intensity) else self.intensity_at
-        killing.hazards.append(lambda time, price, minimum: scale(time) * self.shape(time, price, minimum))
+        def intensity(time: Level, price: Array, minimum: Array) -> Array:
+            level = 1.0 if callable(self.intensity) else self.intensity_at(time)
+            return level * self.shape(time, price, minimum)
+
+        killing.hazards.append(intensity)
 
     def describe(self) -> str:
         if callable(self.intensity):
             return "at an intensity given by a function"
-        levels = ", then ".join(f"{level:.4g}" for level in self._pieces[1])
+        _, intensities, _ = self._pieces
+        levels = ", then ".join(f"{level:.4g}" for level in intensities)
+        if self.independent:
+            return f"at an intensity of {levels} a year, whatever prices do"
         if self.gap_offset:
-            levels += f" / ({self.gap_decay:g} (price - minimum) + {self.gap_offset:g})"
-        elif not self.independent:
-            levels += (
-                f" x exp(-{self.gap_decay or self.price_decay:g} {'(price - minimum)' if self.gap_decay else 'price'})"
-            )
-        return f"at an intensity of {levels} a year" + (", whatever prices do" if self.independent else "")
+            form = f"/ ({self.gap_decay:g} (price - minimum) + {self.gap_offset:g})"
+        elif self.gap_decay:
+            form = f"x exp(-{self.gap_decay:g} (price - minimum))"
+        else:
+            form = f"x exp(-{self.price_decay:g} price)"
+        return f"at an intensity of {levels} {form} a year"
 
 
 def _log_weight(budget: Array, spent: Level, boost: float) -> Level:
@@ -164,12 +178,14 @@ def _log_weight(budget: Array, spent: Level, boost: float) -> Level:
 
 
 class _Countdown(Timer):
+    """The watch of a hazard that is independent of prices, whose default times are known from the start."""
+
     def __init__(self, times: Array, budget: Array, spent: float, context: WatchContext) -> None:
         super().__init__(times, context.stream("hazard point"))
-        self._draw = budget, spent, context.boost
+        self._budget, self._spent, self._boost = budget, spent, context.boost
 
     def log_weight(self) -> Level:
-        return _log_weight(*self._draw)
+        return _log_weight(self._budget, self._spent, self._boost)
 
 
 class _Integrator(Watch):

@@ -14,7 +14,7 @@ from backtest.spec.units import Day, When
 
 
 class Scheduled(DefaultRule):
-    """Default after that date's price move and before its trading; at time zero, just after the opening trades.
+    """Default on a given date: after its price move and before its trading or, at time zero, just after the opening trades.
 
     A claim's marks do not foresee it.
     """
@@ -33,15 +33,21 @@ class Scheduled(DefaultRule):
         return self
 
     def watch(self, context: WatchContext) -> Watch:
-        source = context.source
-        times = source.time_of(self.date) if self.date else np.full(len(context.paths), context.grid.snap(self.at or 0))
+        if self.date:
+            times = context.source.time_of(self.date)
+        else:
+            times = np.full(len(context.paths), context.grid.snap(self.at or 0))
         return Timer(times, context.stream("date"))
 
     def survival(self, time: Level) -> Level | None:
-        return None if self.at is None else 1.0 * ((np.asarray(time) < self.at) | (np.asarray(time) == 0))
+        if self.at is None:
+            return None
+        # A default at time zero comes after the opening trades, which are made with a party that still stands.
+        is_standing = (np.asarray(time) < self.at) | (np.asarray(time) == 0)
+        return 1.0 * is_standing
 
     def add_to(self, killing: Killing) -> None:
-        pass
+        """Add nothing, as marks do not foresee it."""
 
     def describe(self) -> str:
         return f"on {self.date}" if self.date else f"after {self.at:.4g} years"

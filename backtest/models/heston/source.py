@@ -30,6 +30,8 @@ _LEAST = 1e-8  # stands in for a vol_of_vol or a long-run variance of zero
 
 
 class HestonSource(JumpSource):
+    """Simulates the price and its variance, in sub-steps. The variance is the state's factor "variance"."""
+
     def __init__(self, model: Any, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> None:
         super().__init__(model, grid, paths, seed, factors)
         self.state.factors[VARIANCE] = np.full(len(paths), float(model.first_variance))
@@ -37,13 +39,17 @@ class HestonSource(JumpSource):
     def _diffuse(self, tick: int, length: float, start: State, end: State) -> None:
         law = self._law
         assert start.log_price is not None and end.log_price is not None
-        count = max(1, math.ceil(length * max(1 / _LONGEST, max(law.reversion, law.vol_of_vol) / _FASTEST) - 1e-9))
+        sub_steps_a_year = max(1 / _LONGEST, max(law.reversion, law.vol_of_vol) / _FASTEST)
+        count = max(1, math.ceil(length * sub_steps_a_year - 1e-9))
         variance, integral = start.factors[VARIANCE].copy(), np.zeros(len(start))
         np.add(start.log_price, (self._growth - self._jump_growth) * length, out=end.log_price)
-        parameters = law.reversion, law.long_variance, max(law.vol_of_vol, _LEAST), law.correlation, length / count
+        vol_of_vol = max(law.vol_of_vol, _LEAST)
         for part in range(count):
             shared, own = self._diffusion.normals(self._paths, tick, part)
-            _step(*parameters, shared, own, variance, integral, end.log_price, end.price)
+            _step(
+                law.reversion, law.long_variance, vol_of_vol, law.correlation, length / count,
+                shared, own, variance, integral, end.log_price, end.price,
+            )  # fmt: skip
             if BROWNIAN in end.factors:
                 shock = law.correlation * shared + math.sqrt(1 - law.correlation**2) * own
                 end.factors[BROWNIAN] = end.factors[BROWNIAN] + math.sqrt(length / count) * shock
@@ -88,6 +94,7 @@ class HestonSource(JumpSource):
 class _VarianceMove(BridgedMove):
     """At a default inside a stretch, the variance is the one to expect from the ends and the price."""
 
+    #: How far the variance moves with the log price: correlation x vol_of_vol.
     lean = 0.0
 
     def between(self, where: Index, times: Array, stream: Stream) -> State:

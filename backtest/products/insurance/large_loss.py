@@ -36,6 +36,8 @@ class LargeLoss(DefaultRule):
 
 
 class _Events(Watch):
+    """Tosses a coin at each event that is large enough. Each path counts its own, so they are the same in any block."""
+
     def __init__(self, rule: LargeLoss, context: WatchContext, factor: str) -> None:
         self._rule, self._factor = rule, factor
         self._paths = context.paths

@@ -36,7 +36,7 @@ def percentile(sample: Sample, level: int) -> tuple[float | None, float | None]:
     return None if value is None else 0.0 - sign * value, error
 
 
-class Trials:
+class CapTrials:
     """One period of the rider, run on the same paths at any cap. Figures are shares of the notional."""
 
     def __init__(self, findings: Findings, rider: Rider, collar: Collar) -> None:
@@ -53,6 +53,7 @@ class Trials:
         self.figures: dict[str, dict[float, Figures]] = {each.name: {} for each in self.plan.strategies}
 
     def run(self, cap: float, names: Sequence[str]) -> None:
+        """Run the named strategies at one cap, a simple return, and keep their figures."""
         strategies = tuple(each for each in self.plan.strategies if each.name in names)
         contracts = (self.collar.model_copy(update={"cap": cap}),)
         study = self._study.model_copy(update={"contract": contracts, "strategy": strategies})
@@ -62,6 +63,7 @@ class Trials:
             self.figures[name][cap] = self._describe(Sample(outcome.pnl(name) / self.collar.notional, outcome.design))
 
     def _describe(self, sample: Sample) -> Figures:
+        """Return the mean, the sd, the shortfall and the percentiles of a P&L, each with its error."""
         figures: Figures = {}
         for key, measure in (("mean", "mean"), ("sd", "sd"), ("shortfall", self._rider.shortfall)):
             figures |= with_error(key, sample.measured(measure))
@@ -78,7 +80,8 @@ class Trials:
         farthest = floor + _FARTHEST * max(self.collar.maturity, 1)
         while True:
             caps = sorted(tried)
-            last = max((n for n, cap in enumerate(caps) if min(self._room(tried[cap]).values()) >= 0), default=None)
+            meeting = [number for number, cap in enumerate(caps) if min(self._room(tried[cap]).values()) >= 0]
+            last = max(meeting, default=None)
             if last is None:
                 if caps[0] == floor:
                     return self._answer("none", floor, tried[floor])
@@ -106,16 +109,19 @@ class Trials:
         return room
 
     def _between(self, tried: dict[float, Figures], low: float, high: float) -> Figures:
-        """On the same paths the figures are smooth in the cap. Its error is that of the binding one over its slope."""
+        """Interpolate the highest cap between one that meets the requirements and one that does not.
+
+        On the same paths the figures are smooth in the cap. Its error is that of the binding figure over its slope.
+        """
         from scipy.interpolate import PchipInterpolator
         from scipy.optimize import brentq
 
         caps = sorted(tried)
-        curves = {
-            key: PchipInterpolator(caps, values)
-            for key in ("mean", "mean_se", "shortfall", "shortfall_se")
-            if None not in (values := [tried[cap][key] for cap in caps])
-        }
+        curves = {}
+        for key in ("mean", "mean_se", "shortfall", "shortfall_se"):
+            values = [tried[cap][key] for cap in caps]
+            if None not in values:
+                curves[key] = PchipInterpolator(caps, values)
 
         def figures(cap: float) -> Figures:
             return dict.fromkeys(tried[low]) | {key: float(curve(cap)) for key, curve in curves.items()}
@@ -127,7 +133,7 @@ class Trials:
         return found | {"cap_se": None if found[f"{key}_se"] is None else found[f"{key}_se"] / slope}
 
     def _answer(self, verdict: str, cap: float, figures: Figures) -> Figures:
-        """`in_doubt` says that two standard errors could overturn the verdict, beyond moving the cap."""
+        """Return a verdict with its figures. `in_doubt` says that two standard errors could overturn it."""
         room = self._room(figures)
         binding = min(room, key=lambda key: room[key])
         reach = {key: np.inf if figures[f"{key}_se"] is None else 2 * figures[f"{key}_se"] for key in room}

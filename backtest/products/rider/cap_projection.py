@@ -29,17 +29,23 @@ BASE = 100.0
 
 
 def project(study: Study, base: RunPlan, collar: Collar, paths: int) -> tuple[str | None, dict[str, dict[str, Any]]]:
-    """Return what the cap's interval is of ("rates", "paths" or None), and the tables."""
+    """Follow a collar that resets through its periods, on at most so many `paths`.
+
+    Return what the cap's interval is of ("rates", "paths" or None), and the tables "rider_projection" and
+    "rider_scenarios". Caps are simple returns, and the index and the fund start at `BASE`.
+    """
     market, pricing, dates = study.market, study.pricing, collar.dates()
     if isinstance(market, JumpDiffusion):
         # These are exact at any step, and nothing is traded here.
         yearly = {"steps_per_year": 1.0}
-        market, pricing = market.model_copy(update=yearly), pricing and pricing.model_copy(update=yearly)
+        market = market.model_copy(update=yearly)
+        pricing = None if pricing is None else pricing.model_copy(update=yearly)
     drawn = market.path_set(PathRequest(dates, min(paths, _MOST_PATHS), study.seed, pricing))
     plan = RunPlan(drawn, [collar], (), base.costs, base.seed, valuations=base.valuations)
     index, solved = np.concatenate([_unroll(plan, task, collar) for task in threads.tasks(plan)], axis=2)
     low, cap, high = np.percentile(solved, [5, 50, 95], axis=1)
-    interval, model = "paths" if np.ptp(solved, axis=1).max() > 1e-9 else None, drawn.cohorts[0].pricing
+    interval = "paths" if np.ptp(solved, axis=1).max() > 1e-9 else None
+    model = drawn.cohorts[0].pricing
     starts = np.array([0.0, *dates[:-1]])
     caps = {"period": np.arange(1, len(dates) + 1), "start": starts, "end": np.array(dates), "cap": cap}
     if interval is None and isinstance(model, SNDEJD):
@@ -47,7 +53,9 @@ def project(study: Study, base: RunPlan, collar: Collar, paths: int) -> tuple[st
         caps |= {
             key: np.array([getattr(law, key) for law in laws]) for key in ("up_rate", "down_rate", "jump_intensity")
         }
-        low, high = np.transpose([_cap_range(plan, model, *period) for period in zip(starts, dates, strict=True)])
+        low, high = np.transpose(
+            [_cap_range(plan, model, start, end) for start, end in zip(starts, dates, strict=True)]
+        )
         interval = None if (high - low < 1e-12).all() else "rates"
     offered = solved if isinstance(collar.cap, str) else np.full_like(solved, collar.cap)
     scenarios = _scenarios(collar, index, offered, Design(overlap=drawn.overlap, origin=drawn.origin()))
@@ -92,12 +100,16 @@ def _scenarios(collar: Collar, index: Array, caps: Array, design: Design) -> dic
         return before, BASE * growth.cumprod(axis=0)
 
     def curve(levels: Array, share: int) -> tuple[Array, Array]:
+        """Return a percentile of each period's levels, and its error."""
         errors = np.array([percentile(Sample(row, design), share)[1] for row in levels], dtype=float)
         return np.percentile(levels, share, axis=1), errors
 
-    funds, cap, pieces = credited(index, caps)[1], np.median(caps, axis=1), []
+    _, funds = credited(index, caps)
+    cap = np.median(caps, axis=1)
+    pieces = []
     for share in PERCENTILES:
-        (level, level_error), (fund, fund_error) = curve(index, share), curve(funds, share)
+        level, level_error = curve(index, share)
+        fund, fund_error = curve(funds, share)
         before, along = credited(level, cap)
         pieces.append(
             {"percentile": np.full(len(cap), share), "end": np.array(collar.dates()), "cap": cap}

@@ -39,10 +39,11 @@ def amount_of(value: Any) -> float | None:
 
 
 def _range(value: Any) -> tuple[float, float]:
-    low, high = map(amount_of, value) if isinstance(value, list | tuple) and len(value) == 2 else (None, None)
-    if low is None or high is None or not low < high:
-        raise ValueError("must be two numbers, the lower first: [0, 0.2].")
-    return low, high
+    if isinstance(value, list | tuple) and len(value) == 2:
+        low, high = map(amount_of, value)
+        if low is not None and high is not None and low < high:
+            return low, high
+    raise ValueError("must be two numbers, the lower first: [0, 0.2].")
 
 
 Measure = Annotated[str, PlainValidator(_measure)]
@@ -50,12 +51,16 @@ Range = Annotated[tuple[float, float], PlainValidator(_range)]
 
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads a dotted key without quotes as nested tables."""
+    """Yield a table's values under dotted keys, since TOML reads a dotted key without quotes as nested tables."""
     for key, value in table.items():
-        yield from _flattened(value, f"{prefix}{key}.") if isinstance(value, Mapping) else [(f"{prefix}{key}", value)]
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
 
 
 def read_grid(table: Any) -> SweepGrid:
+    """Read one `[sweep]` table: dotted study keys, each with the list of values to try."""
     if not isinstance(table, Mapping) or not table:
         raise InputError(f'= {show(table)} must be a table of keys and lists, such as "costs.spread" = [0, 0.001].')
     grid = {}
@@ -112,6 +117,7 @@ class Tune(Spec):
 
     @property
     def key(self) -> str:
+        """The dotted study key of the parameter."""
         return f"strategy.{self.strategy}.{self.parameter}"
 
 

@@ -15,6 +15,8 @@ from backtest.products.energy.contracts.average import Average
 
 
 class _SolvesStrike(Protocol):
+    """What a strip needs of its pricer to set a fair strike."""
+
     def fair_strike(self, origin: Origination) -> Level: ...
 
 

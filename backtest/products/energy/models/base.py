@@ -34,10 +34,12 @@ _SPIKE_SIZES = 5
 
 
 def price_of(state: State, asset: str | None) -> Array:
+    """Return the price of a further asset or, for None, the main price, shaped (paths,)."""
     return state.price if asset is None else state.factors[f"price:{asset}"]
 
 
 def integral_name(asset: str | None) -> str:
+    """Name the factor that holds the integral of an asset's price over time so far."""
     return INTEGRAL if asset is None else f"{INTEGRAL}:{asset}"
 
 
@@ -62,7 +64,11 @@ class Asset(Spec):
 
 
 class MeanReverting(FittedToPrices):
-    """The price, or its logarithm, is level + season + X + Y. X is an Ornstein-Uhlenbeck process and Y the spikes."""
+    """What the two models of energy share: the price, or its logarithm, is level + season + X + Y.
+
+    X is an Ornstein-Uhlenbeck process, and Y is what remains of spikes. Wherever a method takes an `asset`, None is
+    the main price. Times are in years.
+    """
 
     storable = False
     market_classes = ("commodity",)
@@ -127,10 +133,11 @@ class MeanReverting(FittedToPrices):
 
     @abstractmethod
     def scaled(self, price: Level) -> Any:
-        """Return a price on the scale on which it reverts."""
+        """Return a price on the scale on which it reverts: itself, or its logarithm."""
 
     @abstractmethod
-    def unscaled(self, value: Level) -> Any: ...
+    def unscaled(self, value: Level) -> Any:
+        """Return the price that a value on that scale stands for."""
 
     @abstractmethod
     def outstanding(self, state: State, fixing: Fixing, asset: str | None) -> Outstanding:
@@ -141,13 +148,16 @@ class MeanReverting(FittedToPrices):
         """Return the integral of a price over a stretch with no spike. `noise` is (W, I) of `step_covariance`."""
 
     def asset(self, name: str | None) -> Asset | Self:
+        """Return what holds an asset's parameters: its table or, for the main price, the model itself."""
         return self if name is None else self.assets[name]
 
     def spikes(self, asset: str | None = None) -> Spikes:
+        """Return the law of an asset's spikes. Only the main price has any."""
         intensity = self.jump_intensity if asset is None else 0.0
         return Spikes(intensity, self.jump_mean, self.jump_sd, self.jump_reversion or self.reversion)
 
     def angle(self, asset: str | None, state: State, time: Level) -> Any:
+        """Return how far an asset's season is past its peak at a time, in radians."""
         start = state.factors.get(TIME_OF_YEAR, self.time_of_year)
         return 2 * math.pi * (start + time - self.asset(asset).seasonal_peak)
 
@@ -158,17 +168,21 @@ class MeanReverting(FittedToPrices):
         return self.scaled(own.level) + season
 
     def split(self, state: State, asset: str | None) -> tuple[Array, Level]:
-        """Return X and Y."""
+        """Return X, the deviation from the seasonal level, and Y, what remains of spikes. Both are scaled."""
         price = price_of(state, asset)
         spike = state.factors.get(SPIKE) if asset is None else None
         calm = self.scaled(price if spike is None else price - spike)
-        return calm - self.centre(asset, state, state.time), 0.0 if spike is None else self.scaled(price) - calm
+        deviation = calm - self.centre(asset, state, state.time)
+        if spike is None:
+            return deviation, 0.0
+        return deviation, self.scaled(price) - calm
 
     def spiked(self, state: State, size: Level) -> State:
-        """Return the same instant after a spike."""
+        """Return the same instant after a spike of a scaled `size`."""
         return gapped(state, self.unscaled(self.scaled(state.price) + size))
 
     def _log_tilt(self) -> float:
+        """Return the log of how many times as often spikes come under the pricing law."""
         return self.jump_risk_price * (self.jump_mean + 0.5 * self.jump_risk_price * self.jump_sd**2)
 
     def risk_neutral(self) -> Self:

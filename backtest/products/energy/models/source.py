@@ -37,16 +37,20 @@ class _Stepper:
         self._nodes = min(3 + math.ceil(step * max(*self.speeds, model.spikes().speed, 12)), 48)
 
     def covariance(self, length: Level) -> list[list[Any]]:
+        """Return the lower triangle of the covariance of each asset's W and I over `length` years."""
         return step_covariance(self.speeds, self._ties, length)
 
     def normals(self, stream: Stream, paths: Index, index: int | Index) -> Array:
+        """Return independent normals, shaped (2 x assets, paths)."""
         return np.array([each for slot in range(len(self.names)) for each in stream.normals(paths, index, slot)])
 
     def noise(self, length: Level, normals: Array) -> Array:
+        """Turn those into each asset's W and I over `length` years, in the same shape."""
         rows = lower_root(self.covariance(length))
         return np.array([sum(weight * normal for weight, normal in zip(row, normals, strict=False)) for row in rows])
 
     def moved(self, start: State, time: Level, noise: Array) -> State:
+        """Return the state at a later `time`, given the noise on the way and no spike."""
         model, length, factors = self.model, time - start.time, dict(start.factors)
         for name, speed, motion, area in zip(self.names, self.speeds, noise[::2], noise[1::2], strict=True):
             deviation, spike = model.split(start, name)
@@ -63,12 +67,13 @@ class _Stepper:
             factors[BROWNIAN] = factors[BROWNIAN] + noise[0]
         if MINIMUM in factors:
             factors[MINIMUM] = np.minimum(factors[MINIMUM], price)
-        log_price, discount = np.log(price) if model.positive else None, start.discount * np.exp(-start.rate * length)
+        log_price = np.log(price) if model.positive else None
+        discount = start.discount * np.exp(-start.rate * length)
         return State(start.rows, time, price, log_price, discount, start.rate, start.dividend, factors)
 
 
 class _Stretch(Move):
-    """Knows its own noise, so that a point inside it can be drawn given both ends."""
+    """A stretch with no spike. It knows its own noise, so that a point inside it can be drawn given both ends."""
 
     def __init__(
         self, start: State, end: State, later: Sequence[State], stepper: _Stepper, noise: Array, paths: Index
@@ -82,7 +87,9 @@ class _Stretch(Move):
         ends = self.end_times(where)
         times = np.clip(times, start.time, ends)
         first, second = times - start.time, ends - times
-        point, rest = (stepper.noise(h, stepper.normals(stream, paths, n)).T for n, h in enumerate((first, second)))
+        point = stepper.noise(first, stepper.normals(stream, paths, 0)).T
+        rest = stepper.noise(second, stepper.normals(stream, paths, 1)).T
+        # How the noise up to the point carries on to the end.
         onward = np.tile(np.eye(point.shape[1]), (len(where), 1, 1))
         for asset, speed in enumerate(stepper.speeds):
             onward[:, 2 * asset + 1, 2 * asset] = decayed(speed, second)
@@ -97,11 +104,14 @@ class _Stretch(Move):
 
 
 def _matrices(lower: list[list[Array]]) -> Array:
+    """Return symmetric matrices, shaped (paths, n, n), from their lower triangle."""
     count = range(len(lower))
     return np.ascontiguousarray(np.transpose([[lower[max(i, j)][min(i, j)] for j in count] for i in count]))
 
 
 class RevertingSource(ModelSource):
+    """Simulates a `MeanReverting` model: the main price with its spikes, and any further assets."""
+
     model: MeanReverting
 
     def __init__(self, model: MeanReverting, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> None:
@@ -111,22 +121,26 @@ class RevertingSource(ModelSource):
         self._expected = 0.0
         self._count = np.zeros(len(paths), dtype=np.intp)
         self._next = -np.log(self._jumps.uniforms(paths, 0, _ARRIVAL)[0])
-        self.state, zero = opening(model, len(paths), factors), np.zeros(len(paths))
-        kept = {SPIKE: zero}
-        kept |= {f"price:{name}": zero + own.spot for name, own in model.assets.items()}
-        kept |= {integral_name(name): zero for name in (None, *model.assets) if INTEGRAL in factors}
-        self.state.factors |= kept
+        self.state = opening(model, len(paths), factors)
+        zero = np.zeros(len(paths))
+        self.state.factors[SPIKE] = zero
+        for name, own in model.assets.items():
+            self.state.factors[f"price:{name}"] = zero + own.spot
+        if INTEGRAL in factors:
+            self.state.factors |= {integral_name(asset): zero for asset in (None, *model.assets)}
 
     def advance(self, tick: int) -> Iterator[Move | Jump]:
         start, time = self.state, float(self._grid.times[tick])
         length = time - float(start.time)
-        stepper, jumped = _Stepper(self.model, length), list[State]()
+        stepper = _Stepper(self.model, length)
+        jumped: list[State] = []
         self._expected += self.model.jump_intensity * length
         yield from self._spikes(stepper, time, jumped)
         normals = stepper.normals(self._diffusion, self._paths, tick)
         noise = stepper.noise(length, normals)
         end = stepper.moved(start, time, noise)
         if jumped:
+            # A path that spiked goes on from its last spike, and not from the start of the step.
             rows = jumped[0].indices
             latest = start.overlaid(jumped).take(rows)
             noise[:, rows] = own = stepper.noise(time - latest.time, normals[:, rows])
@@ -135,6 +149,7 @@ class RevertingSource(ModelSource):
         yield _Stretch(start, end, jumped, stepper, noise, self._paths)
 
     def _spikes(self, stepper: _Stepper, end: float, jumped: list[State]) -> Iterator[Move | Jump]:
+        """Yield the spikes up to the time `end`, the k-th of every path together, and list the states after them."""
         model, here = self.model, self.state
         while len(due := np.flatnonzero(pick(self._next, here.rows) <= self._expected)):
             here = here.take(due)

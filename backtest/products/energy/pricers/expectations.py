@@ -53,6 +53,7 @@ class OptionOnAverage:
     def of(
         cls, valuation: Valuation, fixing: Fixing, asset: str | None, partner: Partner | None = None
     ) -> OptionOnAverage:
+        """Return the one that a valuation keeps for these terms, so that its tables are built once."""
         return valuation.once(
             (fixing, asset, partner), lambda: cls(pricing_law(valuation), fixing, asset, partner, valuation.shock)
         )
@@ -62,8 +63,12 @@ class OptionOnAverage:
             return NO_SPIKES
         today = not np.any(time)
         if today not in self._tables:
-            law = self._fixing, self._spikes, lambda time: self._risks(time)[0] ** 2
-            self._tables[today] = tabulate(*law, self._model.positive, today)
+
+            def variance(time: Level) -> Any:
+                sd, _ = self._risks(time)
+                return sd**2
+
+            self._tables[today] = tabulate(self._fixing, self._spikes, variance, self._model.positive, today)
         return self._tables[today]
 
     def _risks(self, time: Level) -> tuple[Any, Any]:
@@ -82,8 +87,13 @@ class OptionOnAverage:
         self, state: State, rest: Outstanding, sign: float, strike: Level, weight: Weight | None = None
     ) -> tuple[Expectation, Any]:
         """Return an option on the outstanding part of the average, and what spikes add to it a year, if any do."""
-        intensity, left = self._spikes.intensity, np.maximum(self._fixing.expiry - state.time, 0.0)
-        means, risks = (rest.mean, rest.mean + rest.per_spike), self._risks(state.time)
-        law = Terminal(self._model.positive, *means, *risks, intensity * left, state.time, self._table(state.time))
-        found = expect(sign, strike, law, weight, self._nodes * (2 if state.exact and weight else 1))
-        return found, intensity * (found.spiked - found.value) if intensity else None
+        intensity = self._spikes.intensity
+        spikes_to_come = intensity * np.maximum(self._fixing.expiry - state.time, 0.0)
+        after_a_spike = rest.mean + rest.per_spike
+        sd, tilt = self._risks(state.time)
+        table = self._table(state.time)
+        law = Terminal(self._model.positive, rest.mean, after_a_spike, sd, tilt, spikes_to_come, state.time, table)
+        nodes = 2 * self._nodes if state.exact and weight else self._nodes
+        found = expect(sign, strike, law, weight, nodes)
+        drift = intensity * (found.spiked - found.value) if intensity else None
+        return found, drift

@@ -25,7 +25,7 @@ _NEGLIGIBLE = 1e-10
 
 
 class LayerTerms(Spec):
-    """The keys that cat bonds and reinsurance share."""
+    """A layer of losses, from `attachment` to `exhaustion`: the keys that cat bonds and reinsurance share."""
 
     attachment: NonNegative = Field(description="The loss at which it starts to pay.")
     exhaustion: Positive = Field(description="The loss at which it has paid in full.")
@@ -43,14 +43,17 @@ class LayerTerms(Spec):
             raise InputError(f"= {self.exhaustion:,.10g} must be above `attachment`.", "exhaustion")
 
     def layer_terms(self) -> dict[str, Any]:
+        """Return those keys and their values, without any that a subclass adds."""
         return {key: getattr(self, key) for key in LayerTerms.model_fields}
 
     @property
     def per_occurrence(self) -> bool:
+        """Whether the layer applies to each event, and not to the term's total."""
         return self.basis == "occurrence"
 
     @property
     def measured_on(self) -> str:
+        """The factor that triggers it: our loss, or the index."""
         return INDEX if self.trigger == "index" else LOSS
 
     def running_sum(self, of: str) -> str:
@@ -58,9 +61,11 @@ class LayerTerms(Spec):
         return Occurrences(of, self.attachment, self.exhaustion).factor if self.per_occurrence else of
 
     def layer_factors(self) -> frozenset[str]:
+        """Name the running sums that the market must track for it."""
         return frozenset(map(self.running_sum, (LOSS, self.measured_on)))
 
     def describe_layer(self) -> str:
+        """Name the layer in a phrase for a report."""
         placed = f"{percent(self.share)} of " if self.share < 1 else ""
         what = "the index" if self.trigger == "index" else "our loss"
         scope = "for each event" if self.per_occurrence else "in total"
@@ -78,10 +83,12 @@ class Layer(LayerTerms, Contract):
 
     @property
     def width(self) -> float:
+        """The size of the layer, in money."""
         return self.exhaustion - self.attachment
 
     @property
     def limit(self) -> float:
+        """The most that the whole layer can pay, with its reinstatements, before `share` is taken of it."""
         return self.width * (1 + self.reinstatements)
 
     def dates(self) -> Sequence[float]:
@@ -136,7 +143,7 @@ class LayerClaim(LossClaim):
                 raise InputError("No loss reaches the layer, so a `multiple` gives no price. Check its units.")
             self.expected_loss = 0.0
         #: The price a year, as a share of the layer's width.
-        self.spread = layer.multiple * self.expected_loss if layer.multiple else layer.spread or 0.0
+        self.spread = layer.multiple * self.expected_loss if layer.multiple else (layer.spread or 0.0)
         coupon_rate = self.spread if layer.coupons_per_year else 0.0
         dates = layer.dates()
         #: The dates to come, each with its coupon on a unit of principal.
@@ -155,12 +162,16 @@ class LayerClaim(LossClaim):
         return np.clip(state.factors[EXPECTED_LOSS] - layer.attachment, 0.0, layer.limit)
 
     def payoff(self, state: State) -> Array:
+        """Return what the layer has come to owe its holder so far, before any coupon."""
         return self.layer.share * self._used(state, self.layer.measured_on)
 
     def payment(self, state: State) -> Flow:
-        recovered, (_, coupon_rate) = self.payoff(state), self.coupons[0]
+        recovered = self.payoff(state)
+        _, coupon_rate = self.coupons[0]
         coupon = coupon_rate * (self.layer.share * self.layer.limit - recovered)
-        return Flow(-coupon, final=False) if len(self.coupons) > 1 else Flow(recovered - coupon)
+        if len(self.coupons) > 1:
+            return Flow(-coupon, final=False)
+        return Flow(recovered - coupon)
 
     def renew(self, state: State) -> None:
         self.coupons.pop(0)

@@ -82,7 +82,7 @@ class Insurance(Contract):
 
 
 class FullCover(LossClaim):
-    """Pays every loss of its term, whatever the insurer has."""
+    """Insurance on the market "catastrophe". It pays every loss of its term, whatever the insurer has."""
 
     def __init__(self, contract: Insurance, origin: Origination) -> None:
         super().__init__(origin, contract.maturity)
@@ -106,11 +106,16 @@ class Capital(NamedTuple):
 
 
 class _Capitalises(Protocol):
+    """What limited cover needs of its pricer to set the equity and the premium."""
+
     def solve_terms(self) -> tuple[Capital, dict[str, float]]: ...
 
 
 class LimitedCover(LossClaim):
-    """Pays min(loss, assets) + friction x (assets - loss)+, where the assets are the equity and premium invested."""
+    """Insurance on the market "asset-loss", which pays no more than the insurer has.
+
+    It pays min(loss, assets) + friction x max(assets - loss, 0), where the assets are the equity and premium invested.
+    """
 
     def __init__(self, contract: Insurance, origin: Origination) -> None:
         super().__init__(origin, contract.maturity)

@@ -122,25 +122,36 @@ class AssetLoss(LossMarket):
         return {key: level for key, level in super().to_table().items() if key not in implied}
 
     def real_law(self) -> AssetLossLaw:
-        sizes = self.common_jump_mean, self.common_jump_sd, self.common_loss_jump_mean, self.common_loss_jump_sd
+        """Return the real-world law of the assets and the loss."""
         jumps = (
             JointJumps(self.jump_intensity, self.jump_mean, self.jump_sd),
             JointJumps(self.loss_jump_intensity, loss_mean=self.loss_jump_mean, loss_sd=self.loss_jump_sd),
-            JointJumps(self.common_jump_intensity, *sizes, self.common_jump_correlation),
+            JointJumps(
+                self.common_jump_intensity,
+                self.common_jump_mean,
+                self.common_jump_sd,
+                self.common_loss_jump_mean,
+                self.common_loss_jump_sd,
+                self.common_jump_correlation,
+            ),
         )
         growth = self.excess_return - self.dividend
         return AssetLossLaw(self.volatility, self.loss_volatility, self.correlation, jumps, growth)
 
     def pricing_law(self) -> AssetLossLaw:
+        """Return their law under the Esscher tilt, which values claims."""
         real = self.real_law()
         tilts = (self.tilt, 0.0), (0.0, self.loss_tilt), (self.common_tilt, self.common_loss_tilt)
-        jumps = tuple(each.tilted(*tilt) for each, tilt in zip(real.jumps, tilts, strict=True))
+        jumps = tuple(
+            each.tilted(of_assets, of_loss) for each, (of_assets, of_loss) in zip(real.jumps, tilts, strict=True)
+        )
         law = replace(real, jumps=jumps, asset_growth=-self.dividend)
         if self.loss_value == "fixed":
             return law
         return replace(law, loss_growth=law.jump_growth(0, 1) - real.jump_growth(0, 1))
 
     def path_law(self) -> AssetLossLaw:
+        """Return the law that paths follow, as `measure` chooses."""
         return self.real_law() if self.measure == "real-world" else self.pricing_law()
 
     def loss_tilts(self, years: float) -> tuple[str, list[float]]:

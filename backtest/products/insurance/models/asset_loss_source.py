@@ -21,6 +21,8 @@ _LOSS_POINT = 2**20  # past the slots that the assets' bridge uses
 
 
 class AssetLossSource(EventSource):
+    """Simulates an `AssetLoss`. The price is the assets', and the factor "expected_loss" is the loss."""
+
     def __init__(self, model: Any, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> None:
         super().__init__(model, grid, paths, seed, factors)
         self.state.factors[EXPECTED_LOSS] = np.full(len(paths), float(model.loss))
@@ -39,6 +41,7 @@ class AssetLossSource(EventSource):
         state.factors[EXPECTED_LOSS] = state.factors[EXPECTED_LOSS] * np.exp(growth)
 
     def _strike(self, before: State, count: Index) -> State:
+        # An event is a jump of the assets, of the loss or of both, in proportion to their intensities.
         paths, kinds = self._paths[before.indices], self._law.jumps
         edges = np.cumsum([each.intensity for each in kinds])
         kind = np.searchsorted(edges, edges[-1] * self._events.uniforms(paths, count, _KIND)[0])

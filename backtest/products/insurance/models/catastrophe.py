@@ -105,13 +105,15 @@ class Catastrophe(LossMarket):
         given = {key for key in fields if not self.is_default(key)}
         needed = () if self.file else ("jump_intensity", *_PARAMETERS[self.severity])
         for law, keys in _PARAMETERS.items():
-            for key in given.intersection(keys).difference(needed):
-                raise InputError(f'applies only with severity = "{law}" and no `file`.', key)
+            for key in keys:
+                if key in given and key not in needed:
+                    raise InputError(f'applies only with severity = "{law}" and no `file`.', key)
         for key in needed:
             if key not in given:
                 raise InputError(f"is missing. {fields[key].description} Or give a `file` of losses.", key)
-        for key in () if self.file else given.intersection(_FILE_KEYS):
-            raise InputError("applies only with a `file`.", key)
+        for key in _FILE_KEYS:
+            if key in given and not self.file:
+                raise InputError("applies only with a `file`.", key)
         if self.use != "fit" and "severity" in given:
             raise InputError('applies only with use = "fit".', "severity")
         if {"index_column", "correlation"} <= given:
@@ -123,12 +125,15 @@ class Catastrophe(LossMarket):
                 raise InputError(f"must be above `threshold`, which is {self.threshold:,.6g}.", key)
 
     def losses(self) -> LossModel:
+        """Return the frequency and the severity of events, from its keys or its file. They are kept until that changes."""
         path = Path(self.file or "")
         stamp = (path.stat().st_mtime_ns, path.stat().st_size) if path.is_file() else None
         try:
             return _loss_model(self, stamp)
         except InputError as error:
-            raise (error.under("market") if error.key else error) from None
+            if error.key:
+                raise error.under("market") from None
+            raise
 
     def losses_from_file(self) -> LossModel | None:
         return self.losses() if self.file else None
@@ -164,6 +169,7 @@ class Catastrophe(LossMarket):
         return self.losses().intensity
 
     def _fall_intensity(self) -> float:
+        """Return the events a year that are large enough to make the assets fall."""
         losses = self.losses()
         return losses.intensity * float(losses.severity.survival(np.array(self.asset_fall_threshold)))
 
@@ -183,6 +189,7 @@ class Catastrophe(LossMarket):
 
 @lru_cache(maxsize=32)
 def _loss_model(market: Catastrophe, file_stamp: object) -> LossModel:
+    """Work out a market's law of events. `file_stamp` only tells the cache when the file has changed."""
     cap = market.max_loss or math.inf
     if market.file:
         law = market.severity if market.use == "fit" else None
@@ -205,6 +212,7 @@ def _loss_model(market: Catastrophe, file_stamp: object) -> LossModel:
 
 
 def _given_severity(market: Any, cap: float) -> Severity:
+    """Return the severity that a market's own keys state."""
     threshold = market.threshold
     if market.severity == "pareto":
         return Severity(GeneralisedPareto(1 / market.tail_index, threshold / market.tail_index), threshold, cap)

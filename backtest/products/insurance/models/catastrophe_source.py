@@ -19,6 +19,8 @@ _SIZE, _BASIS = range(2)  # slots of the event stream
 
 
 class CatastropheSource(EventSource):
+    """Simulates a `Catastrophe`. Its factors are running sums: of our losses, of the index, and of any layer's part."""
+
     def __init__(self, model: Any, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> None:
         super().__init__(model, grid, paths, seed, factors)
         self._layers = [layer for name in sorted(factors) if (layer := Occurrences.named(name))]
@@ -49,9 +51,12 @@ class CatastropheSource(EventSource):
         return self._after(before, loss, index)
 
     def _after(self, before: State, loss: Array, index: Array) -> State:
-        after = before.repriced(before.price * (1 - self.model.asset_fall * (loss >= self.model.asset_fall_threshold)))
+        """Return the state after an event with these sizes, for us and on the index."""
+        is_large = loss >= self.model.asset_fall_threshold
+        after = before.repriced(before.price * (1 - self.model.asset_fall * is_large))
         sizes = {LOSS: loss, INDEX: index}
-        for name, size in (sizes | {layer.factor: layer.part(sizes[layer.of]) for layer in self._layers}).items():
+        sizes |= {layer.factor: layer.part(sizes[layer.of]) for layer in self._layers}
+        for name, size in sizes.items():
             after.factors[name] = before.factors[name] + size
         return after
 

@@ -20,7 +20,7 @@ from backtest.numerics.streams import Stream
 
 
 class EventSource(ModelSource):
-    """The assets are a geometric Brownian motion between events. A subclass says what an event does."""
+    """Simulates assets that are a geometric Brownian motion between events. A subclass says what an event does."""
 
     def __init__(self, model: Any, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> None:
         self.model = model
@@ -46,6 +46,7 @@ class EventSource(ModelSource):
         """Move the other factors of a new state through a stretch. The first normals drive the assets."""
 
     def _bridged(self, *parts: Any) -> BridgedMove:
+        """Make a stretch from the arguments of `BridgedMove`. A subclass with more factors makes its own kind."""
         return BridgedMove(*parts)
 
     def _due(self, rows: Index, time: float) -> tuple[Index, Array]:
@@ -86,6 +87,7 @@ class EventSource(ModelSource):
         yield from observed(start, self.state, threshold)
 
     def _diffused(self, start: State, time: Level, address: Sequence[int]) -> State:
+        """Return the state at a later time with no event. `address` is (tick, stretch), and names the random numbers."""
         assert start.log_price is not None
         elapsed, volatility = time - start.time, self.model.volatility
         normals = self._diffusion.normals(pick(self._paths, start.rows), *address)

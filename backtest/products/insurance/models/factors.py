@@ -23,12 +23,15 @@ class Occurrences(NamedTuple):
 
     @property
     def factor(self) -> str:
+        """The name of the state's factor that holds the sum. It spells out the layer."""
         return f"_layer/{self.of}/{self.attachment!r}/{self.exhaustion!r}"
 
     @classmethod
     def named(cls, factor: str) -> Occurrences | None:
+        """Return the layer that a factor's name spells out, or None for any other factor."""
         kind, *terms = factor.split("/")
         return cls(terms[0], float(terms[1]), float(terms[2])) if kind == "_layer" else None
 
     def part(self, size: Array) -> Array:
+        """Return how much of each event's size falls in the layer."""
         return np.clip(size - self.attachment, 0.0, self.exhaustion - self.attachment)

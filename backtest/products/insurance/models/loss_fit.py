@@ -19,13 +19,15 @@ _MISFIT = 1.1
 
 @dataclass
 class LossModel:
-    """Poisson events with a size for us and a size on the index."""
+    """The law of insured events: `intensity` a year, by Poisson's law, each with a size for us and one on the index."""
 
     intensity: float
     severity: Severity
     index_severity: Severity
     correlation: float = 1.0
     record: LossRecord | None = None
+    #: Whether the severity is a law fitted to `record`, and not its own events or given parameters.
+    is_fitted: bool = False
     #: Each event's index, in the order of its loss, where events are drawn from the file with both.
     paired: Array | None = None
     #: What was estimated: its value and standard error, by name.
@@ -34,7 +36,11 @@ class LossModel:
 
 
 def fit_losses(record: LossRecord, law: str | None, threshold: float, cap: float, intensity: float | None) -> LossModel:
-    """Fit the severity named by `law`, or with None keep the file's own events."""
+    """Fit the severity named by `law` to a file's events or, with None, keep the events themselves.
+
+    `threshold` and `cap` are the least and the most that an event costs. An `intensity`, in events a year, takes the
+    place of the file's own.
+    """
     losses, index = record.losses, record.index
     seen = Severity(Empirical(losses), cap=cap)
     model = LossModel(intensity or 0.0, seen, seen, record=record)
@@ -52,8 +58,10 @@ def fit_losses(record: LossRecord, law: str | None, threshold: float, cap: float
         return model
     if len(np.unique(losses)) < _FEWEST:
         raise InputError(f"has fewer than {_FEWEST} different losses above the threshold: too few to fit.", "file")
-    threshold = threshold or (float(losses.min()) if law == "pareto" else 0.0)
+    if law == "pareto" and not threshold:
+        threshold = float(losses.min())
     model.severity = model.index_severity = Severity(_fit_excess(model, law, losses, threshold), threshold, cap)
+    model.is_fitted = True
     _judge(model, law, losses)
     if index is not None:
         from scipy.stats import norm, rankdata
@@ -70,6 +78,7 @@ def fit_losses(record: LossRecord, law: str | None, threshold: float, cap: float
 
 
 def _fit_frequency(model: LossModel, record: LossRecord) -> None:
+    """Set the events a year from the file's yearly counts, and warn if those vary more than Poisson's would."""
     from scipy.special import chdtrc
 
     if record.years is None or record.times is None:
@@ -87,6 +96,7 @@ def _fit_frequency(model: LossModel, record: LossRecord) -> None:
 
 
 def _fit_excess(model: LossModel, law: str, losses: Array, threshold: float) -> Excess:
+    """Return the fitted law of the losses' excess over the threshold, and note its estimates on the model."""
     excess, root = losses - threshold, math.sqrt(len(losses))
     if law == "lognormal":
         mean, sd = float(np.log(excess).mean()), float(np.log(excess).std())
@@ -107,6 +117,7 @@ def _fit_excess(model: LossModel, law: str, losses: Array, threshold: float) -> 
 
 
 def _judge(model: LossModel, law: str, losses: Array) -> None:
+    """Note how well the fitted severity matches the file, and warn where it does not."""
     severity, count = model.severity, len(losses)
     below = 1 - severity.excess.survival(np.sort(losses) - severity.threshold)
     distance = float(np.abs(below - (np.arange(count) + 0.5) / count).max()) + 0.5 / count

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from backtest.products.insurance.models.catastrophe_source import CatastropheSou
 
 
 def replay(model: Any, simulated: PathSet) -> PathSet:
+    """Return a path for each calendar year of a `Catastrophe`'s file in which the contract can start."""
     years, span = model.losses().record.years, math.ceil(simulated.grid.horizon - INSTANT)
     if years is None:
         raise InputError('= "replay" needs a file with dates or years. Use "resample" or "fit".', "market", "use")
@@ -34,13 +35,8 @@ def replay(model: Any, simulated: PathSet) -> PathSet:
         warnings.append("Prices come from the whole file, so they know of losses that were still to come in each year.")
     else:
         del facts["Pricing"]
-    changes: dict[str, Any] = {
-        "cohorts": [cohort],
-        "overlap": span - 1,
-        "facts": simulated.facts | facts,
-        "warnings": warnings,
-    }
-    return _Years(**vars(simulated) | changes, first_year=starts[0])
+    kept = replace(simulated, cohorts=[cohort], overlap=span - 1, facts=simulated.facts | facts, warnings=warnings)
+    return _Years(**vars(kept), first_year=starts[0])
 
 
 @dataclass(kw_only=True)
@@ -53,6 +49,8 @@ class RecordedLosses(Simulation):
 
 @dataclass(kw_only=True)
 class _Years(RecordedLosses):
+    """The years of a loss file as paths: path n starts on 1 January of `first_year` + n."""
+
     first_year: int
 
     def source(self, paths: Index, factors: frozenset[str]) -> Source:
@@ -69,11 +67,15 @@ class _Years(RecordedLosses):
 
 
 class _Replay(CatastropheSource):
+    """Takes each event's time and size from the file, in place of drawing them."""
+
     def __init__(self, model: Any, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> None:
         super().__init__(model, grid, paths, seed, factors)
         record = model.losses().record
         self._when = np.append(record.times, np.inf)
+        #: The place in the file of each path's first event.
         self._first = np.searchsorted(record.times, paths)
+        #: Where each event stands among all the losses, from 0 to 1.
         self._standing = (np.argsort(np.argsort(record.losses)) + 0.5) / len(record.losses)
 
     def _due(self, rows: Index, time: float) -> tuple[Index, Array]:

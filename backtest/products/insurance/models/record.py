@@ -29,7 +29,7 @@ class RecordKeys(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class LossRecord:
-    """Events, oldest first where they have dates."""
+    """The events of a loss file, oldest first where they have dates. Arrays have shape (events,)."""
 
     losses: Array
     #: The index of each, scaled to the same mean as the losses.
@@ -43,6 +43,7 @@ class LossRecord:
 
 
 def read_record(market: RecordKeys) -> LossRecord:
+    """Read a market's loss file, and keep the events above its threshold and within its years."""
     from backtest.products.insurance.loss_file import read_losses  # it loads pandas
 
     assert market.file is not None
@@ -52,7 +53,10 @@ def read_record(market: RecordKeys) -> LossRecord:
     file = read_losses(market.file, column=market.column, **options)
     losses, warnings = market.loss_scale * file.losses, list(file.warnings)
     years, times = _calendar(market, file, warnings)
-    within = np.ones(len(losses), dtype=bool) if years is None or times is None else (times >= 0) & (times < len(years))
+    if years is None or times is None:
+        within = np.ones(len(losses), dtype=bool)
+    else:
+        within = (times >= 0) & (times < len(years))
     kept = within & (losses > market.threshold)
     if not kept.any():
         raise InputError(f"has no loss above {market.threshold:,.6g} in the years asked for.", "file")

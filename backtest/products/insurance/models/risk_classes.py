@@ -7,6 +7,7 @@ import math
 
 
 def _log_sd(variation: float) -> float:
+    """Return the sd of the logarithm of a lognormal size with this coefficient of variation."""
     return round(math.sqrt(math.log1p(variation**2)), 6)
 
 
@@ -18,7 +19,9 @@ def _jumps(prefix: str, mean: float, variation: float) -> dict[str, float]:
 
 
 _ASSETS = {"drift": round(math.log(1.09), 6), "volatility": _log_sd(0.15 / 1.09)}
-_CRASH, _CATASTROPHE = (0.5689, 0.34), (5.729, 0.53)
+#: What a jump multiplies the level by: its mean, and its coefficient of variation.
+_CRASH = {"mean": 0.5689, "variation": 0.34}
+_CATASTROPHE = {"mean": 5.729, "variation": 0.53}
 
 RISK_CLASSES: dict[str, dict[str, float]] = {
     # General liability claims.
@@ -28,11 +31,11 @@ RISK_CLASSES: dict[str, dict[str, float]] = {
     # The worst tenth of hurricane years, and market crashes that have nothing to do with them.
     "globally-diversifiable": _ASSETS
     | {"loss_volatility": _log_sd(1.32), "jump_intensity": 0.1, "loss_jump_intensity": 0.1}
-    | _jumps("jump", *_CRASH)
-    | _jumps("loss_jump", *_CATASTROPHE),
+    | _jumps("jump", **_CRASH)
+    | _jumps("loss_jump", **_CATASTROPHE),
     # A pandemic twice a century, which strikes both.
     "globally-undiversifiable": _ASSETS
     | {"loss_volatility": _log_sd(1.32), "common_jump_intensity": 0.02}
-    | _jumps("common_jump", *_CRASH)
-    | _jumps("common_loss_jump", *_CATASTROPHE),
+    | _jumps("common_jump", **_CRASH)
+    | _jumps("common_loss_jump", **_CATASTROPHE),
 }

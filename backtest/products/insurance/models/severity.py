@@ -12,14 +12,16 @@ from backtest.numerics.compiled import Array, Index
 
 
 class Excess(ABC):
-    """The law of a loss's excess Y over a threshold."""
+    """The law of a loss's excess Y over a threshold, in money. Its methods work on arrays of any shape."""
 
     @property
     @abstractmethod
-    def mean(self) -> float: ...
+    def mean(self) -> float:
+        """E[Y], which may be infinite."""
 
     @abstractmethod
-    def quantile(self, share: Array) -> Array: ...
+    def quantile(self, share: Array) -> Array:
+        """Return the size that this share of events, from 0 to 1, fall below."""
 
     @abstractmethod
     def survival(self, size: Array) -> Array:
@@ -32,6 +34,8 @@ class Excess(ABC):
 
 @dataclass(frozen=True)
 class Lognormal(Excess):
+    """ln Y is normal."""
+
     log_mean: float
     log_sd: float
 
@@ -60,7 +64,7 @@ class Lognormal(Excess):
 
 @dataclass(frozen=True)
 class GeneralisedPareto(Excess):
-    """P(Y > y) = (1 + shape y / scale)^(-1 / shape)."""
+    """The generalised Pareto law: P(Y > y) = (1 + shape y / scale)^(-1 / shape)."""
 
     shape: float
     scale: float
@@ -87,6 +91,8 @@ class GeneralisedPareto(Excess):
 
 
 class Empirical(Excess):
+    """Y is one of some observed sizes, each as likely as the next."""
+
     def __init__(self, sizes: Array) -> None:
         self._sizes = np.sort(sizes)
         self._sums = np.concatenate([[0.0], np.cumsum(self._sizes)])
@@ -106,12 +112,13 @@ class Empirical(Excess):
 
 
 def ranks(share: Array, count: int) -> Index:
+    """Return the place, from 0, among `count` sorted events that each share from 0 to 1 falls on."""
     return np.minimum((share * count).astype(np.intp), count - 1)
 
 
 @dataclass(frozen=True)
 class Severity:
-    """The loss X = min(threshold + excess, cap)."""
+    """The law of one event's loss, X = min(threshold + excess, cap)."""
 
     excess: Excess
     threshold: float = 0.0
@@ -119,9 +126,11 @@ class Severity:
 
     @property
     def mean(self) -> float:
+        """E[X]."""
         return self.threshold + self.excess.mean if math.isinf(self.cap) else float(self.limited(np.array(self.cap)))
 
     def quantile(self, share: Array) -> Array:
+        """Return the loss that this share of events, from 0 to 1, fall below."""
         return np.minimum(self.threshold + self.excess.quantile(share), self.cap)
 
     def survival(self, size: Array) -> Array:

@@ -10,10 +10,12 @@ from backtest.products.insurance.pricing.exchange import exchange, shortfall_pro
 
 
 def _fair(policy: Insurance, model: AssetLoss, equity: float) -> float:
+    """Return the fair premium of a policy that is backed by this much equity."""
     return premiums.fair_premium(model.pricing_law(), equity, model.loss, policy.maturity, policy.frictional_cost)
 
 
 def _equity_for_cover(policy: Insurance, model: AssetLoss) -> float:
+    """Return the equity with which the insurer meets every claim with the chance `cover`."""
     assets = premiums.assets_for_cover(model.real_law(), model.loss, policy.maturity, policy.cover)
     if policy.premium is not None:
         return max(assets - policy.premium, 0.0)
@@ -45,7 +47,9 @@ def quoted_tilt(policy: Insurance, model: AssetLoss, capital: Capital) -> dict[s
     try:
         return {name: premiums.implied_tilt(price, quote, tilts)}
     except InputError as error:
-        fixed = ' With loss_value = "fixed", a tilt can only move the default put.' * (model.loss_value == "fixed")
+        fixed = (
+            ' With loss_value = "fixed", a tilt can only move the default put.' if model.loss_value == "fixed" else ""
+        )
         raise InputError(f"= {quote:g} {error.problem}{fixed} Check `equity` and `frictional_cost`.", key) from None
 
 

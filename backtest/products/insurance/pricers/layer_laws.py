@@ -30,7 +30,10 @@ class LayerLaw(ABC):
 
 
 class EventLayer(LayerLaw):
-    """Either way, a layer pays min(A, top) - min(A, bottom) of a running sum A: of losses, or of their parts in it."""
+    """The law of a layer of losses that come event by event.
+
+    It pays min(A, top) - min(A, bottom) of a running sum A: of the losses or, for each occurrence, of their parts in it.
+    """
 
     def __init__(self, layer: Layer, model: LossModel) -> None:
         severity = model.index_severity if layer.measured_on == INDEX else model.severity
@@ -42,15 +45,22 @@ class EventLayer(LayerLaw):
             return severity.limited(np.minimum(start + size, end)) - severity.limited(np.array(start))
 
         self._factor = layer.running_sum(layer.measured_on)
-        levels = [(1.0, bottom + layer.limit)] + [(-1.0, bottom)] * (bottom > 0)
-        self._sums = [
-            (sign, level, LimitedSum(limited, model.intensity, level, layer.maturity)) for sign, level in levels
-        ]
-        reaching = model.intensity * float(severity.survival(np.nextafter(np.array(start), np.inf)))
-        self._attach = self._sums[1][2].reach_probability if bottom else -math.expm1(-reaching * layer.maturity)
+        top = bottom + layer.limit
+        up_to_top = LimitedSum(limited, model.intensity, top, layer.maturity)
+        #: Each term of the payout: its sign, its level, and the table of min(A, level).
+        self._sums = [(1.0, top, up_to_top)]
+        self._exhaust = up_to_top.reach_probability
+        if bottom > 0:
+            up_to_bottom = LimitedSum(limited, model.intensity, bottom, layer.maturity)
+            self._sums.append((-1.0, bottom, up_to_bottom))
+            self._attach = up_to_bottom.reach_probability
+        else:
+            reaching = model.intensity * float(severity.survival(np.nextafter(np.array(start), np.inf)))
+            self._attach = -math.expm1(-reaching * layer.maturity)
 
     def used(self, state: State, date: float) -> tuple[Array, Array]:
-        so_far, (used, drift) = state.factors[self._factor], np.zeros((2, len(state)))
+        so_far = state.factors[self._factor]
+        used, drift = np.zeros((2, len(state)))
         for sign, level, table in self._sums:
             to_come, change = table(level - so_far, date - state.time)
             used += sign * (np.minimum(so_far, level) + to_come)
@@ -58,11 +68,11 @@ class EventLayer(LayerLaw):
         return used, drift
 
     def chances(self, opening: State) -> tuple[float, float]:
-        return self._attach, self._sums[0][2].reach_probability
+        return self._attach, self._exhaust
 
 
 class FinalLossLayer(LayerLaw):
-    """A spread of two calls on the final loss. Nothing is used until that is known."""
+    """The law of a layer of the final loss: a spread of two calls on it. Nothing is used until that is known."""
 
     def __init__(self, layer: Layer, law: AssetLossLaw) -> None:
         self._law, self._maturity = law.against_cash(), layer.maturity

@@ -13,7 +13,7 @@ from backtest.spec.units import Count, Coupon
 
 
 def _treaty(table: Any) -> Reinsurance:
-    """A saved study names the kind of every table."""
+    """Read the table of reinsurance beside a bond. A saved study gives it a `kind`, which is dropped."""
     if isinstance(table, dict) and table.get("kind") == "reinsurance":
         table = {key: value for key, value in table.items() if key != "kind"}
     return Reinsurance.parse(table)
@@ -49,7 +49,9 @@ class CatBond(Cover):
 
     def instruments(self, setting: Setting) -> Sequence[Instrument]:
         bond = self.instrument(setting, label="cat bond", spread=self.spread, coupons_per_year=self.coupons_per_year)
-        return [bond, *(self.reinsurance.instruments(setting) if self.reinsurance else ())]
+        if self.reinsurance is None:
+            return [bond]
+        return [bond, *self.reinsurance.instruments(setting)]
 
     def factors(self) -> frozenset[str]:
         return super().factors() | (self.reinsurance.factors() if self.reinsurance else frozenset())

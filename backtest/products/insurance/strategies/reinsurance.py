@@ -12,6 +12,7 @@ from backtest.engine.view import View
 from backtest.errors import InputError
 from backtest.products.insurance.contracts.layer import Layer, LayerTerms
 from backtest.spec.units import Probability, Term
+from backtest.spec.wording import counted
 
 
 class Cover(LayerTerms, Strategy):
@@ -30,10 +31,12 @@ class Cover(LayerTerms, Strategy):
                 raise InputError("does not apply: the cover is bought before any loss can come.", key)
 
     def require_one_price(self, key: str) -> None:
+        """Refuse a cover that gives both `multiple` and the price named by `key`, or neither."""
         if (getattr(self, key) is None) == (self.multiple is None):
             raise InputError(f"or `{key}` must give the price, and only one of them.", "multiple")
 
     def instrument(self, setting: Setting, counterparty: str | None = None, **terms: Any) -> Instrument:
+        """Return its layer as something to hold. `terms` are further keys of `Layer`."""
         horizon = setting.grid.horizon
         maturity = setting.grid.snap(self.maturity or horizon)
         if maturity > horizon:
@@ -86,5 +89,5 @@ class Reinsurance(Cover):
 
     def describe(self) -> str:
         seller = f", from {self.counterparty}" if self.counterparty else ""
-        again = f", with {self.reinstatements} free reinstatement{'s' * (self.reinstatements > 1)}"
-        return f"Reinsurance of {self.describe_layer()}{again * (self.reinstatements > 0)}{seller}"
+        again = f", with {counted(self.reinstatements, 'free reinstatement')}" if self.reinstatements else ""
+        return f"Reinsurance of {self.describe_layer()}{again}{seller}"

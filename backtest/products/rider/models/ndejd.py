@@ -47,14 +47,15 @@ class NDEJD(SNDEJD):
     up_rate: Rates = Field(description="One over the mean log size of an up jump: a number, or one for each jump.")
 
     def observed(self, side: str) -> float:
-        """Return the rates of a side's list that a year uses up."""
+        """Return how many jumps a year are observed on one side, "up" or "down". Each uses up a rate of its list."""
         return self.observed_jumps * (self.up_probability if side == "up" else 1 - self.up_probability)
 
     def _yearly(self, key: str) -> Array:
         rates, a_year = super()._yearly(key), self.observed(key.partition("_")[0])
         if not isinstance(getattr(self, key), tuple):
             return rates
-        if key in ("up_rate", "down_rate") and rates.min() <= (least := 2 if key == "up_rate" else 0):
+        least = {"up_rate": 2, "down_rate": 0}.get(key)
+        if least is not None and rates.min() <= least:
             raise InputError(f"reaches {rates.min():g} at jump {rates.argmin() + 1}, and must stay above {least}.", key)
         if not 0 < a_year <= len(rates) + 1e-9:
             raise InputError(f"has {len(rates)} rates, and a year takes {a_year:.4g}: one for each jump observed.", key)
@@ -90,7 +91,10 @@ class NDEJD(SNDEJD):
 
 
 class _CountingSource(ModelSource):
-    """Goes from event to event, as each jump changes what the next is expected to add, and so the compensator."""
+    """Simulates an `NDEJD`, counting each path's jumps.
+
+    It goes from event to event, as each jump changes what the next is expected to add, and so the compensator.
+    """
 
     def __init__(self, model: NDEJD, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> None:
         self.model = model
@@ -133,7 +137,8 @@ class _CountingSource(ModelSource):
             before = self._diffused(here, when, self._jumps.normals(paths, count, _POINT)[0])
             yield self._move(here, before, (), (tick, len(jumped) + 1))
             size, side = self._jumps.uniforms(paths, count, _SIZE)
-            down, (up_rate, down_rate) = side >= law.up_probability, self._next_rates(rows)
+            down = side >= law.up_probability
+            up_rate, down_rate = self._next_rates(rows)
             after = before.repriced(before.price * size ** np.where(down, 1 / down_rate, -1 / up_rate))
             self._counts[down.astype(np.intp), rows] += 1
             self._wait[rows] -= np.log(self._jumps.uniforms(paths, count + 1, _ARRIVAL)[0])
@@ -146,10 +151,12 @@ class _CountingSource(ModelSource):
         yield self._move(start, self.state, jumped, (tick, 0))
 
     def _next_rates(self, rows: Index) -> list[Array]:
+        """Return the rates of the next up jump and of the next down jump, on some paths."""
         return [rates.take(self._counts[side, rows], mode="clip") for side, rates in enumerate(self._rates)]
 
     def _diffused(self, start: State, time: Level, normals: Array) -> State:
-        law, (up_rate, down_rate) = self.model.at(self.state.time), self._next_rates(start.indices)
+        law = self.model.at(self.state.time)
+        up_rate, down_rate = self._next_rates(start.indices)
         mean_jump = law.up_probability / (up_rate - 1) - (1 - law.up_probability) / (down_rate + 1)
         growth = law.rate + law.excess_return - law.dividend - self._more * law.jump_intensity * mean_jump
         length = time - start.time

@@ -33,11 +33,13 @@ class Projection(FitTable):
 
     @cached_property
     def projected(self) -> JumpProjection:
+        """The jump rates, past and projected, worked out when first asked for."""
         options = {key: getattr(self, key) for key in ("years", "threshold", "up_order", "down_order", "level")}
         return project_jumps(self.loaded.values, steps_per_year=self.frequency(), **options)
 
     @cached_property
     def _constants(self) -> dict[str, float]:
+        """The model's keys that stay the same from year to year."""
         first = self.projected.by_year.iloc[0]
         returns, per_year, _ = without_stale(log_returns(self.loaded.values, at_least=FEWEST_RETURNS), self.frequency())
         split = Split.at(returns.to_numpy(), self.projected.threshold)

@@ -23,6 +23,7 @@ from backtest.pricing.levy import Jumps, Levy
 from backtest.products.rider.models.projected import Projection
 from backtest.products.rider.models.projection import yearly_parameters
 from backtest.spec.units import Number, Positive, Probability, number
+from backtest.spec.wording import counted
 
 
 def _rates(value: Any) -> float | tuple[float, ...]:
@@ -97,6 +98,7 @@ class SNDEJD(JumpDiffusion):
         return np.atleast_1d(getattr(self, key))
 
     def _kou(self, up_rates: Any, down_rates: Any) -> tuple[Kou, ...]:
+        """Return Kou's model for each pair of rates, with the intensity and the drift that those imply."""
         table = yearly_parameters(
             # Yearly averages of one rate differ in their last bits, which must not count as a change of law.
             np.round(up_rates, 9),
@@ -107,12 +109,15 @@ class SNDEJD(JumpDiffusion):
             volatility=self.volatility,
         )
         shared = {key: getattr(self, key) for key in (*self.inherited, "volatility")}
-        given = self.drift is not None or self.mean_return is None
-        # A price series leaves out dividends, which `drift` includes.
-        return tuple(
-            Kou.model_construct(**row | shared | {"drift": self.drift if given else row["drift"] + self.dividend})
-            for row in table.to_dict("records")
-        )
+        laws = []
+        for row in table.to_dict("records"):
+            if self.drift is None and self.mean_return is not None:
+                # A price series leaves out dividends, which `drift` includes.
+                drift = row["drift"] + self.dividend
+            else:
+                drift = self.drift
+            laws.append(Kou.model_construct(**(row | shared | {"drift": drift})))
+        return tuple(laws)
 
     @cached_property
     def _laws(self) -> tuple[Kou, ...]:
@@ -130,11 +135,12 @@ class SNDEJD(JumpDiffusion):
 
     @property
     def years(self) -> float:
-        """How far the rates reach."""
+        """How many years the rates cover. It is infinite where they are constant."""
         listed = isinstance(self.up_rate, tuple) or isinstance(self.down_rate, tuple)
         return len(self._laws) if listed else math.inf
 
     def at(self, time: float) -> Kou:
+        """Return the law of the year that a time falls in. The last year's runs on."""
         laws = self._laws
         return laws[min(int(time + INSTANT), len(laws) - 1)]
 
@@ -146,19 +152,22 @@ class SNDEJD(JumpDiffusion):
         """Return a year's laws at the ends of its rates' intervals, or None where an end is no law at all."""
 
         def rates(side: str) -> set[float]:
-            given = [key for end in ("", "_low", "_high") if getattr(self, key := f"{side}_rate{end}") is not None]
+            keys = f"{side}_rate", f"{side}_rate_low", f"{side}_rate_high"
+            given = [key for key in keys if getattr(self, key) is not None]
             return {float(self._yearly(key).take(int(time + INSTANT), mode="clip")) for key in given}
 
+        corners = list(product(rates("up"), rates("down")))
         try:
-            return list(self._kou(*zip(*product(rates("up"), rates("down")), strict=True)))
+            return list(self._kou([up for up, _ in corners], [down for _, down in corners]))
         except InputError:
             return None
 
     def _require_rates(self, until: float) -> None:
+        """Refuse a time, in years, that the rates do not reach."""
         if until > self.years + INSTANT:
             remedy = f"Set fit.years = {math.ceil(until - INSTANT)}" if self.fit else "List more rates"
             raise InputError(
-                f'The jump rates of "{self.word}" cover {self.years} year{"s" * (self.years > 1)}, and {until:g} are'
+                f'The jump rates of "{self.word}" cover {counted(self.years, "year")}, and {until:g} are'
                 f" needed. {remedy}, or shorten the term."
             )
 
@@ -181,10 +190,12 @@ class SNDEJD(JumpDiffusion):
         self._require_rates(horizon)
         # No step may run through a change of law.
         paths = super().path_set(dataclasses.replace(request, dates=[*request.dates, *self._changes(0, horizon)]))
+        last_year = max(math.ceil(horizon - INSTANT) - 1, 0)
+        laws = {year: self.at(year) for year in (0, last_year)}
         paths.facts["Jumps"] = "; ".join(
             f"in year {year + 1}, {law.jump_intensity:.4g} a year with up rate {law.up_rate:.4g} and down rate"
             f" {law.down_rate:.4g}"
-            for year, law in {year: self.at(year) for year in (0, max(math.ceil(horizon - INSTANT) - 1, 0))}.items()
+            for year, law in laws.items()
         )
         return paths
 
@@ -224,7 +235,8 @@ class SNDEJD(JumpDiffusion):
                 raise InputError(
                     'fixes the drift, which cannot be done while market.rate changes. Price with "walk-forward", or'
                     " give the parameters without `mean_return`.",
-                    *("pricing", "fit" if self.fit else "mean_return"),
+                    "pricing",
+                    "fit" if self.fit else "mean_return",
                 )
         return super().inheriting(**market)
 
