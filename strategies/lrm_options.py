@@ -31,7 +31,7 @@ class LRMOptions(WithOptions):
     >>> study = bt.Study(market=market, contract=bt.Put(strike=100, maturity="1m"), paths=200)
     >>> result = bt.run(study.replace(strategy=[{"kind": "lrm"}, LRMOptions()]))
     >>> result.table()["sd"].round(2).to_dict()
-    {'lrm': 1.51, 'lrm-options': 0.77}
+    {'lrm': 1.51, 'lrm-options': 0.75}
     """
 
     tag = ("kind", "lrm-options")

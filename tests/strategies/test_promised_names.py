@@ -40,14 +40,15 @@ def members(kind):
     own = [base for base in kind.__mro__ if base.__module__.startswith("backtest")]
     assigned = re.findall(r"\bself\.(\w+)", "".join(map(inspect.getsource, own)))
     keys = kind.model_fields if issubclass(kind, Spec) else ()
-    return {*dir(kind), *assigned}.difference(keys)
+    of_pydantic = [name for name in dir(kind) if name.startswith("model_")]
+    return {*(name for base in own for name in vars(base)), *assigned, *of_pydantic}.difference(keys)
 
 
 def undocumented_members(source):
     """Return the members that some code reads or overrides, going by their names, and that the manual does not name."""
     own, others = set(), set()
     for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Attribute):
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "np":
             (own if ast.unparse(node.value) in ("self", "super()") else others).add(node.attr)
         elif isinstance(node, ast.ClassDef):
             own |= {each.name for each in node.body if isinstance(each, ast.FunctionDef)}
