@@ -15,7 +15,17 @@ import backtest.fields
 from backtest.spec import Spec
 
 FILES = sorted(set(Path(backtest.strategies.__file__).parent.glob("*.py")) - {Path(backtest.strategies.__file__)})
-CLASSES = (bt.View, bt.Setting, bt.Valuation, bt.Instrument, bt.HedgeOption, bt.HedgeForward, bt.Strategy, Spec)
+CLASSES = (
+    bt.View,
+    bt.Setting,
+    bt.Valuation,
+    bt.Instrument,
+    bt.HedgeOption,
+    bt.HedgeForward,
+    bt.Trade,
+    bt.Strategy,
+    Spec,
+)
 PROMISED = {"backtest": bt.__all__, "backtest.fields": backtest.fields.__all__}
 LIBRARIES = {*sys.stdlib_module_names, "numpy", "pydantic"}
 
