@@ -4,6 +4,7 @@
 ANALYSES = [
     "analyses.processes:add",
     "analyses.worst_paths:add",
+    "analyses.dated:add",
     "analyses.credit.defaults:add",
     "products.energy.analysis:add",
     "products.insurance.analysis:add",

@@ -178,6 +178,7 @@ def _headline(study: Study, base: Outcome, accounts: Sequence[Account]) -> dict[
         "format_version": storage.FORMAT_VERSION,
         "title": study.title,
         "description": study.description,
+        "currency": study.currency,
         "paths": plan.paths.size,
         "seed": study.seed,
         "horizon": plan.paths.grid.horizon,

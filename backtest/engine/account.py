@@ -87,7 +87,7 @@ class Account:
         self.instruments = instruments
         lines = [*self.contracts, *self.hedges]
         self.ledger = Ledger(desk.opening, shared.premium, lines, self.setting.costs, desk.origin.keeps_detail)
-        self.journal = Journal(self.ledger) if journal else None
+        self.journal = Journal(self.ledger, self.setting.grid.dated) if journal else None
         #: In a dated run that is being recorded: each day's Greeks, and what each side made.
         self.days = DayLog(self.ledger, self.setting) if journal and self.setting.grid.dated else None
         entries = zip(self.setting.book.entries, self.contracts, strict=True)
@@ -237,6 +237,8 @@ class Account:
             ledger.turnover += turnover
             ledger.trades += turnover > 0
             amounts.append(("spread", holding.name, -float(cost[0])))
+            if self.journal:
+                self.journal.renewal(holding, state, frictions.per_trade if turnover[0] else 0.0, float(cost[0]))
         return amounts
 
     def exposed_to(self, name: str) -> bool:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from backtest.contracts.programmes.base import Piece, ProgrammeClaim
 from backtest.engine.ledger import CAUSES, Ledger
 from backtest.engine.line import LedgerLine
 from backtest.engine.venue import Frictions
@@ -26,10 +27,26 @@ def _shown(state: State) -> dict[str, Any]:
     return {name: level for name, level in state.factors.items() if name not in _HIDDEN and not name.startswith("_")}
 
 
+class Deal(NamedTuple):
+    """A line of the trade list. `cost` is discounted, and holds the `fee`; the rest is in the money of the day."""
+
+    time: float
+    instrument: str
+    counterparty: str
+    #: Zero, and infinity, where it has none.
+    strike: float
+    expiry: float
+    units: float
+    mid: float
+    fill: float
+    fee: float
+    cost: float
+
+
 class Journal:
     """Writes down what happens to a ledger of one path, for `explain` and for the report's worst paths."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, lists_deals: bool = False) -> None:
         self._ledger = ledger
         self._contracts = [holding for holding in ledger.holdings if not holding.is_hedge]
         self._hedges = [holding for holding in ledger.holdings if holding.is_hedge]
@@ -37,6 +54,9 @@ class Journal:
         self.events: list[dict[str, Any]] = []
         #: The position after each tick's trading, with the P&L parts so far.
         self.dates: list[dict[str, float]] = []
+        #: With `lists_deals`, each trade in a hedge. A copy of a programme has a line for each contract in it.
+        self.deals: list[Deal] = []
+        self._lists_deals = lists_deals
 
     def _standing(self, state: State) -> dict[str, float]:
         ledger = self._ledger
@@ -88,6 +108,39 @@ class Journal:
             trading_cost=cost / _one(state.discount),
             **expiry,
         )
+        if not self._lists_deals:
+            return
+        claim = hedge.claim
+        if isinstance(claim, ProgrammeClaim) and claim.contract.mirrors:
+            pieces = claim.pieces(state, only_new=False)
+        else:
+            # A forward is quoted by its price, and anything made of options by its value.
+            price = _one(marks.value) if hedge.is_option else mid
+            pieces = [Piece(hedge.name, _one(claim.strike), claim.expiry, 1.0, price, 1.0)]
+        self._list(hedge, state, pieces, units, self.events[-1]["fee"], cost)
+
+    def renewal(self, hedge: LedgerLine, state: State, fee: float, cost: float) -> None:
+        """Record that a programme held as a hedge has bought its new contracts, for a discounted `cost` with a `fee`."""
+        if self._lists_deals and isinstance(hedge.claim, ProgrammeClaim) and _one(hedge.units):
+            self._list(hedge, state, hedge.claim.pieces(state, only_new=True), _one(hedge.units), fee, cost)
+
+    def _list(
+        self, hedge: LedgerLine, state: State, pieces: Sequence[Piece], units: float, fee: float, cost: float
+    ) -> None:
+        """List one order's pieces. They share its cost as they do the spread, and the first bears any fee."""
+        discount, party = _one(state.discount), hedge.counterparty or ""
+        pieces = [piece for piece in pieces if piece.units]
+        if not pieces and cost:
+            pieces = [Piece(hedge.name, 0.0, math.inf, 1.0, 0.0, 0.0)]
+        spread = cost / discount - fee
+        gross = sum(abs(piece.units) * piece.gross for piece in pieces)
+        for name, strike, expiry, each, value, own_gross in pieces:
+            paid = spread * (abs(each) * own_gross / gross if gross else 1 / len(pieces))
+            terms = _one(state.time), name, party, strike, expiry
+            self.deals.append(
+                Deal(*terms, units * each, value, value + paid / (units * each), fee, (paid + fee) * discount)
+            )
+            fee = 0.0
 
     def cash_flows(self, state: State, amounts: Sequence[tuple[str, str, float]]) -> None:
         """Record booked flows, given as (event, name, discounted amount), each with the cash as it stood after it."""

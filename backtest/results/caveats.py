@@ -18,6 +18,8 @@ _MOST_NAMED = 3
 
 def sampling_warnings(summary: dict[str, Any], design: Design) -> list[str]:
     """Return the warnings about a run's paths and error bars, from its summary."""
+    if "dated_run" in summary:
+        return []  # its sample is its days, and its own analysis speaks of those
     count, found = summary["paths"], []
     if count < 100:
         found.append(

@@ -156,6 +156,51 @@ class Result:
         """
         return self.details("cost_process", strategy).set_index("time")
 
+    def daily(self, strategy: str) -> pd.DataFrame:
+        """Return a strategy's P&L on each date of a dated run, with what explains it.
+
+        Args:
+            strategy: The strategy's name.
+
+        Returns:
+            A row for each date, indexed by date, in the money of the day. Everything is ours, so a gain is positive and
+            what we have sold has a negative value. `pnl` is the sum of the columns `explained:NAME`. The first row holds
+            only opening costs and new business. Vega is for 1.00 of volatility, and theta for a year.
+
+        >>> import backtest as bt
+        >>> market = bt.History(file="sample:sp500", start="2008-09-12", end="2008-09-16", windows=False)
+        >>> result = bt.run({"market": market, "contract": bt.Holding(side="bought"), "strategy": {"kind": "none"}})
+        >>> result.daily("none")["pnl"].round(1).tolist()
+        [0.0, -59.0, 20.9]
+        """
+        return self._dated("daily", strategy).set_index("date")
+
+    def trades(self, strategy: str) -> pd.DataFrame:
+        """Return a strategy's trades in its hedges, in a dated run.
+
+        Args:
+            strategy: The strategy's name.
+
+        Returns:
+            A row for each trade: its `date`, `instrument`, `counterparty`, `strike`, `expiry`, `units` (negative for a
+            sale), `mid`, `fill`, `fee` and `cost`. The cost is the spread paid plus the fee, in the money of the day.
+
+        >>> import backtest as bt
+        >>> market = bt.History(file="sample:sp500", start="2008-09-12", end="2008-09-16", windows=False)
+        >>> result = bt.run({"market": market, "contract": bt.Holding(side="bought"), "strategy": {"kind": "static"}})
+        >>> result.trades("static")[["instrument", "units"]].values.tolist()
+        [['underlying', -1.0]]
+        """
+        return self._dated("trades", strategy)
+
+    def _dated(self, name: str, strategy: str) -> pd.DataFrame:
+        if name not in self._tables:
+            raise InputError(
+                f'Only a dated run has the table "{name}". On history, set market.windows = false. For the days and'
+                " trades of one path of these results, use `explain`."
+            )
+        return self.details(name, strategy)
+
     def details(self, name: str, strategy: str | None = None) -> pd.DataFrame:
         """Return one of the tables behind the report's charts.
 

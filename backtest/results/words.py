@@ -16,6 +16,8 @@ MEASURE_NAMES = {
     "es_999": "99.9% expected shortfall",
     "loss_probability": "chance of loss",
 }
+#: The figures of a dated run that can have an error bar.
+FIGURE_NAMES = {"total": "total P&L", "daily_sd": "daily standard deviation", "sharpe": "Sharpe ratio"}
 
 
 def decimals(size: float, digits: int) -> int:

@@ -1,4 +1,4 @@
-"""The daily table of a dated run: each day's P&L in the money of the day, and what explains it."""
+"""The tables of a dated run: each day's P&L in the money of the day with what explains it, and the trades."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ import numpy as np
 from backtest.engine.account import Account
 from backtest.engine.block import Block
 from backtest.engine.daily import SENSITIVITIES
+from backtest.engine.journal import Deal
+from backtest.market.grid import INSTANT
 from backtest.numerics.compiled import Array
 
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
@@ -79,3 +81,28 @@ def daily_table(block: Block, account: Account) -> dict[str, Any]:
         **{name: net[name] for name in GREEKS},
         **{f"{name}:contracts": raw[f"{name}:contracts"] for name in GREEKS},
     }
+
+
+def trade_table(block: Block, account: Account) -> dict[str, Any]:
+    """Return a row for each trade in a hedge, in the money of the day. `units` is negative for a sale.
+
+    `cost` is positive, and is the distance from `mid` to `fill` on all the units, plus the `fee`. A trade between two
+    closes, as after a default, has the later date. So each day's costs are the daily table's.
+    """
+    assert account.journal is not None and account.days is not None
+    deals, paths, words = account.journal.deals, block.plan.paths, ("instrument", "counterparty")
+    table = {
+        key: np.array([getattr(deal, key) for deal in deals], dtype=str if key in words else float)
+        for key in Deal._fields
+    }
+    ticks = np.searchsorted(block.grid.times, table.pop("time") - INSTANT)
+    discount = np.array([row["discount"] for row in account.days.rows])
+    expires = np.isfinite(table["expiry"])
+    expiry = np.full(len(deals), np.datetime64("NaT", "ms"))
+    expiry[expires] = paths.calendar.dates_at(table["expiry"][expires])
+    strike = np.where(table["strike"] == 0, np.nan, table["strike"])
+    return (
+        {"date": paths.dates(0)[ticks]}
+        | table
+        | {"strike": strike, "expiry": expiry, "cost": table["cost"] / discount[ticks]}
+    )

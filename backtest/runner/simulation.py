@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,11 +16,13 @@ from backtest.engine.plan import RunPlan
 from backtest.errors import InputError, ResourceError
 from backtest.numerics.compiled import Array
 from backtest.results.path_table import PathTable, column_name
+from backtest.results.performance import Days, design_of_days, effectiveness, performance
 from backtest.results.processes import ProcessSummary
 from backtest.results.statistics import Design, Sample
 from backtest.results.summary import summarise_strategy
 from backtest.runner import cluster, independence, threads
 from backtest.runner.checkpoint import CannotResume, Checkpoint
+from backtest.runner.daily import EXPLAINED, daily_table
 from backtest.runner.plan import one_path, rehearse
 from backtest.runner.threads import Progress, Task
 from backtest.study.checks.machine import available_cores
@@ -55,7 +58,27 @@ class Outcome:
 
     def strategies(self) -> dict[str, dict[str, Any]]:
         """Return each strategy's figures, as `summary.json` has them."""
-        return {name: summarise_strategy(self.paths, name, self.design) for name in self.processes}
+        found = {name: summarise_strategy(self.paths, name, self.design) for name in self.processes}
+        reinvested = any(contract.reinvests for contract in self.plan.contracts)
+        for name, table in self.daily.items():
+            found[name] |= {
+                "performance": performance(table, self.days(name).design, reinvested),
+                "explained": {part: float(table[f"explained:{part}"].sum()) for part in EXPLAINED},
+                "effectiveness": effectiveness(table["contracts_pnl"][1:], table["hedges_pnl"][1:], self.design.dust),
+            }
+        return found
+
+    @cached_property
+    def daily(self) -> dict[str, dict[str, Any]]:
+        """The columns of each strategy's daily table. It is empty unless this is a dated run that was recorded."""
+        block = self.recorded
+        return {} if block is None else {account.name: daily_table(block, account) for account in block.accounts}
+
+    def days(self, strategy: str) -> Days:
+        """Return a strategy's daily P&L in a dated run that was recorded, ready to estimate from."""
+        life = max((each.longest_life() for each in self.plan.contracts if each.dates()), default=0.0)
+        design = design_of_days(self.plan.paths.grid.horizon, life, self.design.dust)
+        return Days(self.daily[strategy]["pnl"], design)
 
 
 @dataclass

@@ -25,6 +25,7 @@ from backtest.spec.spelled import Span
 from backtest.spec.units import Count, Day, Maturity, Whole
 from backtest.study.extension import Extension, product_table
 from backtest.study.plugins import ORIGINS, strategies
+from backtest.study.requests.periods import Period
 from backtest.study.requests.searches import ReverseStress, Solve, SweepGrid, Tune, read_grid
 from backtest.study.requests.stress import Stress, spelled_out
 
@@ -66,6 +67,11 @@ class Study(Spec):
 
     title: str = Field(default="Hedging study", description="The heading of the report.")
     description: str = Field(default="", description="A sentence or two under it.")
+    currency: str = Field(
+        default="",
+        max_length=40,
+        description='What amounts are in, such as "USD". It is a label, and converts nothing.',
+    )
     paths: Count = Field(
         default=100_000, le=MAX_PATHS, description="How many paths to simulate. History has its windows."
     )
@@ -106,6 +112,11 @@ class Study(Spec):
     solve: Annotated[tuple[Solve, ...], one_or_more(Solve.parse)] = Field(
         default=(), description="A key to solve for, or several [[solve]], each on its own."
     )
+    periods: Annotated[tuple[Period, ...], one_or_more(Period.read)] = Field(
+        default=(),
+        description='For a dated run, stretches to report on their own: [2008, "2008-Q4", [2008-09-15, 2009-03-09]], or'
+        " [[periods]] tables.",
+    )
     rider: Extension | None = product_table("products.rider.request:Rider", "For a collar: the choice of its cap.")
 
     #: The file or bundled scenario that it was read from.
@@ -128,7 +139,7 @@ class Study(Spec):
             raise InputError(
                 ": importance sampling cannot be used with stresses, which would change the weights.", "sampling"
             )
-        for table in ("strategy", "stress"):
+        for table in ("strategy", "stress", "periods"):
             names = [each.name for each in getattr(self, table)]
             for number, name in enumerate(names):
                 if name in names[:number]:

@@ -11,6 +11,7 @@ from pydantic import Field
 from backtest.contracts.base import Claim, Contract, Replica
 from backtest.credit.parties import Counterparty
 from backtest.errors import InputError
+from backtest.market.state import State
 from backtest.numerics.compiled import Array, Index
 
 
@@ -26,6 +27,19 @@ class PositionResults(NamedTuple):
     payments: Array
     #: The value of what was still open at the end.
     closing: Array
+
+
+class Piece(NamedTuple):
+    """One contract in a programme, on the first path, for a list of trades. Amounts are for one of its `units`."""
+
+    name: str
+    #: Zero where it has none.
+    strike: float
+    expiry: float
+    units: float
+    value: float
+    #: What a spread is charged on.
+    gross: float
 
 
 class Programme(Contract):
@@ -75,3 +89,7 @@ class ProgrammeClaim(Claim):
 
     def replication(self) -> Sequence[Replica]:
         return [Replica(self.contract.mirror(), 1.0)]
+
+    @abstractmethod
+    def pieces(self, state: State, only_new: bool) -> list[Piece]:
+        """Return the contracts that are open on a block of one path, or only those that it last wrote or reset."""

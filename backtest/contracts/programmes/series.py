@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from backtest.contracts.base import Claim, Contract, Flow, Origination, Written
-from backtest.contracts.programmes.base import PositionResults, Programme, ProgrammeClaim
+from backtest.contracts.programmes.base import Piece, PositionResults, Programme, ProgrammeClaim
 from backtest.errors import InputError
 from backtest.market.state import State
 from backtest.numerics.compiled import Array, Level
@@ -93,6 +93,7 @@ class SeriesClaim(ProgrammeClaim):
                 self._dates[tick].append(writing)
         #: The claims that have just begun a new period, whose options a static hedge has to buy.
         self._reset: list[Writing] = []
+        self._latest: list[Writing] = []
         self._detail: dict[Writing, Array] = defaultdict(lambda: np.zeros(3))
         self.hedges = self._all_hedges()
         if 0 in self._to_write:
@@ -147,8 +148,17 @@ class SeriesClaim(ProgrammeClaim):
                 )
         for writing in (*new, *self._reset) if self.contract.mirrors else ():
             gross += abs(writing.units) * origin.marker.pricer(self.running[writing], origin.pricing).gross(state)
-        self._reset = []
+        self._latest, self._reset = [*new, *self._reset], []
         return Written(marks + above, above, gross)
+
+    def pieces(self, state: State, only_new: bool) -> list[Piece]:
+        marker, pricing, found = self._origin.marker, self._origin.pricing, []
+        for writing in self._latest if only_new else self.running:
+            claim = self.running[writing]
+            value, gross = marker.marks(claim, state, pricing).value, marker.pricer(claim, pricing).gross(state)
+            figures = (claim.strike, claim.expiry, writing.units, value, gross)
+            found.append(Piece(writing.contract.word, *(float(np.ravel(each)[0]) for each in figures)))
+        return found
 
     def _open(self, writing: Writing, state: State) -> Claim:
         if writing.start_price is not None:

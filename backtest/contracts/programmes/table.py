@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from backtest.contracts.base import Claim, Flow, Origination, Written
-from backtest.contracts.programmes.base import PositionResults, Programme, ProgrammeClaim
+from backtest.contracts.programmes.base import Piece, PositionResults, Programme, ProgrammeClaim
 from backtest.contracts.programmes.rows import OptionRows
 from backtest.contracts.strikes import struck
 from backtest.contracts.underlying import UNDERLYING
@@ -199,6 +199,16 @@ class OptionBookClaim(ProgrammeClaim):
                 self._detail[0, batch.lines] = (values * state.discount).sum(axis=1)
                 self._detail[2, batch.lines] = np.broadcast_to(state.discount, len(state)).sum()
         return Written(marks + above, above, gross)
+
+    def pieces(self, state: State, only_new: bool) -> list[Piece]:
+        lines, found = self.open_lines, []
+        if only_new:
+            lines = lines[self._net.start[lines] == self._net.start[lines[-1]]]
+        for batch, values in self._values(lines, state):
+            name, each = "call" if batch.sign == CALL else "put", values[:, 0] / self._scale[batch.lines]
+            columns = batch.strike[:, 0], batch.expiry, batch.units[:, 0], each, each
+            found += [Piece(name, *row) for row in np.column_stack(columns).tolist()]
+        return found
 
     def _due(self, state: State) -> Index:
         return self.open_lines[self._expiries <= state.time + INSTANT]

@@ -17,6 +17,9 @@ def check_names(study: Study) -> None:
         _check(strategy.name, "strategy", number, "name")
     for number, stress in enumerate(study.stress):
         _check(stress.name, "stress", number, "name")
+    for number, period in enumerate(study.periods):
+        _check(period.name, "periods", number, "name")
+    _check(study.currency, "currency")
     for name in study.counterparty:
         _check(name, "counterparty")
 
