@@ -67,7 +67,7 @@ def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: i
         for name in MORE_DETAILS:
             figures["details"] |= load(name)(neutral, plan)
         figures["static"] = static_prices(neutral)
-        found += [doubt for contract in study.contract for doubt in contract.term_warnings(figures["terms"])]
+        found += [doubt for contract in study.contract_shapes for doubt in contract.term_warnings(figures["terms"])]
         found += study.market.quote_doubts(study.pricing, longest_option(plan.contracts))
         figures["warnings"] = list(dict.fromkeys([*input_doubts(study), *doubts(neutral, plan), *found]))
     for doubt in figures["warnings"]:

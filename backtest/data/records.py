@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from backtest.data.dates.numbers import read_numeric_dates
@@ -115,15 +116,22 @@ class Records:
             name for name, heading in zip(self.names, self._layout.headings, strict=True) if _key(heading) in wanted
         ]
 
-    def take(self, rows: np.ndarray) -> Records:
+    def take(self, rows: np.ndarray | slice) -> Records:
         """Return some of the rows, given as a mask or as positions. They share this table's choices and warnings."""
         return replace(self, _layout=replace(self._layout, rows=self._layout.rows[rows]))
 
     def text(self, column: Column) -> np.ndarray:
         """Return a column as an array of str objects, trimmed. An empty cell is ""."""
-        encoded = pc.dictionary_encode(self._cells(column).text)
-        labels = np.array([_unwrapped(label) for label in encoded.dictionary.to_pylist()], object)
-        return labels[encoded.indices.to_numpy()]
+        encoded = pc.dictionary_encode(self.labels(column))
+        return np.array(encoded.dictionary.to_pylist(), object)[encoded.indices.to_numpy()]
+
+    def labels(self, column: Column) -> pa.Array:
+        """Return `text` as an Arrow array, which makes no Python object for a row."""
+        trimmed = pc.utf8_trim_whitespace(self._cells(column).text)
+        if not pc.any(pc.starts_with(trimmed, '="')).as_py():
+            return trimmed
+        # ="..." keeps a spreadsheet from converting a cell. All else stays as typed.
+        return pc.replace_substring_regex(trimmed, '(?s)^="(.*)"$', r"\1")
 
     def kinds(self, column: Column) -> np.ndarray:
         """Say what each cell looks like: "number", "date", "time", "missing" or "text". Use it on a mixed column."""
@@ -217,12 +225,6 @@ class Records:
             self._notes.choices[f"{topic} of {quoted(self.names[position])}"] = choice
         for warning in notes.warnings:
             self._notes.warn(warning)
-
-
-def _unwrapped(cell: str) -> str:
-    """Trim a cell, and remove the ="..." that keeps a spreadsheet from converting it. All else stays as typed."""
-    text = cell.strip()
-    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
 def _key(heading: str) -> str:

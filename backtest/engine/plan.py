@@ -43,6 +43,8 @@ class RunPlan:
     #: The contracts after those are programmes, which know their own.
     position_count: int = 0
     lone_positions: Sequence[int] = ()
+    #: The name and the SHA-256 of each file of positions or trades.
+    files: Sequence[tuple[str, str]] = ()
 
     def factors(self) -> frozenset[str]:
         """Name the optional factors of the market that anything in the run reads."""

@@ -17,6 +17,7 @@ def fingerprints(plan: RunPlan) -> dict[str, str]:
     return by_name(
         [
             *plan.paths.data.items(),
+            *plan.files,
             *plan.paths.cohorts[0].pricing.data().items(),
             *((origin.file.name, origin.sha256) for origin in origins),
             *((Path(source.file).name, hashlib.sha256(source.text).hexdigest()) for source in modules),

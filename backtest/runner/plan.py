@@ -46,6 +46,7 @@ def draft_plan(study: Study) -> RunPlan:
         ends_open=study.market.is_dated or study.horizon is not None,
         position_count=layout.position_count,
         lone_positions=layout.lone_positions,
+        files=[(each.label, each.rows.sha256) for each in study.contract_files()],
     )
 
 

@@ -37,7 +37,7 @@ class Layout:
 
 def needs_volatility(study: Study) -> bool:
     """Return whether anything in a study is an option."""
-    held = any(contract.needs_volatility for contract in study.contract)
+    held = any(contract.needs_volatility for contract in study.contract_shapes)
     return held or any(strategy.trades_options() for strategy in study.strategy)
 
 
@@ -53,9 +53,19 @@ def lay_out(study: Study, calendar: Calendar) -> Layout:
             place = ("contract", number) if len(study.contract) > 1 else ("contract",)
             raise error.under(*place) from None
     count = len(study.contract)
+    of_book: list[str] = []
+    if study.book is not None:
+        from backtest.contracts.files.placing import Placing  # it needs pandas, which is slow to import
+
+        rows = study.book.rows
+        of_book = [*rows.warnings, *Placing(rows, gathering, count, study.counterparty).place()]
+        count += len(rows)
     contracts = gathering.contracts()
     if not contracts:
-        raise InputError(": every position has expired before the run starts, or is written after it ends.", "contract")
+        problem = ": every position has expired before the run starts, or is written after it ends."
+        raise InputError(problem, "contract" if study.book is None else "book")
+    if sum(contract.reinvests for contract in contracts) > 1:
+        raise InputError(": only one holding can have `reinvest`.", "book")
     times = {time for contract in contracts for time in contract.dates()}
     times |= {time for each in contracts if isinstance(each, Programme) for time in each.writing_times() if time > 0}
     if horizon is not None:
@@ -64,7 +74,8 @@ def lay_out(study: Study, calendar: Calendar) -> Layout:
         raise InputError(
             'is missing. The contracts have no last date, so give the run a length, such as "1y".', "horizon"
         )
-    warnings = _doubts(study, calendar, gathering.left_out, count)
+    left_out = [position for position in gathering.left_out if position < len(study.contract)]
+    warnings = _doubts(study, calendar, left_out, len(study.contract)) + of_book
     return Layout(contracts, sorted(times), count, list(gathering.alone), warnings)
 
 
@@ -98,7 +109,7 @@ def _doubts(study: Study, calendar: Calendar, left_out: list[int], count: int) -
             f"Left out: {counted(len(set(left_out)), 'position')} of {count:,}, which expired before the run starts or"
             " would be written after it ends."
         )
-    if calendar.first is None and any(contract.schedule.expires_on for contract in study.contract):
+    if calendar.first is None and any(contract.schedule.expires_on for contract in study.contract_shapes):
         found.append(
             "These paths have no dates, so `expires_on` moves nothing: each expiry comes a whole term after its writing."
             " To put them on a calendar, give the study an `as_of`."
@@ -127,7 +138,7 @@ def _plain(calendar: Calendar, spots: tuple[float, float], number: float, key: s
 
 def we_hold_all(study: Study) -> bool:
     """Return whether we bought every position, so that values are quoted as the holder's and not as what we owe."""
-    return all(contract.side == "bought" for contract in study.contract)
+    return all(contract.side == "bought" for contract in study.contract_shapes)
 
 
 def as_quoted(study: Study, owed: float) -> float:

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr
 from backtest.contracts import CONTRACTS
 from backtest.contracts.base import Contract
 from backtest.contracts.book import contract_name
+from backtest.contracts.files.options import ContractFile
 from backtest.credit.parties import PROVIDER, Counterparty, Provider
 from backtest.engine.costs import Costs
 from backtest.engine.sampling import Sampling
@@ -23,6 +24,7 @@ from backtest.spec import Spec, suggest
 from backtest.spec.base import refuse_many
 from backtest.spec.spelled import Span
 from backtest.spec.units import Count, Day, Maturity, Whole
+from backtest.study.book import BookFile
 from backtest.study.extension import Extension, product_table
 from backtest.study.plugins import ORIGINS, strategies
 from backtest.study.requests.periods import Period
@@ -89,7 +91,10 @@ class Study(Spec):
         default=None, description="The model that marks the contract and quotes options."
     )
     contract: Annotated[tuple[Contract, ...], one_or_more(CONTRACTS.parse)] = Field(
-        description="Add a [contract] table, or several [[contract]] for a book that is hedged net."
+        default=(), description="A [contract] table, or several [[contract]] for a book that is hedged net."
+    )
+    book: Annotated[BookFile, PlainValidator(BookFile.parse)] | None = Field(
+        default=None, description="Positions from a file, beside any contracts or in place of them."
     )
     costs: Costs = Field(default_factory=Costs, description="What trading and financing cost.")
     counterparty: dict[str, Counterparty] = Field(default={}, description="Those who can default, by name.")
@@ -125,7 +130,11 @@ class Study(Spec):
     _calendar: Calendar | None = PrivateAttr(None)
 
     def model_post_init(self, context: Any) -> None:
-        if not self.contract:
+        if self.book is not None:
+            self.book.check()
+        elif "contract" not in self.model_fields_set:
+            raise InputError("is missing. Add a [contract] table, several [[contract]], or a [book].", "contract")
+        elif not self.contract:
             raise InputError("is empty. Give at least one.", "contract")
         if self.market.is_dated and self.horizon is not None:
             raise InputError("does not apply to a dated run, which goes on to market.end. Leave it out.", "horizon")
@@ -156,10 +165,20 @@ class Study(Spec):
                     )
 
     @property
+    def contract_shapes(self) -> tuple[Contract, ...]:
+        """Its contracts, and one for each set of like rows of its book. Those stand for no size, strike or dates."""
+        return self.contract if self.book is None else (*self.contract, *self.book.rows.shapes)
+
+    @property
     def has_dates(self) -> bool:
-        """Whether it has a calendar, a horizon of its own, or contracts that are written at their own times."""
-        scheduled = any(not contract.schedule.is_plain for contract in self.contract)
+        """Whether it has a calendar, a horizon of its own, a book, or contracts that are written at their own times."""
+        scheduled = self.book is not None or any(not contract.schedule.is_plain for contract in self.contract)
         return scheduled or self.market.is_dated or self.as_of is not None or self.horizon is not None
+
+    def contract_files(self) -> list[ContractFile]:
+        """Return its book, and the blotters of its strategies."""
+        parts = [self.book, *(value for strategy in self.strategy for _, value in strategy)]
+        return [part for part in parts if isinstance(part, ContractFile)]
 
     def extensions(self) -> list[Extension]:
         """Return the tables of product lines that it has, such as `[rider]`."""

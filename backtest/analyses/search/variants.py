@@ -16,7 +16,19 @@ from backtest.study.layout import in_plain_numbers
 from backtest.study.requests.keys import changed, steps, value_at
 from backtest.study.study import Study
 
-_VARIED = ("paths", "seed", "horizon", "market", "pricing", "contract", "costs", "counterparty", "provider", "strategy")
+_VARIED = (
+    "paths",
+    "seed",
+    "horizon",
+    "market",
+    "pricing",
+    "contract",
+    "book",
+    "costs",
+    "counterparty",
+    "provider",
+    "strategy",
+)
 
 
 def spelled(values: Mapping[str, Any], whole: bool = False) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from backtest.numerics.compiled import Array
 from backtest.spec.spelled import OfSpot
 from backtest.spec.wording import counted
 
-_NO_PAST_PRICE = (
+NO_PAST_PRICE = (
     "is before the run, and the price then is not known. Give `start_price`, or a strike that is a price, or a price"
     " file that reaches back to it."
 )
@@ -35,7 +35,7 @@ class Gathering:
     """
 
     def __init__(self, timetable: Timetable) -> None:
-        self._timetable = timetable
+        self.timetable = timetable
         #: The contracts that stay as they are, by position.
         self.alone: dict[int, Contract] = {}
         #: The positions that have expired before the run, or start after it.
@@ -46,7 +46,7 @@ class Gathering:
 
     def add(self, position: int, contract: Contract, grouped: bool = False) -> None:
         """Take a position. With `grouped` it joins a table or a series wherever it can, even if it has no dates."""
-        schedule, timetable = contract.schedule, self._timetable
+        schedule, timetable = contract.schedule, self.timetable
         if schedule.is_plain and not grouped:
             timetable = Timetable(timetable.calendar, timetable.horizon)
             if timetable.calendar.first is None and not contract.has_date():
@@ -60,9 +60,17 @@ class Gathering:
             if shared and pinned.option_rows() is not None:
                 self._add_legs(position, start, pinned)
             elif shared and pinned.joins_series():
-                self._add_writing(position, start, pinned)
+                premium = None if pinned.premium is None else pinned.direction * pinned.premium
+                self._add_writing(start, pinned, [Share(position, pinned.split_size()[1], premium)])
             else:
                 self.alone[position] = pinned.unchecked(start=None) if schedule.start is not None else pinned
+
+    def add_shares(self, contract: Contract, shares: Sequence[Share]) -> bool:
+        """Take many positions in one contract that `joins_series`. Return whether it is ever written in the run."""
+        writings = list(self.timetable.writings(contract))
+        for start, pinned in writings:
+            self._add_writing(start, pinned, shares)
+        return bool(writings)
 
     def _add_legs(self, position: int, start: float, contract: Contract) -> None:
         legs = contract.option_rows() or ()
@@ -85,7 +93,7 @@ class Gathering:
         `start_prices` has the price that each row's strike was set from, or NaN for the market's own at its start. It
         must be known for a row by moneyness that starts before the run.
         """
-        timetable = self._timetable
+        timetable = self.timetable
         times, back = np.unique(np.concatenate([rows.start, rows.expiry]), return_inverse=True)
         start, expiry = np.array([timetable.on_step(t) if t > 0 else t for t in times.tolist()])[back].reshape(2, -1)
         runs = (expiry > INSTANT) & (expiry > start) & (start < (timetable.horizon or math.inf) - INSTANT)
@@ -97,12 +105,12 @@ class Gathering:
             self._tables[counterparty].append(rows.take(runs))
 
     def _past_price(self, time: float) -> float:
-        price = float(self._timetable.calendar.prices_at(np.array([time]))[0])
+        price = float(self.timetable.calendar.prices_at(np.array([time]))[0])
         if math.isnan(price):
-            raise InputError(_NO_PAST_PRICE, "start")
+            raise InputError(NO_PAST_PRICE, "start")
         return price
 
-    def _add_writing(self, position: int, start: float, contract: Contract) -> None:
+    def _add_writing(self, start: float, contract: Contract, shares: Sequence[Share]) -> None:
         start_price = contract.schedule.start_price
         if isinstance(getattr(contract, "strike", None), OfSpot) and contract.traded_as != "option":
             raise InputError('must be a price, or "fair", for a contract with dates.', "strike")
@@ -115,13 +123,12 @@ class Gathering:
                 start_price = None
             elif last_reset > start or start_price is None:
                 start_price = self._past_price(last_reset)
-        unit, units = contract.split_size()
+        unit = contract.split_size()[0]
         unit = unit.unchecked(**dict.fromkeys(("start", "start_price", "expires_on", "repeat", "repeat_until")))
-        premium = None if contract.premium is None or start < 0 else contract.direction * contract.premium
         alike = self._writings[contract.counterparty, contract.traded_as]
         key = max(start, 0.0), unit, tuple(unit.dates()), start_price
         writing = alike.setdefault(key, Writing(max(start, 0.0), unit, start_price))
-        writing.shares.append(Share(position, units, premium))
+        writing.shares += [share._replace(premium=None) for share in shares] if start < 0 else shares
 
     def contracts(self) -> list[Contract]:
         """Return the contracts of the run: those that stay alone, in order, and then the tables and the series."""

@@ -41,7 +41,8 @@ def risk_neutral(study: Study) -> Study:
     """Return the study moved to the pricing model's world, as of today."""
     keys = {key: getattr(study, key) for key in _KEPT}
     today = study.market.is_dated or any(each.has_date() or each.schedule.expires_on for each in study.contract)
-    if study.horizon is None and any(each.schedule.repeat or each.is_asset for each in study.contract):
+    today = today or (study.book is not None and study.book.rows.has_dates)
+    if study.horizon is None and any(each.schedule.repeat or each.is_asset for each in study.contract_shapes):
         # Today's value does not depend on how long the run would go on.
         keys["horizon"] = 1.0
     neutral = Study(**keys, market=todays_model(study).risk_neutral())
@@ -52,7 +53,7 @@ def risk_neutral(study: Study) -> Study:
     return neutral
 
 
-_KEPT = ("title", "paths", "seed", "horizon", "contract", "costs", "counterparty", "provider", "strategy")
+_KEPT = ("title", "paths", "seed", "horizon", "contract", "book", "costs", "counterparty", "provider", "strategy")
 
 
 def simulate(plan: RunPlan) -> Outcome:

@@ -81,6 +81,8 @@ def assumptions(study: Study, plan: RunPlan) -> dict[str, str]:
         text += f"; it {default.describe()}" if (default := getattr(contract, "default", None)) else ""
         text += f"; {assumed}" if (assumed := contract.assumes(pricing)) else ""
         said[contract_name(number, len(study.contract)).capitalize()] = text
+    if study.book is not None:
+        said |= {"Book": study.book.rows.describe("position"), "Book's columns": study.book.rows.reading}
     said["Costs"] = _parameters(study.costs) or "none"
     said |= {f"Counterparty {name}": party.describe() for name, party in study.counterparty.items()}
     return said | ({"Provider": study.provider.describe()} if study.provider else {})
@@ -147,7 +149,7 @@ def _term_doubts(study: Study, paths: PathTable) -> list[str]:
         if name.startswith("term:"):
             term = name.removeprefix("term:").split("@")[0].split(" ")[0]
             lowest[term] = min(lowest.get(term, np.inf), float(paths.column(name).min()))
-    return [doubt for contract in study.contract for doubt in contract.term_warnings(lowest)]
+    return [doubt for contract in study.contract_shapes for doubt in contract.term_warnings(lowest)]
 
 
 def _day_doubts(study: Study) -> list[str]:

@@ -45,7 +45,7 @@ def _rerun_keys(study: Study) -> set[str]:
 def idle_keys(study: Study, accounts: Sequence[Account]) -> list[str]:
     """Name the keys that bear on nothing that the strategies trade."""
     hedges = [hedge for account in accounts for hedge in account.hedges]
-    used = {each.counterparty for each in hedges} | {contract.counterparty for contract in study.contract}
+    used = {each.counterparty for each in hedges} | {contract.counterparty for contract in study.contract_shapes}
     found = [
         f'Nothing is traded with the counterparty "{name}", so its default costs nothing. Name it as the'
         " `counterparty` of a contract or a strategy."
@@ -55,7 +55,7 @@ def idle_keys(study: Study, accounts: Sequence[Account]) -> list[str]:
     if study.costs.borrow_fee and not any(hedge.is_asset for hedge in hedges):
         found.append("costs.borrow_fee has no effect: no strategy holds the underlying itself.")
     costs_used = any(extension.uses_costs for extension in study.extensions())
-    quoted = costs_used or any(contract.solves_from_quotes for contract in study.contract)
+    quoted = costs_used or any(contract.solves_from_quotes for contract in study.contract_shapes)
     if hedges and all(hedge.is_option for hedge in hedges) and not costs_used:
         found += [
             f"costs.{key} has no effect: it applies only to the underlying and to forwards, which no strategy trades."
