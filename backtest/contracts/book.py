@@ -61,6 +61,7 @@ class Book(Claim):
         for entry in self.entries:
             alike[entry.contract.split_size()[0]].append(entry)
         self._alike = list(alike.values())
+        self._replica_claims: list[Claim] = []
         self._kept: dict[str, tuple[int, Any]] = {}
         self._defaulted = np.zeros((len(contracts), len(desk.opening)), dtype=bool)
 
@@ -143,7 +144,9 @@ class Book(Claim):
             for replica in entry.claim.replication():
                 contracts.append(replica.contract)
                 units.append(owed * replica.units)
-        claims = [self._desk.claim(contract) for contract in contracts]
+        if not self._replica_claims:
+            self._replica_claims = [self._desk.claim(contract) for contract in contracts]
+        claims = self._replica_claims
         candidates: dict[Hashable, list[int]] = defaultdict(list)
         for later, claim in enumerate(claims):
             earlier_ones = candidates[claim.likeness()]

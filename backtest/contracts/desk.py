@@ -53,6 +53,7 @@ class Desk:
         )
         self._claims: dict[Contract, Claim] = {}
         self._due: dict[int, dict[Claim, None]] = defaultdict(dict)
+        self._programmes: list[Claim] = []
         self._writing: dict[int, list[Claim]] = defaultdict(list)
 
     def claim(self, contract: Contract) -> Claim:
@@ -63,6 +64,8 @@ class Desk:
         """Open a claim of its own, even if an equal contract has one."""
         claim = contract.open(self.origin)
         self._claims.setdefault(contract, claim)
+        if contract.is_programme:
+            self._programmes.append(claim)
         for tick in claim.writing_ticks():
             if tick < self.grid.last:
                 self._writing[tick].append(claim)
@@ -86,6 +89,14 @@ class Desk:
     def settling_ticks(self) -> list[int]:
         """Return the ticks at which any claim has a date, or takes on new contracts."""
         return sorted({*self._due, *self._writing})
+
+    def changing_at(self, tick: int) -> list[Claim]:
+        """Return the programmes that pay or take on contracts at a tick."""
+        return [
+            claim
+            for claim in self._programmes
+            if claim in self._due.get(tick, ()) or claim in self._writing.get(tick, ())
+        ]
 
     def settle(self, tick: int, state: State) -> dict[Claim, Flow]:
         """Take the claims that have a date at a tick through it, and return what they pay."""

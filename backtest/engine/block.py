@@ -146,7 +146,7 @@ class Block:
     # The processes on the clock
 
     def _market(self) -> Process:
-        clock, marker, busy = self.clock, self.setting.desk.marker, set(self.setting.desk.settling_ticks())
+        clock, desk, marker = self.clock, self.setting.desk, self.setting.desk.marker
         for tick in range(1, self.grid.last + 1):
             yield clock.at(tick, Phase.MOVE)
             step = self._replaced_steps.get(tick, self.source.advance)
@@ -158,10 +158,11 @@ class Block:
             self.state = self.source.state
             if tick in self.plan.paths.refits:
                 marker.refit(self.setting.pricing.model, self.plan.paths.refits[tick])
-            if self._keeps_days and tick not in busy:
+            changing = desk.changing_at(tick)
+            if self._keeps_days and not changing:
                 marker.wants_greeks_at = self.state
             for account in self.accounts:
-                account.ledger.accrue(self.state)
+                account.ledger.accrue(self.state, changing)
             for indicator, tracker in self._trackers.items():
                 self._indicators[indicator] = tracker.send(self.state)
 

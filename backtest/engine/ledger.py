@@ -6,10 +6,12 @@ the day is `cash` over the discount factor.
 
 from __future__ import annotations
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
 
+from backtest.contracts.base import Claim
 from backtest.engine import ledger_kernels as kernels
 from backtest.engine.costs import Costs
 from backtest.engine.line import LedgerLine
@@ -93,8 +95,12 @@ class Ledger:
             return state.time - np.maximum(pick(self._last_event, state.rows), self._last_tick)
         return state.time - self._last_tick
 
-    def accrue(self, state: State) -> None:
-        """Bring some paths forward to a state that they reach without an event: funding, fees, marks and dividends."""
+    def accrue(self, state: State, changing: Container[Claim] = ()) -> None:
+        """Bring some paths forward to a state that they reach without an event: funding, fees, marks and dividends.
+
+        The claims in `changing` are about to pay or be added to, and are marked after that. One mark then serves for
+        both, unless a drift from events has to be booked for the time that has passed.
+        """
         rows, count, costs, cash = state.rows, len(state), self._costs, self.cash
         paying = isinstance(self._dividend, np.ndarray) or bool(self._dividend)
         elapsed = self._elapsed(state) if self._funded or costs.borrow_fee or paying else 0.0
@@ -105,6 +111,8 @@ class Ledger:
                 rows, count, lending * elapsed, borrowing * elapsed, self.capital + 0.0, cash, self.part["carry"]
             )
         for holding in self.holdings:
+            if holding.claim in changing and holding.booked_drift is None:
+                continue
             if holding.is_asset and costs.borrow_fee:
                 fee = costs.borrow_fee * elapsed
                 kernels.charge_borrow_fee(rows, count, holding.units, holding.booked, fee, cash, self.part["carry"])

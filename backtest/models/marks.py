@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,16 @@ class Marks(NamedTuple):
         """Return the marks of a claim that has ended, with every Greek."""
         zeros = (0.0,) * hedges
         return cls(np.zeros(paths), zeros, gamma=zeros, vega=0.0, theta=0.0, rho=0.0)
+
+    def plus(self, other: Marks) -> Marks:
+        """Return the marks of two claims with the same hedges together. A measure that either lacks is left out."""
+
+        def add(mine: Any, theirs: Any) -> Any:
+            if mine is None or theirs is None:
+                return None
+            return tuple(map(add, mine, theirs)) if isinstance(mine, tuple) else mine + theirs
+
+        return Marks(*map(add, self, other))
 
     def lacking(self, greeks: Greeks) -> Greeks:
         """Return those of some Greeks that these marks do not have."""

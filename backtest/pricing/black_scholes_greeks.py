@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from backtest.numerics.compiled import Array, Level, at, kernel
-from backtest.numerics.elementary import ROOT_TWO_PI, exp, log
+from backtest.numerics.compiled import Array, Level, at, kernel, summing_kernel
+from backtest.numerics.elementary import ROOT_TWO_PI, bell, exp, log
 from backtest.pricing.black_scholes import black
 
 #: With a smaller standard deviation the option is its payoff. Gamma and decay, infinite on the kink, are then left out.
@@ -49,3 +49,61 @@ def add_greeks(
         gamma[i] += cash_gamma / (price[i] * price[i])
         vega[i] += cash_gamma * sigma * t
         theta[i] += weight * (r * worth - (r - q) * forward * slope) - 0.5 * sigma * sigma * cash_gamma
+
+
+@summing_kernel
+def sum_greeks(
+    sign: Array,
+    expiry: Array,
+    strike: Array,
+    units: Array,
+    time: Level,
+    price: Array,
+    volatility: Level,
+    rate: Level,
+    dividend: Level,
+    out: Array,
+) -> None:
+    """Put the value, delta, gamma, vega, theta and rho of many options together in the rows of `out`, for each path.
+
+    The first four arrays have shape (options,), and `out` has shape (6, paths).
+    """
+    for i in range(len(price)):
+        s, r, q, sigma, now = price[i], at(rate, i), at(dividend, i), at(volatility, i), at(time, i)
+        value = asset = cash_gamma = timed_gamma = rho = 0.0
+        for j in range(len(sign)):
+            t, k = max(expiry[j] - now, 0.0), strike[j]
+            forward, sd = s * exp((r - q) * t), sigma * math.sqrt(t)
+            log_moneyness = log(forward / k)
+            worth, slope = black(sign[j], forward, k, log_moneyness, sd)
+            weight = units[j] * exp(-r * t)
+            per_sd = 1 / max(sd, _LEAST_SD)
+            curvature = weight * forward * bell(log_moneyness * per_sd + 0.5 * sd) * per_sd if sd > _LEAST_SD else 0.0
+            value += weight * worth
+            asset += weight * forward * slope
+            cash_gamma += curvature
+            timed_gamma += curvature * t
+            rho += weight * t * (forward * slope - worth)
+        cash_gamma, timed_gamma = cash_gamma / ROOT_TWO_PI, timed_gamma / ROOT_TWO_PI
+        out[0, i], out[1, i], out[2, i], out[3, i] = value, asset / s, cash_gamma / (s * s), sigma * timed_gamma
+        out[4, i], out[5, i] = r * value - (r - q) * asset - 0.5 * sigma * sigma * cash_gamma, rho
+
+
+@kernel
+def each_value(
+    sign: Array,
+    expiry: Array,
+    strike: Array,
+    time: Level,
+    price: Array,
+    volatility: Level,
+    rate: Level,
+    dividend: Level,
+    out: Array,
+) -> None:
+    """Put the value of one of each of many options in `out`, which has shape (options, paths)."""
+    for j in range(len(sign)):
+        for i in range(len(price)):
+            t, r = max(expiry[j] - at(time, i), 0.0), at(rate, i)
+            forward, sd = price[i] * exp((r - at(dividend, i)) * t), at(volatility, i) * math.sqrt(t)
+            out[j, i] = exp(-r * t) * black(sign[j], forward, strike[j], log(forward / strike[j]), sd)[0]

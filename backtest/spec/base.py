@@ -157,7 +157,7 @@ class Spec(BaseModel, metaclass=_SpecClass):
         return all(a is b or (not (_is_data(a) or _is_data(b)) and a == b) for a, b in pairs)
 
     def __hash__(self) -> int:
-        return hash((type(self), *(value for value in self._values() if isinstance(value, int | float | str))))
+        return hash((type(self), *(value for value in self._values() if _tells_apart(value))))
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some parameters changed, checked again."""
@@ -208,6 +208,13 @@ def _converted(value: Any, key: str, convert: Callable[[float, str], float]) -> 
         items = tuple(_converted(item, key, convert) for item in value)
         return value if all(new is old for new, old in zip(items, value, strict=True)) else items
     return value
+
+
+def _tells_apart(value: Any) -> bool:
+    """Return whether a value is cheap and safe to hash. Leaving too many out would make dictionaries of specs quadratic."""
+    if isinstance(value, tuple):
+        return len(value) <= 2 and all(isinstance(item, float) for item in value)
+    return isinstance(value, int | float | str | Spec)
 
 
 def _is_data(value: Any) -> bool:

@@ -37,8 +37,12 @@ class BookPricer(Pricer[Book]):
 
     def marks(self, state: State, greeks: Greeks) -> Marks:
         book, first = self.claim, self.claim.entries[0]
-        if len(book.entries) == 1 and first.contract.side == "sold" and isinstance(first.standing, float):
-            return self.others.marks(first.marked, state, self.valuation, greeks)
+        if len(book.entries) == 1 and isinstance(first.standing, float):
+            marks = self.others.marks(first.marked, state, self.valuation, greeks)
+            if first.contract.side == "sold":
+                return marks
+            if not greeks:
+                return Marks(0.0 - marks.value, tuple(0.0 - ratio for ratio in marks.ratios))
         parts = (
             (
                 self.others.marks(entry.marked, state, self.valuation, greeks),

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -15,13 +14,12 @@ from backtest.contracts.programmes.rows import OptionRows
 from backtest.contracts.strikes import struck
 from backtest.contracts.underlying import UNDERLYING
 from backtest.errors import InputError
-from backtest.market.grid import INSTANT
+from backtest.market.grid import TimeGrid
 from backtest.market.state import State
-from backtest.models.options.leg import CALL, PUT
+from backtest.models.options.base import OptionPricer
+from backtest.models.options.many import BATCH, ManyOptions
+from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Array, Index, Level, pick
-
-#: Options x paths that are valued in one call: enough to hide Python's share, and few enough to stay in the cache.
-_BATCH = 32_768
 
 
 class Lines:
@@ -34,7 +32,8 @@ class Lines:
         #: For each line, the premiums that were stated, and the units that they were for.
         self.premium = np.bincount(self.line_of, np.where(given, rows.premium, 0.0))
         self.premium_units = np.bincount(self.line_of, np.where(given, rows.units, 0.0))
-        self.has_premium = np.bincount(self.line_of, given) > 0
+        self.has_premiums = bool(given.any())
+        self.longest_life = float(np.max(self.net.expiry - self.net.start))
 
 
 class OptionBook(Programme):
@@ -53,7 +52,7 @@ class OptionBook(Programme):
         return np.unique(self.lines.net.start).tolist()
 
     def longest_life(self) -> float:
-        return float(np.max(self.lines.net.expiry - self.lines.net.start))
+        return self.lines.longest_life
 
     def one_way(self) -> bool:
         units = self.lines.rows.units
@@ -65,18 +64,61 @@ class OptionBook(Programme):
         return OptionBookClaim(self, origin)
 
 
-class Batch(NamedTuple):
-    """Some lines of one sign. `strike` and `units` have shape (lines, 1), or (lines, paths) where paths differ."""
+def _by_tick(times: Array, grid: TimeGrid) -> dict[int, Index]:
+    """Return the places of some times, grouped by their ticks."""
+    order = np.argsort(times, kind="stable")
+    distinct, firsts = np.unique(times[order], return_index=True)
+    groups: dict[int, Index] = {}
+    for time, places in zip(distinct.tolist(), np.split(order, firsts[1:]), strict=True):
+        if (tick := grid.tick_at(time)) > grid.last:
+            break
+        groups[tick] = np.concatenate([groups[tick], places]) if tick in groups else places
+    return groups
 
-    lines: Index
-    sign: float
-    expiry: Array
-    strike: Array
-    units: Array
+
+class _Shelf:
+    """The open lines whose terms are the same on every path, packed side by side so that a kernel can run along them.
+
+    A line that expires leaves its place, with no units, to the next that is written. So a day's work grows with what
+    changes, and not with what is open.
+    """
+
+    def __init__(self, lines: int) -> None:
+        #: Rows of signs, expiries, strikes, units and sizes.
+        self._terms = np.empty((5, lines))
+        self._place_of = np.empty(lines, dtype=np.intp)
+        self._free = np.empty(0, dtype=np.intp)
+        self._used = 0
+
+    def put(self, lines: Index, terms: Array) -> None:
+        places, self._free = self._free[: len(lines)], self._free[len(lines) :]
+        if more := len(lines) - len(places):
+            places = np.concatenate([places, np.arange(self._used, self._used + more)])
+            self._used += more
+        self._place_of[lines], self._terms[:, places] = places, terms
+
+    def remove(self, lines: Index) -> None:
+        places = self._place_of[lines]
+        self._terms[3:, places] = 0.0
+        self._free = np.concatenate([self._free, places])
+        if len(self._free) == self._used:
+            self._free, self._used = self._free[:0], 0
+
+    def options(self) -> ManyOptions | None:
+        terms = self._terms[:, : self._used]
+        return ManyOptions(terms[0], terms[1], terms[2, :, None], terms[3, :, None]) if self._used else None
+
+    def size_and_life(self) -> tuple[float, float]:
+        expiries, sizes = self._terms[1, : self._used], self._terms[4, : self._used]
+        return float(sizes.sum()), float(sizes @ expiries)
 
 
 class OptionBookClaim(ProgrammeClaim):
-    """The table on a block: which lines are open, and the prices at which they were written."""
+    """The table on a block: which lines are open, and the prices at which they were written.
+
+    A line that is written at one price on every path is *fixed*. Any other *floats*: its strike and units are worked out
+    from its tick's prices whenever they are needed, so that memory does not grow as lines x paths.
+    """
 
     hedges = (UNDERLYING,)
     contract: OptionBook
@@ -84,154 +126,163 @@ class OptionBookClaim(ProgrammeClaim):
     def __init__(self, contract: OptionBook, origin: Origination) -> None:
         self.contract, self._origin = contract, origin
         net = self._net = contract.lines.net
-        #: Lines are in order of writing, so each tick writes a range of them.
-        times, firsts = np.unique(net.start, return_index=True)
-        ends = [*firsts[1:], len(net)]
-        self._to_write = {origin.grid.tick_at(t): np.arange(a, b) for t, a, b in zip(times, firsts, ends, strict=True)}
-        # Lines that are written at one price on every path have their terms fixed in these. The others keep NaN for
-        # a strike, and look up the prices of their tick.
+        self._to_write, self._to_expire = _by_tick(net.start, origin.grid), _by_tick(net.expiry, origin.grid)
+        #: Each line's strike, which is NaN while it floats, and how many options one of its units is.
         self._strike, self._scale = net.strike.copy(), np.ones(len(net))
+        self._is_open = np.zeros(len(net), dtype=bool)
+        self._open_count = 0
+        #: The lines that expire at the tick being settled, and what they pay.
+        self._due, self._paid = np.empty(0, dtype=np.intp), np.zeros(len(origin.state))
+        self._shelf = _Shelf(len(net))
+        self._floating = np.empty(0, dtype=np.intp)
         self._written_at: dict[float, Array] = {}
+        #: For each line, summed over the paths: its discounted mark when written, its payoff, and that first discount.
         self._detail = np.zeros((3, len(net))) if origin.keeps_detail else None
-        self._set_open(np.empty(0, dtype=np.intp))
         if 0 in self._to_write:
             self.above_mark = self.write(0, origin.state).above_mark
 
-    def _set_open(self, lines: Index) -> None:
-        self.open_lines, self._expiries = lines, self._net.expiry[lines]
-        self.expiry = float(self._expiries.min(initial=np.inf))
-        self.expired = not len(lines) and not self._to_write
-        self._whole_block: list[Batch] | None = None
-        self.__dict__.pop("_size_and_life", None)
+    def options_under(self, valuation: Valuation) -> OptionPricer:
+        """Return a valuation's pricer for any of the table's options."""
+        if valuation.model.varies_in_time:
+            return valuation.options(0.0, self.contract.dates()[-1])
+        return valuation.options(0.0, self.contract.lines.longest_life)
+
+    def open_options(self, state: State) -> Iterator[ManyOptions]:
+        """Yield all that is open, on a state's paths."""
+        if fixed := self._shelf.options():
+            yield fixed
+        if len(self._floating):
+            yield from (options for _, options, _ in self._batches(self._floating, state))
+
+    def _batches(self, lines: Index, state: State) -> Iterator[tuple[Index, ManyOptions, Array]]:
+        """Yield some lines in groups, each with its options and with how many of them one of a line's units is."""
+        net, most, fixed, floating = self._net, max(BATCH // len(state), 1), lines, lines[:0]
         if self._written_at:
-            in_use = set(self._net.start[lines].tolist())
-            self._written_at = {time: price for time, price in self._written_at.items() if time in in_use}
+            floats = np.isnan(self._strike[lines])
+            fixed, floating = lines[~floats], lines[floats]
+        for first in range(0, len(fixed), most):
+            some = fixed[first : first + most]
+            yield self._batch(some, self._strike[some][:, None], self._scale[some][:, None])
+        for first in range(0, len(floating), most):
+            some = floating[first : first + most]
+            price = np.array([pick(self._written_at[time], state.rows) for time in net.start[some].tolist()])
+            strike = struck(net.sign[some, None], net.moneyness[some, None], net.step[some, None], price)
+            yield self._batch(some, strike, np.where(net.per_price[some, None], 1 / price, 1.0))
 
-    def _prices_at_writing(self, lines: Index, state: State) -> Array:
-        return np.array([pick(self._written_at[time], state.rows) for time in self._net.start[lines].tolist()])
+    def _batch(self, lines: Index, strike: Array, scale: Array) -> tuple[Index, ManyOptions, Array]:
+        net = self._net
+        return lines, ManyOptions(net.sign[lines], net.expiry[lines], strike, net.units[lines][:, None] * scale), scale
 
-    def batches(self, state: State, lines: Index | None = None) -> Iterator[Batch]:
-        """Yield some lines, by default all that are open, in groups that can be valued in one call on a state's paths."""
-        if lines is not None or state.rows is not None or self._written_at:
-            yield from self._batches(state, self.open_lines if lines is None else lines)
-            return
-        if self._whole_block is None:
-            self._whole_block = list(self._batches(state, self.open_lines))
-        yield from self._whole_block
+    def _values(self, lines: Index, state: State) -> Iterator[tuple[Index, Array]]:
+        """Yield some lines in groups, with the pricing model's value of one of each's units, shaped (lines, paths)."""
+        pricer = self.options_under(self._origin.marker.current(self._origin.pricing))
+        for some, options, scale in self._batches(lines, state):
+            yield some, scale * pricer.values(state, options)
 
-    def _batches(self, state: State, lines: Index) -> Iterator[Batch]:
-        net, most = self._net, max(_BATCH // len(state), 1)
-        is_call = net.sign[lines] > 0
-        for sign, own in ((CALL, lines[is_call]), (PUT, lines[~is_call])):
-            floats = np.isnan(self._strike[own]) if self._written_at else None
-            fixed = own if floats is None else own[~floats]
-            for first in range(0, len(fixed), most):
-                some = fixed[first : first + most]
-                units = net.units[some] * self._scale[some]
-                yield Batch(some, sign, net.expiry[some], self._strike[some][:, None], units[:, None])
-            floating = own[:0] if floats is None else own[floats]
-            for first in range(0, len(floating), most):
-                some = floating[first : first + most]
-                price = self._prices_at_writing(some, state)
-                strike = struck(sign, net.moneyness[some, None], net.step[some, None], price)
-                units = net.units[some, None] / np.where(net.per_price[some, None], price, 1.0)
-                yield Batch(some, sign, net.expiry[some], strike, units)
+    @property
+    def expiry(self) -> float:  # type: ignore[override]
+        return float(self._net.expiry.min(initial=np.inf, where=self._is_open))
 
-    def _per_unit(self, batch: Batch, amounts: Array, state: State) -> Array:
-        """Turn amounts for one option, shaped (lines, paths), into amounts for one of each line's `units`."""
-        lines = batch.lines
-        if batch.strike.shape[1] == 1:
-            return amounts * self._scale[lines, None]
-        return amounts / np.where(self._net.per_price[lines, None], self._prices_at_writing(lines, state), 1.0)
-
-    def _values(self, lines: Index, state: State) -> Iterator[tuple[Batch, Array]]:
-        """Yield batches, each with the pricing model's value for one of each line's `units`, shaped (lines, paths)."""
-        pricer = self._origin.marker.pricer(self, self._origin.pricing)
-        for batch in self._batches(state, lines):
-            yield batch, self._per_unit(batch, pricer.unit_values(batch, state), state)  # type: ignore[attr-defined]
-
-    @cached_property
     def _size_and_life(self) -> tuple[Level, Level]:
-        net, lines, whole = self._net, self.open_lines, self._origin.state
-        sizes = np.abs(net.size[lines]) * self._scale[lines]
-        floats = np.isnan(self._strike[lines]) & net.per_price[lines]
-        size: Level = float(sizes[~floats].sum())
-        timed: Level = float(sizes[~floats] @ self._expiries[~floats])
-        for line, each in zip(lines[floats], sizes[floats], strict=True):
-            own = each / self._prices_at_writing(np.array([line]), whole)[0]
-            size, timed = size + own, timed + own * net.expiry[line]
+        size: Level
+        timed: Level
+        size, timed = self._shelf.size_and_life()
+        for lines, options, scale in self._batches(self._floating, self._origin.state):
+            sizes = np.abs(self._net.size[lines]) * scale.T
+            size, timed = size + sizes.sum(axis=1), timed + sizes @ options.expiry
         return size, timed
 
     @property
     def size(self) -> Level:  # type: ignore[override]
-        return self._size_and_life[0]
+        return self._size_and_life()[0]
 
     def size_times_expiry(self) -> Level:
-        return self._size_and_life[1]
+        return self._size_and_life()[1]
 
     def writing_ticks(self) -> Sequence[int]:
         return list(self._to_write)
 
     def write(self, tick: int, state: State) -> Written:
         new, net = self._to_write.pop(tick), self._net
-        floating = new[np.isnan(self._strike[new])]
-        if len(floating) and state.price.min() <= 0:
-            raise InputError(f"A strike by moneyness cannot be set from a price of {state.price.min():g}.")
-        if len(floating) and np.ptp(state.price) == 0:
-            price = float(state.price[0])
-            self._strike[floating] = struck(net.sign[floating], net.moneyness[floating], net.step[floating], price)
-            self._scale[floating] = np.where(net.per_price[floating], 1 / price, 1.0)
-        elif len(floating):
-            self._written_at[float(net.start[new[0]])] = state.price
-        self._set_open(np.concatenate([self.open_lines, new]))
+        fixed, unset = new, np.isnan(self._strike[new])
+        if unset.any():
+            self._set_strikes(new[unset], state)
+            fixed = new[~np.isnan(self._strike[new])]
+        scale = self._scale[fixed]
+        units, sizes = net.units[fixed] * scale, np.abs(net.size[fixed]) * scale
+        self._shelf.put(fixed, np.array([net.sign[fixed], net.expiry[fixed], self._strike[fixed], units, sizes]))
+        self._is_open[new] = True
+        self._open_count += len(new)
         return self._premium_for(new, state)
 
+    def _set_strikes(self, lines: Index, state: State) -> None:
+        net, price = self._net, float(state.price.min())
+        if price <= 0:
+            raise InputError(f"A strike by moneyness cannot be set from a price of {price:g}.")
+        if state.price.max() == price:
+            self._strike[lines] = struck(net.sign[lines], net.moneyness[lines], net.step[lines], price)
+            self._scale[lines] = np.where(net.per_price[lines], 1 / price, 1.0)
+        else:
+            self._written_at |= dict.fromkeys(net.start[lines].tolist(), state.price)
+            self._floating = np.concatenate([self._floating, lines])
+
     def _premium_for(self, new: Index, state: State) -> Written:
-        lines, mirrors = self.contract.lines, self.contract.mirrors
-        marks, above, gross = np.zeros((3, len(state)))
-        for batch, values in self._values(new, state):
-            units = self._net.units[batch.lines]
-            marks += units @ values
-            gross += np.abs(units) @ values
-            if not mirrors and lines.has_premium[batch.lines].any():
-                above += lines.premium[batch.lines].sum() - lines.premium_units[batch.lines] @ values
+        table, mirrors = self.contract.lines, self.contract.mirrors
+        marks: Level = 0.0
+        above: Level = 0.0
+        gross: Level = 0.0
+        for lines, values in self._values(new, state):
+            units = self._net.units[lines]
+            marks = marks + units @ values
+            if mirrors:
+                gross = gross + np.abs(units) @ values
+            elif table.has_premiums:
+                above = above + table.premium[lines].sum() - table.premium_units[lines] @ values
             if self._detail is not None:
-                self._detail[0, batch.lines] = (values * state.discount).sum(axis=1)
-                self._detail[2, batch.lines] = np.broadcast_to(state.discount, len(state)).sum()
+                discounts = state.discount + np.zeros(len(state))
+                self._detail[0, lines], self._detail[2, lines] = values @ discounts, discounts.sum()
         return Written(marks + above, above, gross)
 
     def pieces(self, state: State, only_new: bool) -> list[Piece]:
-        lines, found = self.open_lines, []
+        lines, found = np.flatnonzero(self._is_open), []
         if only_new:
             lines = lines[self._net.start[lines] == self._net.start[lines[-1]]]
-        for batch, values in self._values(lines, state):
-            name, each = "call" if batch.sign == CALL else "put", values[:, 0] / self._scale[batch.lines]
-            columns = batch.strike[:, 0], batch.expiry, batch.units[:, 0], each, each
-            found += [Piece(name, *row) for row in np.column_stack(columns).tolist()]
+        for some, values in self._values(lines, state):
+            net, each = self._net, values[:, 0] / self._scale[some]
+            columns = net.sign[some], self._strike[some], net.expiry[some], net.units[some] * self._scale[some], each, each
+            found += [Piece("call" if sign > 0 else "put", *row) for sign, *row in np.column_stack(columns).tolist()]
         return found
 
-    def _due(self, state: State) -> Index:
-        return self.open_lines[self._expiries <= state.time + INSTANT]
+    def observe(self, state: State) -> None:
+        self._due = self._to_expire.pop(self._origin.grid.tick_at(float(state.time)))
+        self._paid = np.zeros(len(state))
+        for lines, options, scale in self._batches(self._due, state):
+            payoffs = scale * options.payoffs(state.price)
+            self._paid += self._net.units[lines] @ payoffs
+            if self._detail is not None:
+                self._detail[1, lines] = payoffs @ (state.discount + np.zeros(len(state)))
 
     def payment(self, state: State) -> Flow:
-        amount = np.zeros(len(state))
-        for batch in self._batches(state, self._due(state)):
-            amount += (batch.units * np.maximum(batch.sign * (state.price - batch.strike), 0.0)).sum(axis=0)
-        return Flow(amount, final=False)
+        return Flow(self._paid, final=False)
 
     def renew(self, state: State) -> None:
-        for batch in self._batches(state, self._due(state)) if self._detail is not None else ():
-            payoffs = self._per_unit(batch, np.maximum(batch.sign * (state.price - batch.strike), 0.0), state)
-            self._detail[1, batch.lines] = (payoffs * state.discount).sum(axis=1)  # type: ignore[index]
-        self._set_open(self.open_lines[self._expiries > state.time + INSTANT])
+        due = self._due
+        self._is_open[due] = False
+        self._open_count -= len(due)
+        if self._written_at:
+            due = due[~np.isnan(self._strike[due])]
+            self._floating = self._floating[self._is_open[self._floating]]
+            self._written_at = {time: self._written_at[time] for time in self._net.start[self._floating].tolist()}
+        self._shelf.remove(due)
+        self.expired = not self._open_count and not self._to_write
 
     def position_results(self, state: State) -> PositionResults:
         """Return each row's result, once a block that keeps detail has reached its last state."""
         assert self._detail is not None
         rows, line_of = self.contract.lines.rows, self.contract.lines.line_of
         closing = np.zeros(len(self._net))
-        for batch, values in self._values(self.open_lines, state):
-            closing[batch.lines] = (values * state.discount).sum(axis=1)
+        for lines, values in self._values(np.flatnonzero(self._is_open), state):
+            closing[lines] = (values * state.discount).sum(axis=1)
         marks, payoffs, discounts = self._detail[:, line_of]
         paid = np.where(np.isnan(rows.premium), rows.units * marks, rows.premium * discounts)
         return PositionResults(rows.position, -paid, rows.units * payoffs, rows.units * closing[line_of])

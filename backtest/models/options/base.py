@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from backtest.market.state import State
 from backtest.models.marks import NO_GREEKS, Greeks, Marks
 from backtest.models.options.leg import Leg
+from backtest.models.options.many import ManyOptions, flattened
 from backtest.numerics.compiled import Array, Index, Level
 
 
@@ -32,6 +34,21 @@ class OptionPricer(ABC):
             legs = [leg.of(state.rows) for leg in legs]
         return self.measure(state, legs, left, greeks)
 
+    def total(self, state: State, options: ManyOptions, greeks: Greeks) -> Marks:
+        """Return the marks of many options together, on each of a state's paths."""
+        total: Marks | None = None
+        for _, wide, leg, expiry in flattened(options, state, self.factors):
+            batch = _summed(self.marks(wide, [leg], expiry, greeks), len(state))
+            total = batch if total is None else total.plus(batch)
+        return total or Marks.nothing(len(state))
+
+    def values(self, state: State, options: ManyOptions) -> Array:
+        """Return the value of one of each of many options, shaped (options, paths)."""
+        values = np.empty((len(options.sign), len(state)))
+        for where, wide, leg, expiry in flattened(options, state, self.factors):
+            values[where] = self.marks(wide, [leg._replace(units=1.0)], expiry).value.reshape(-1, len(state))
+        return values
+
     @abstractmethod
     def measure(self, state: State, legs: Sequence[Leg], left: Level, greeks: Greeks) -> Marks:
         """Do the work of `marks`, for at least one leg that is already cut to the state's paths, with `left` years to go."""
@@ -46,6 +63,17 @@ class AtChangedState(OptionPricer):
 
     def measure(self, state: State, legs: Sequence[Leg], left: Level, greeks: Greeks) -> Marks:
         return self._pricer.measure(self._change(state), legs, left, greeks)
+
+
+def _summed(marks: Marks, paths: int) -> Marks:
+    """Add up, on each path, marks that have a number for each option and path."""
+
+    def over_options(flat: Any) -> Any:
+        if isinstance(flat, tuple):
+            return tuple(map(over_options, flat))
+        return flat.reshape(-1, paths).sum(axis=0) if np.size(flat) > paths else flat
+
+    return Marks(*map(over_options, marks))
 
 
 def rho_of(state: State, left: Level, value: Array, delta: Level) -> Array:

@@ -11,9 +11,12 @@ from backtest.models.base import Model
 from backtest.models.marks import Greeks, Marks
 from backtest.models.options.base import OptionPricer, rho_of
 from backtest.models.options.leg import Leg
-from backtest.numerics.compiled import Level
+from backtest.models.options.many import ManyOptions
+from backtest.numerics.compiled import Array, Level
 from backtest.pricing.black_scholes import add_black_scholes
-from backtest.pricing.black_scholes_greeks import add_greeks
+from backtest.pricing.black_scholes_greeks import add_greeks, each_value, sum_greeks
+
+_MANY = 64
 
 
 class BlackScholesOptions(OptionPricer):
@@ -23,10 +26,43 @@ class BlackScholesOptions(OptionPricer):
         self._volatility = volatility
         self.factors = (volatility,) if isinstance(volatility, str) else ()
 
+    def _volatility_at(self, state: State) -> Level:
+        return state.factors[self._volatility] if isinstance(self._volatility, str) else self._volatility
+
+    def total(self, state: State, options: ManyOptions, greeks: Greeks) -> Marks:
+        sign, expiry, strike, units = options
+        # The kernel's inner loop runs over the options, so with few of them and many paths the usual way is quicker.
+        if strike.shape[1] > 1 or len(sign) < min(_MANY, len(state)):
+            return super().total(state, options, greeks)
+        out = np.empty((6, len(state)))
+        volatility = self._volatility_at(state)
+        sum_greeks(
+            sign,
+            expiry,
+            strike.ravel(),
+            units.ravel(),
+            state.time,
+            state.price,
+            volatility,
+            state.rate,
+            state.dividend,
+            out,
+        )
+        return Marks(out[0], (out[1],), gamma=(out[2],), vega=out[3], theta=out[4], rho=out[5])
+
+    def values(self, state: State, options: ManyOptions) -> Array:
+        sign, expiry, strike, _ = options
+        if strike.shape[1] > 1:
+            return super().values(state, options)
+        out = np.empty((len(sign), len(state)))
+        volatility = self._volatility_at(state)
+        each_value(sign, expiry, strike.ravel(), state.time, state.price, volatility, state.rate, state.dividend, out)
+        return out
+
     def measure(self, state: State, legs: Sequence[Leg], left: Level, greeks: Greeks) -> Marks:
         price, log_price, rate, dividend = state.price, state.log_price, state.rate, state.dividend
         assert log_price is not None
-        volatility = state.factors[self._volatility] if isinstance(self._volatility, str) else self._volatility
+        volatility = self._volatility_at(state)
         if not greeks:
             value, delta = np.empty(len(state)), np.empty(len(state))
             for number, (sign, strike, units) in enumerate(legs):
