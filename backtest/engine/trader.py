@@ -20,6 +20,8 @@ from backtest.market.calendar import RHYTHMS_A_YEAR
 from backtest.market.state import State
 from backtest.numerics.compiled import Array, Index, Level, Rows, at, kernel, pick, row
 
+_FEW = 8
+
 
 class Trader:
     """Carries out one strategy on one block. The strategy says what to hold, and this decides when to ask it.
@@ -103,6 +105,9 @@ class Trader:
         for hedge, target in zip(account.hedges, targets, strict=True):
             if account.stopped is not None:
                 target = np.where(pick(account.stopped, state.rows), 0.0, target)
+            # With hundreds of instruments, most of them are left as they are, and looking is quicker than trading.
+            if len(targets) > _FEW and np.array_equal(target, pick(hedge.units, state.rows)):
+                continue
             if not account.trade(hedge, state, target):
                 raise self._not_finite(state, targets)
 

@@ -249,7 +249,14 @@ class OptionBookClaim(ProgrammeClaim):
             lines = lines[self._net.start[lines] == self._net.start[lines[-1]]]
         for some, values in self._values(lines, state):
             net, each = self._net, values[:, 0] / self._scale[some]
-            columns = net.sign[some], self._strike[some], net.expiry[some], net.units[some] * self._scale[some], each, each
+            columns = (
+                net.sign[some],
+                self._strike[some],
+                net.expiry[some],
+                net.units[some] * self._scale[some],
+                each,
+                each,
+            )
             found += [Piece("call" if sign > 0 else "put", *row) for sign, *row in np.column_stack(columns).tolist()]
         return found
 
