@@ -31,6 +31,7 @@ benchmark: install
 	$(BIN)/pip install --quiet --disable-pip-version-check torch==2.13.0 tqdm
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps pfhedge==0.23.0
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/dated_book.py
 
 clean:
 	find backtest strategies tests -name __pycache__ -prune -exec rm -rf {} +

@@ -43,8 +43,8 @@ if TYPE_CHECKING:
     from backtest.errors import InputError as InputError
     from backtest.history.bootstrap import Bootstrap as Bootstrap
     from backtest.history.given_paths import GivenPaths as GivenPaths
+    from backtest.history.market import History as History
     from backtest.history.walk_forward import WalkForward as WalkForward
-    from backtest.history.windows import History as History
     from backtest.models.gbm import GBM as GBM
     from backtest.models.heston.bates import Bates as Bates
     from backtest.models.heston.model import Heston as Heston
@@ -99,7 +99,7 @@ _HOMES = {
     "HedgeForward": "contracts.forward",
     "HedgeOption": "contracts.hedge_option",
     "Heston": "models.heston.model",
-    "History": "history.windows",
+    "History": "history.market",
     "Holding": "contracts.holding",
     "Indicator": "engine.indicators",
     "InputError": "errors",

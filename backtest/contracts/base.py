@@ -11,7 +11,9 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field
 
+from backtest.contracts.flows import Flow, Written
 from backtest.contracts.marker import Marker
+from backtest.contracts.terms import OptionRow, PlainOption, Schedule
 from backtest.credit.parties import Counterparty
 from backtest.credit.rules.base import DefaultRule, Watch
 from backtest.errors import InputError
@@ -20,42 +22,10 @@ from backtest.market.grid import TimeGrid
 from backtest.market.state import State
 from backtest.models.base import Model
 from backtest.models.valuation import Valuation
-from backtest.numerics.compiled import Array, Level
+from backtest.numerics.compiled import Level
 from backtest.spec import Spec
 from backtest.spec.spelled import OnDate
 from backtest.spec.units import Number, Positive, Term, When, or_word
-from backtest.spec.wording import every, moment
-
-
-class Flow(NamedTuple):
-    """Cash to the holder of one unit of a claim, in the money of the day, shaped (paths,)."""
-
-    amount: Array
-    #: Whether it ends the position. A hedge that rolls must then be bought again.
-    final: bool = True
-
-
-class Written(NamedTuple):
-    """What a claim that is a whole programme takes on at a date. Amounts are for one unit of it, in the money of the day."""
-
-    #: What its holder pays for the new contracts, and how much of that is above their marks.
-    premium: Level
-    above_mark: Level
-    #: The value that a spread is charged on, if the programme is a hedge: bought and sold, added together.
-    gross: Level = 0.0
-
-
-class OptionRow(NamedTuple):
-    """Calls (`sign` +1) or puts (-1) whose strike is fixed, or is a share of the price when they are written."""
-
-    sign: float
-    #: How many the holder has or, with `per_price`, that times the price when they are written.
-    units: float
-    strike: float = math.nan
-    moneyness: float = math.nan
-    #: A strike by moneyness is rounded away from the money to a multiple of this, unless it is zero.
-    step: float = 0.0
-    per_price: bool = False
 
 
 class Replica(NamedTuple):
@@ -168,34 +138,6 @@ class Origination:
     claim_of: Callable[[Contract], Claim]
     #: Whether programmes keep the result of each position in them, which costs time and memory.
     keeps_detail: bool = False
-
-
-class Schedule(NamedTuple):
-    """The keys of a contract that say when it is written. Each is None where it is not given."""
-
-    start: float | None
-    start_price: float | None
-    expires_on: str | None
-    repeat: float | str | None
-    until: float | None
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether the contract is written once, at the start of the run, on its own terms."""
-        return self == (None,) * len(self)
-
-    def describe(self) -> str:
-        """Say it in a phrase, or nothing if it is plain."""
-        phrases = [f"written {moment(self.start)}"] if self.start else []
-        if self.start_price:
-            phrases.append(f"struck from a price of {self.start_price:,.10g}")
-        if self.expires_on:
-            phrases.append("expiring on a third Friday")
-        if self.repeat:
-            again = "at each expiry" if isinstance(self.repeat, str) else every(self.repeat)
-            last = "" if self.until is None else f", last {moment(self.until)}"
-            phrases.append(f"written again {again}{last}")
-        return ", ".join(phrases)
 
 
 class Contract(Spec):
@@ -348,12 +290,3 @@ class Contract(Spec):
     def direction(self) -> float:
         """The units that we hold: +1 if we bought it, and -1 if we sold it."""
         return 1.0 if self.side == "bought" else -1.0
-
-
-class PlainOption(NamedTuple):
-    """Some European calls (`sign` +1) or puts (-1) at one strike, expiring after `maturity` years."""
-
-    sign: float
-    strike: float
-    maturity: float
-    quantity: float

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from backtest.contracts.base import Claim, Contract, Flow, Origination
+from backtest.contracts.base import Claim, Contract, Origination
+from backtest.contracts.flows import Flow
 from backtest.credit.rules import parse_rule
 from backtest.credit.rules.base import DefaultRule
 from backtest.credit.rules.firm_value import Firm, FirmValue

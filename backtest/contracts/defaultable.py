@@ -9,7 +9,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from backtest.contracts.base import Claim, Contract, Flow, Origination, Replica
+from backtest.contracts.base import Claim, Contract, Origination, Replica
+from backtest.contracts.flows import Flow
 from backtest.contracts.underlying import UNDERLYING
 from backtest.credit.rules import parse_rule
 from backtest.credit.rules.barrier import Barrier

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 
-from backtest.contracts.base import Claim, Contract, Flow, Origination, Written
+from backtest.contracts.base import Claim, Contract, Origination
+from backtest.contracts.flows import Flow, Written
 from backtest.contracts.marker import Marker
 from backtest.contracts.pricers import PRICERS
 from backtest.credit.parties import Counterparty

@@ -8,8 +8,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from backtest.contracts.base import Claim, Contract, Flow, Origination, Replica
+from backtest.contracts.base import Claim, Contract, Origination, Replica
 from backtest.contracts.delivery import NEEDS_ENERGY, Delivery, dates_of, describe_delivery, pinned_delivery
+from backtest.contracts.flows import Flow
 from backtest.contracts.quotes import condensed
 from backtest.contracts.underlying import UNDERLYING
 from backtest.contracts.variants import special_claim

@@ -12,9 +12,11 @@ from typing import Annotated, ClassVar, Self, cast
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from backtest.contracts.base import Claim, Contract, Flow, OptionRow, Origination, Replica
+from backtest.contracts.base import Claim, Contract, Origination, Replica
 from backtest.contracts.defaultable import ClaimDefault, PathClaim
+from backtest.contracts.flows import Flow
 from backtest.contracts.quotes import Quotes
+from backtest.contracts.terms import OptionRow
 from backtest.contracts.underlying import UNDERLYING
 from backtest.credit.rules.base import DefaultRule
 from backtest.errors import InputError

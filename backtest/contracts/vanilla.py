@@ -8,11 +8,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import Field
 
-from backtest.contracts.base import Claim, OptionRow, Origination, PlainOption
+from backtest.contracts.base import Claim, Origination
 from backtest.contracts.delivery import NEEDS_ENERGY, Delivery, dates_of, describe_delivery, pinned_delivery
 from backtest.contracts.options import OptionContract, Struck
 from backtest.contracts.quotes import Quotes
 from backtest.contracts.strikes import MAX_MONEYNESS, struck
+from backtest.contracts.terms import OptionRow, PlainOption
 from backtest.contracts.variants import special_claim
 from backtest.errors import InputError
 from backtest.market.calendar import Calendar

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backtest.contracts.base import Claim, Flow, Written
+from backtest.contracts.base import Claim
+from backtest.contracts.flows import Flow, Written
 from backtest.credit.parties import PROVIDER, Provider
 from backtest.engine.closeout import NettingSet, at_risk, wind_up
 from backtest.engine.credit import Credit

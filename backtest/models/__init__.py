@@ -23,7 +23,7 @@ MARKETS = Registry(
         "geometric-ou": "backtest.products.energy.models.geometric:GeometricOU",
         "asset-loss": "backtest.products.insurance.models.asset_loss:AssetLoss",
         "catastrophe": "backtest.products.insurance.models.catastrophe:Catastrophe",
-        "history": "backtest.history.windows:History",
+        "history": "backtest.history.market:History",
         "bootstrap": "backtest.history.bootstrap:Bootstrap",
         "paths": "backtest.history.given_paths:GivenPaths",
         "implied": "backtest.models.implied:ImpliedVolatility",

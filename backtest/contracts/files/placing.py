@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from backtest.contracts.base import Contract, OptionRow
+from backtest.contracts.base import Contract
 from backtest.contracts.files.cells import groups, members
 from backtest.contracts.files.rows import ContractRows
 from backtest.contracts.programmes.gathering import NO_PAST_PRICE, Gathering
 from backtest.contracts.programmes.rows import OptionRows
 from backtest.contracts.programmes.series import Share
+from backtest.contracts.terms import OptionRow
 from backtest.data.records import Faults
 from backtest.errors import InputError
 from backtest.market.calendar import Calendar

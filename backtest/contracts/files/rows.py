@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from backtest.contracts.base import Contract, OptionRow
+from backtest.contracts.base import Contract
 from backtest.contracts.files.amounts import read_fees, read_premiums, read_units
 from backtest.contracts.files.cells import EMPTY, OWN_NUMBER, Column, groups, members, read_words
 from backtest.contracts.files.headings import near_misses, plain_word, require_one
@@ -15,6 +15,7 @@ from backtest.contracts.files.options import ContractFile
 from backtest.contracts.files.sheet import Sheet
 from backtest.contracts.files.terms import Kinds, read_terms
 from backtest.contracts.options import ReturnContract
+from backtest.contracts.terms import OptionRow
 from backtest.contracts.vanilla import Vanilla
 from backtest.data.records import Faults
 from backtest.data.text.messages import listed, quoted

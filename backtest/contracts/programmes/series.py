@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from backtest.contracts.base import Claim, Contract, Flow, Origination, Written
+from backtest.contracts.base import Claim, Contract, Origination
+from backtest.contracts.flows import Flow, Written
 from backtest.contracts.programmes.base import Piece, PositionResults, Programme, ProgrammeClaim
 from backtest.errors import InputError
 from backtest.market.state import State

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 from pydantic import Field
 
-from backtest.contracts.base import Claim, Flow, Origination, Written
+from backtest.contracts.base import Claim, Origination
+from backtest.contracts.flows import Flow, Written
 from backtest.contracts.programmes.base import Piece, PositionResults, Programme, ProgrammeClaim
 from backtest.contracts.programmes.rows import OptionRows
 from backtest.contracts.strikes import struck

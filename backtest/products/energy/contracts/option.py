@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from backtest.contracts.base import Claim, Flow, Origination, Replica
+from backtest.contracts.base import Claim, Origination, Replica
 from backtest.contracts.delivery import NEEDS_ENERGY
+from backtest.contracts.flows import Flow
 from backtest.contracts.forward import HedgeForward
 from backtest.contracts.quotes import condensed
 from backtest.contracts.vanilla import Vanilla

@@ -8,8 +8,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field
 
-from backtest.contracts.base import Claim, Contract, Flow, Origination
+from backtest.contracts.base import Claim, Contract, Origination
 from backtest.contracts.delivery import NEEDS_ENERGY, Delivery, dates_of, describe_delivery, pinned_delivery
+from backtest.contracts.flows import Flow
 from backtest.contracts.forward import HedgeForward
 from backtest.market.calendar import Calendar
 from backtest.market.grid import INSTANT

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Protocol, cast
 
-from backtest.contracts.base import Claim, Flow, Origination, Replica
+from backtest.contracts.base import Claim, Origination, Replica
 from backtest.contracts.delivery import NEEDS_ENERGY
+from backtest.contracts.flows import Flow
 from backtest.contracts.forward import Forward, HedgeForward
 from backtest.market.grid import INSTANT
 from backtest.market.state import State

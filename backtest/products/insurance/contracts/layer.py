@@ -9,7 +9,8 @@ from typing import Any, Literal, Protocol, cast
 import numpy as np
 from pydantic import Field
 
-from backtest.contracts.base import Claim, Contract, Flow, Origination
+from backtest.contracts.base import Claim, Contract, Origination
+from backtest.contracts.flows import Flow
 from backtest.errors import InputError
 from backtest.market.grid import INSTANT
 from backtest.market.state import State

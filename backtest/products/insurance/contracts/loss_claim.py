@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-from backtest.contracts.base import Claim, Flow, Origination
+from backtest.contracts.base import Claim, Origination
+from backtest.contracts.flows import Flow
 from backtest.contracts.underlying import UNDERLYING
 from backtest.errors import InputError
 from backtest.market.state import State
