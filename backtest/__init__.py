@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from backtest.api.explain import explain as explain
     from backtest.api.load import load_study as load_study
     from backtest.api.price import price as price
+    from backtest.api.risk import risk as risk
     from backtest.api.run import run as run
     from backtest.contracts.bond import Bond as Bond
     from backtest.contracts.collar import Collar as Collar
@@ -140,6 +141,7 @@ _HOMES = {
     "load_study": "api.load",
     "price": "api.price",
     "read_prices": "data",
+    "risk": "api.risk",
     "run": "api.run",
     "write_csv": "reporting.sheets",
     "write_report": "reporting.html",

@@ -9,6 +9,7 @@ ANALYSES = [
     "products.energy.analysis:add",
     "products.insurance.analysis:add",
     "products.rider.analysis:add",
+    "analyses.risk.check:add",
     "analyses.stress.run:add",
     "analyses.stress.reverse:add",
     "analyses.search.sweep:add",

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from backtest.analyses.risk.moves import daily_history
 from backtest.analyses.search.root import MOST_RUNS
 from backtest.analyses.search.variants import is_whole, trying, varied
 from backtest.analyses.stress.ladders import failures, ladders
@@ -38,7 +39,10 @@ def check_reruns(study: Study) -> None:
         for number, request in enumerate(requests):
             with under(table, number, len(requests)):
                 _check_search(study, request)
-    if study.stress or study.reverse_stress:
+    if study.risk and study.risk.check and study.market.is_dated:
+        study.risk.lookback_days(daily_history(study.market).trading_days())
+    # Stresses are fitted to a run, and a study with no strategy can only be priced, or have its risk measured.
+    if study.strategy and (study.stress or study.reverse_stress):
         plan = draft_plan(study)
         schedule_all(study.stress, plan)
         if study.reverse_stress:

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from backtest.cli import data, results, studies
+from backtest.cli import data, results, risk, studies
 from backtest.cli.output import complain, tolerant_streams
 from backtest.errors import InputError
 
@@ -22,6 +22,7 @@ app = typer.Typer(
 for command in (
     studies.run,
     studies.price,
+    risk.risk,
     studies.scenarios,
     studies.init,
     results.explain,

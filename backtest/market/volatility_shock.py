@@ -9,7 +9,7 @@ import numpy as np
 from backtest.numerics.compiled import Level
 
 #: No shock takes a volatility below this share of what it was.
-_FLOOR = 0.01
+LEAST_SHARE = 0.01
 
 
 class VolatilityShock(NamedTuple):
@@ -24,12 +24,12 @@ class VolatilityShock(NamedTuple):
 
     def of(self, volatility: Level) -> Any:
         """Return a volatility after the shock."""
-        return np.maximum(self.scale * volatility + self.shift, _FLOOR * volatility)
+        return np.maximum(self.scale * volatility + self.shift, LEAST_SHARE * volatility)
 
     def of_diffusion(self, variance: Level, jump_variance: float) -> Any:
         """Return the diffusion's variance that gives the shocked volatility in total, with the jumps as they were."""
         total = self.of(np.sqrt(variance + jump_variance))
-        return np.maximum(total**2 - jump_variance, _FLOOR**2 * variance)
+        return np.maximum(total**2 - jump_variance, LEAST_SHARE**2 * variance)
 
 
 NO_SHOCK = VolatilityShock()

@@ -28,6 +28,7 @@ from backtest.study.book import BookFile
 from backtest.study.extension import Extension, product_table
 from backtest.study.plugins import ORIGINS, strategies
 from backtest.study.requests.periods import Period
+from backtest.study.requests.risk import Risk
 from backtest.study.requests.searches import ReverseStress, Solve, SweepGrid, Tune, read_grid
 from backtest.study.requests.stress import Stress, spelled_out
 
@@ -108,6 +109,7 @@ class Study(Spec):
         description='Each a [[stress]] table, a name from the library, or a group of those: "equity" or "all", say.',
     )
     reverse_stress: ReverseStress | None = Field(default=None, description="The smallest shocks that break a limit.")
+    risk: Risk | None = Field(default=None, description="For `backtest risk`, and the check of its VaR in a dated run.")
     sweep: Annotated[tuple[SweepGrid, ...], one_or_more(read_grid)] = Field(
         default=(), description="Dotted keys and their values, run as a grid. Several [[sweep]] run one after another."
     )

@@ -137,3 +137,14 @@ def test_a_guessed_encoding_is_said_and_each_warning_only_once(tmp_path, monkeyp
         main()
     said = capsys.readouterr().err
     assert said.count("guessed to be cp1252") == said.count("`band` has no effect") == 1
+
+
+def test_risk_prints_and_saves_the_same_figures(backtest):
+    fund = 'market = {model = "history", file = "sample:sp500"}\ncontract = {kind = "holding", side = "bought"}'
+    Path("fund.toml").write_text(fund)
+    figures = backtest("risk", "fund.toml", "--json", "--no-report")
+    assert figures["value"] == pytest.approx(2506.85)
+    assert json.loads(Path("reports/fund-risk/risk.json").read_text()) == figures
+    assert "holds other files" in backtest("risk", "fund.toml", "--out", "reports/fund-risk", code=2)
+    assert "has no last date" in backtest("risk", "call.toml", code=2)
+    assert [each.name for each in Path("reports").iterdir()] == ["fund-risk"]

@@ -260,7 +260,7 @@ class ScheduledStress:
             raise InputError(f"= {until:g} must be after the shock, at {grid.times[tick]:.4g} years.", "until")
         for key, size in shock.changes().items():
             with self._trying(*([key] if key in LASTING else ["market", key])):
-                change = _change(key, size, tick, end)
+                change = as_change(key, size, tick, end)
                 self._check(change)
                 self.script = replace(self.script, changes=(*self.script.changes, change))
                 said.append(self._describe(change))
@@ -309,7 +309,8 @@ class ScheduledStress:
         return words | {"at": self.time, "shocks": self.shocks, "notes": notes, "moves": self.moves, "data": self.data}
 
 
-def _change(key: str, size: float | Relative, start: int, end: int) -> Change:
+def as_change(key: str, size: float | Relative, start: int, end: int) -> Change:
+    """Return a stress's level, multiple or shift of a key as the engine takes it, between two ticks."""
     if not isinstance(size, Relative):
         return Change(key, "level", size, start, end)
     if size.times is not None:

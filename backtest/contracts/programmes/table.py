@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -155,6 +156,15 @@ class OptionBookClaim(ProgrammeClaim):
         if len(self._floating):
             yield from (options for _, options, _ in self._batches(self._floating, state))
 
+    def expiring(self, after: float, until: float) -> OptionBookClaim:
+        """Return a copy that holds just the open lines that expire between two times. It is only for marking."""
+        part, net = copy(self), self._net
+        part._is_open = self._is_open & (net.expiry > after) & (net.expiry <= until)
+        part._floating, part._shelf = self._floating[part._is_open[self._floating]], _Shelf(len(net))
+        part._shelve(np.flatnonzero(part._is_open & ~np.isnan(self._strike)))
+        part.expired = not part._is_open.any()
+        return part
+
     def _batches(self, lines: Index, state: State) -> Iterator[tuple[Index, ManyOptions, Array]]:
         """Yield some lines in groups, each with its options and with how many of them one of a line's units is."""
         net, most, fixed, floating = self._net, max(BATCH // len(state), 1), lines, lines[:0]
@@ -204,17 +214,20 @@ class OptionBookClaim(ProgrammeClaim):
         return list(self._to_write)
 
     def write(self, tick: int, state: State) -> Written:
-        new, net = self._to_write.pop(tick), self._net
+        new = self._to_write.pop(tick)
         fixed, unset = new, np.isnan(self._strike[new])
         if unset.any():
             self._set_strikes(new[unset], state)
             fixed = new[~np.isnan(self._strike[new])]
-        scale = self._scale[fixed]
-        units, sizes = net.units[fixed] * scale, np.abs(net.size[fixed]) * scale
-        self._shelf.put(fixed, np.array([net.sign[fixed], net.expiry[fixed], self._strike[fixed], units, sizes]))
+        self._shelve(fixed)
         self._is_open[new] = True
         self._open_count += len(new)
         return self._premium_for(new, state)
+
+    def _shelve(self, fixed: Index) -> None:
+        net, scale = self._net, self._scale[fixed]
+        units, sizes = net.units[fixed] * scale, np.abs(net.size[fixed]) * scale
+        self._shelf.put(fixed, np.array([net.sign[fixed], net.expiry[fixed], self._strike[fixed], units, sizes]))
 
     def _set_strikes(self, lines: Index, state: State) -> None:
         net, price = self._net, float(state.price.min())

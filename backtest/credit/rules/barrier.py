@@ -30,6 +30,9 @@ class Barrier(DefaultRule):
     def lowest_start(self) -> float:
         return self.barrier
 
+    def can_fail_in_gap(self, fall: float, price: float) -> bool:
+        return price <= self.barrier
+
     def add_to(self, killing: Killing) -> None:
         killing.barrier = max(killing.barrier or 0.0, self.barrier)
 

@@ -109,6 +109,10 @@ class DefaultRule(Spec):
         """Return the price that a path must start above, or else default at once."""
         return -math.inf
 
+    def can_fail_in_gap(self, fall: float, price: float) -> bool:
+        """Return whether a sudden fall, a positive share of the price, that ends at `price` can itself bring default."""
+        return False
+
     def add_to(self, killing: Killing) -> None:
         """State the rule for the PIDE that values a claim with its own default, or refuse that use."""
         raise InputError(f'The rule "{self.tag and self.tag[1]}" cannot be used for a claim\'s own default.')

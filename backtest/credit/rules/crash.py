@@ -29,6 +29,9 @@ class Crash(DefaultRule):
     def watch(self, context: WatchContext) -> Watch:
         return _Shocks(self, context)
 
+    def can_fail_in_gap(self, fall: float, price: float) -> bool:
+        return fall > self.threshold and self.probability > 0
+
     def add_to(self, killing: Killing) -> None:
         if killing.crash:
             raise InputError('A claim can have only one rule of the kind "crash".')

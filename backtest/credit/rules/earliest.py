@@ -41,6 +41,9 @@ class Earliest(DefaultRule):
     def lowest_start(self) -> float:
         return max(rule.lowest_start() for rule in self.rules)
 
+    def can_fail_in_gap(self, fall: float, price: float) -> bool:
+        return any(rule.can_fail_in_gap(fall, price) for rule in self.rules)
+
     def add_to(self, killing: Killing) -> None:
         for rule in self.rules:
             rule.add_to(killing)

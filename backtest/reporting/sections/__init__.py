@@ -6,6 +6,7 @@ SECTIONS = [
     "products.insurance.report:build",
     "products.energy.report:build",
     "products.rider.report:build",
+    "reporting.sections.var_check:build",
     "reporting.sections.solve:build",
     "reporting.sections.stress:build",
     "reporting.sections.reverse_stress:build",
