@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from backtest.errors import InputError
 from backtest.market.grid import TimeGrid
 from backtest.market.source import Source
@@ -23,7 +25,12 @@ class CarryOnly(Model):
     def source(self, grid: TimeGrid, paths: Index, seed: int, factors: frozenset[str]) -> Source:
         """Give prices that grow at the carry, which serves a valuation at the start."""
         still = GBM(volatility=0.0).model_copy(update={key: getattr(self, key) for key in self.inherited})
-        return still.source(grid, paths, seed, factors)
+        if self.spot > 0:
+            return still.source(grid, paths, seed, factors)
+        # A history may end at zero or below, where a price has no logarithm.
+        source = still.model_copy(update={"spot": 1.0}).source(grid, paths, seed, factors)
+        source.state = source.state.changed(log_price=None).repriced(np.full(len(paths), self.spot))
+        return source
 
     def process(self, lrm: bool, start: float, end: float) -> Levy:
         raise InputError('Options need a model of volatility. Add a [pricing] table, such as one with model = "gbm".')

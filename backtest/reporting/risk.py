@@ -48,6 +48,8 @@ def _label(strategy: str | None) -> str:
 
 
 def _outcome(pnl: float) -> str:
+    if not pnl:
+        return "breaks even"
     return f"{'loses' if pnl < 0 else 'gains'} {figure(abs(pnl))}"
 
 

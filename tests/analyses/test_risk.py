@@ -2,6 +2,7 @@
 
 import math
 from datetime import date
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -58,13 +59,16 @@ def worth(day=TODAY, options=OPTIONS, part=0, **moved):
     )
 
 
+unmoved = cache(worth)
+
+
 def pnl_under(end, days, day=TODAY, shares=0.0, relative=True):
     """Return the P&L on a day under the move that ends at a position in the series."""
     price = PRICES[day] * PRICES.iloc[end] / PRICES.iloc[end - days]
     before, after = IMPLIED.iloc[end - days], IMPLIED.iloc[end]
     volatility = IMPLIED[day] * after / before if relative else IMPLIED[day] + after - before
     rate = RATES[day] + RATES.iloc[end] - RATES.iloc[end - days]
-    return worth(day, price=price, volatility=volatility, rate=rate) - worth(day) + shares * (price - PRICES[day])
+    return worth(day, price=price, volatility=volatility, rate=rate) - unmoved(day) + shares * (price - PRICES[day])
 
 
 @pytest.mark.parametrize(("market", "moves"), [(FULL, "relative"), (FULL | DATED, "relative"), (FULL, "absolute")])
@@ -168,11 +172,12 @@ def test_hedges_are_as_the_run_left_them():
 
 def test_a_reinvested_holding_has_grown_by_its_dividends():
     figures = risk(PLAIN | DATED | {"dividend": 0.05}, FUND | {"reinvest": True})
-    assert figures["greeks"]["delta"] == pytest.approx(10 * math.exp(0.05 * (TODAY.date() - DATED["start"]).days / 365))
+    years = (DAYS[-2].date() - DATED["start"]).days / 365  # the last day's dividend is still cash
+    assert figures["greeks"]["delta"] == pytest.approx(10 * math.exp(0.05 * years))
 
 
 def test_what_a_default_has_closed_out_is_no_longer_held():
-    dealer = {"default": "scheduled", "date": date(2020, 3, 2), "recovery": 0.4}
+    dealer = {"default": "date", "date": date(2020, 3, 2), "recovery": 0.4}
     figures = risk(FULL | DATED, [*BOOK[:2], BOOK[2] | {"counterparty": "dealer"}], counterparty={"dealer": dealer})
     assert figures["value"] == pytest.approx(worth(options=OPTIONS[:2]))
     assert figures["defaulted"] == {"dealer": "2020-03-02"}
@@ -195,11 +200,20 @@ def test_a_volatility_that_is_held_fixed_is_the_first_warning(market):
     assert not risk(market, FUND)["vega_left_out"]
 
 
+def test_later_periods_that_volatility_does_not_reach_are_warned_of():
+    collar = {"kind": "collar", "floor": -0.1, "cap": 0.1, "maturity": "6m"}
+    for reset, is_warned in (("3m", True), ("never", False)):
+        assert any("resets" in each for each in risk(FULL, collar | {"reset": reset})["warnings"]) == is_warned
+
+
 def test_prices_that_pass_through_zero_move_in_money():
     prices = PRICES - PRICES.iloc[-100:].mean()
     forward = {"kind": "forward", "side": "bought", "strike": 1, "quantity": 3, "delivery": "1y"}
     pnl = risk(PLAIN | {"series": prices}, forward)["horizons"]["1d"]["pnl"]
     assert pnl == pytest.approx(3 * prices.diff().iloc[-200:].to_numpy())
+    assert prices.iloc[-1] < 0
+    value = bt.price({"market": PLAIN | {"series": prices}, "contract": forward})["value"]
+    assert value == pytest.approx(3 * (prices.iloc[-1] - 1))
 
 
 def test_a_short_history_gives_no_99_percent_figures():

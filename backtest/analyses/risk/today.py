@@ -13,6 +13,8 @@ from backtest.analyses.risk.revaluation import holds_options, line_values, open_
 from backtest.analyses.risk.shocks import Shocks, stress_doubts
 from backtest.analyses.risk.standing import Standing, stand
 from backtest.contracts.defaultable import PathClaim
+from backtest.contracts.options import OptionClaim
+from backtest.contracts.programmes.series import SeriesClaim
 from backtest.engine.account import Account
 from backtest.errors import InputError
 from backtest.history.windows import History
@@ -159,6 +161,12 @@ class _PastMoves:
             found.append(fixed_volatility_doubt(self._history, self._standing.valuation.model))
         if self._fixed_rate:
             found.append("The rate is held fixed in VaR and shortfall, as a claim that is valued on a grid needs one.")
+        moves_more_than_price = self.record.volatility is not None or self.record.rate is not None
+        if moves_more_than_price and _has_later_periods(self._standing.book):
+            found.append(
+                "A contract resets. In VaR and shortfall, moves of volatility and of the rate reach only its current"
+                " period: the value of later ones is just discounted. Their risk is understated."
+            )
         if fewest < self._wanted:
             found.append(
                 f"risk.lookback asks for {self._wanted:,} moves, and the market's series hold as few as {fewest:,}."
@@ -166,6 +174,13 @@ class _PastMoves:
         if fewest < 100:
             found.append("There are no 99% figures from fewer than 100 moves.")
         return found
+
+
+def _has_later_periods(account: Account) -> bool:
+    """Return whether any open contract has strikes that are still to be fixed."""
+    claims = [line.claim.default_free() for line in open_lines(account)]
+    claims += [each for claim in claims if isinstance(claim, SeriesClaim) for each in claim.running.values()]
+    return any(isinstance(claim, OptionClaim) and claim.later_periods for claim in claims)
 
 
 def _defaulted(standing: Standing) -> dict[str, str]:

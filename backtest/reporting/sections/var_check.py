@@ -26,7 +26,7 @@ def build(result: Result) -> Section | None:
     level = "var_99" if check["lookback"] >= 100 else "var_95"
     about = (
         f"From {check['first_date']} to {check['last_date']}, the {days}-day VaR of the book and its hedges was worked"
-        f" out as `backtest risk` does, from the {check['lookback']:,} moves known at each close, for periods that do"
+        f" out by full revaluation, from the {check['lookback']:,} moves known at each close, for periods that do"
         " not overlap. The frozen P&L revalues that close's positions under the move that followed, with time standing"
         " still, which is just what the VaR forecasts. The actual P&L is the run's own, with time decay, trades, costs,"
         " interest and defaults."
