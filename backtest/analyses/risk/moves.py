@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backtest.errors import InputError
-from backtest.history.windows import History
+from backtest.history.market import History
 from backtest.market.state import IMPLIED, State
 from backtest.market.volatility_shock import LEAST_SHARE
 from backtest.models.base import Market, Model

@@ -12,7 +12,7 @@ from backtest.engine.account import Account
 from backtest.engine.block import Block
 from backtest.engine.plan import RunPlan
 from backtest.errors import InputError
-from backtest.history.windows import History
+from backtest.history.market import History
 from backtest.market.grid import INSTANT
 from backtest.market.state import IMPLIED, State
 from backtest.models.implied import ImpliedVolatility

@@ -17,7 +17,7 @@ from backtest.contracts.options import OptionClaim
 from backtest.contracts.programmes.series import SeriesClaim
 from backtest.engine.account import Account
 from backtest.errors import InputError
-from backtest.history.windows import History
+from backtest.history.market import History
 from backtest.numerics.compiled import Array
 from backtest.runner.fingerprints import fingerprints
 from backtest.spec import suggest
