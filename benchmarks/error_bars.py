@@ -1,6 +1,6 @@
 """How often do our 95% intervals hold the truth? A repeated experiment on invented histories and simulated paths.
 
-    python benchmarks/error_bars.py [windows] [bootstrap] [paths] [losses] [engine] [--repeats 400]
+    python benchmarks/error_bars.py [windows] [bootstrap] [paths] [losses] [engine] [dated] [--repeats 400]
 
 Each cell gives the coverage in the worst of its markets and P&Ls, counted among the intervals that were given. A dash
 means that they were withheld. The truth comes from one very long history of the same market.
@@ -8,6 +8,8 @@ means that they were withheld. The truth comes from one very long history of the
 Columns with `d_` are paired differences. `rare` is the chance of an event that one path in 33 has, such as a default.
 `tie` is how often no verdict is given between two hedges that are truly equal, and `told` how often the delta hedge is
 found to have a lower standard deviation than no hedge.
+
+`dated` is one continuous run that sells a straddle each month. Its `mean` is the total P&L, and its `sd` the daily one.
 """
 
 from __future__ import annotations
@@ -20,12 +22,13 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from invented_histories import MARKETS, VOLATILITY, YEAR, in_windows, resampled_days, sold_put
+from invented_histories import MARKETS, VOLATILITY, YEAR, in_windows, monthly_straddles, resampled_days, sold_put
 
 import backtest as bt
 from backtest.market.origin import ERAS, Origin
-from backtest.results.comparison import COMPARED, difference
+from backtest.results.comparison import COMPARED, UNRANKED, difference
 from backtest.results.coverage import REACH
+from backtest.results.performance import ESTIMATED, Days, design_of_days
 from backtest.results.statistics import Design, Sample
 
 PnL = dict[str, np.ndarray]
@@ -52,6 +55,14 @@ class Score:
     def gap(self, name: str, case: tuple, found: dict, truth: float) -> None:
         self._held[name][case].append(None if found["low"] is None else found["low"] <= truth <= found["high"])
 
+    def tie(self, case: tuple, found: dict) -> None:
+        """Count a comparison of two equals, which is right if it ranks neither."""
+        is_ranked = found["verdict"] not in UNRANKED
+        self._held["tie"][case].append(not is_ranked)
+
+    def told(self, case: tuple, found: dict) -> None:
+        self._held["told"][case].append(found["verdict"] == "better")
+
     def add(self, market: str, samples: Iterable[tuple[PnL, Design]], population: PnL) -> None:
         """Score every measure and paired difference of some samples against those of their population."""
         truth = {name: plain_figures(pnl) for name, pnl in population.items()}
@@ -70,7 +81,7 @@ class Score:
                     tied = Sample(_tied(pnl[first], measure, truth[first], truth[second]), design).estimate(measure)
                     self.gap("tie", (market, first, measure), difference(tied, found[second], measure, design), 0.0)
                     if (first, measure) == ("daily", "sd"):
-                        self._held["told"][market,].append(gap["verdict"] == "better")
+                        self.told((market,), gap)
 
     def worst(self) -> dict[str, float | None]:
         """Return each figure's lowest coverage over its cases, or None if it was withheld in all of them."""
@@ -260,12 +271,58 @@ def on_engine(repeats: int) -> Iterator[tuple[str, Score]]:
         yield f"bt.run, 21-day {market['model']}, 17 years", score
 
 
+def score_dated_runs(score: Score, market: str, years: int, repeats: int, long_years: int = _LONG_YEARS) -> None:
+    """Score one run of each short history. The truth is from the days of all such runs together.
+
+    Each month's straddle is on the same amount of money, or on the same number of units, whose value wanders.
+    """
+    returns = long_history(market, long_years)[: long_years // years * years * YEAR]
+    monthly = returns.reshape(-1, 12 * years, 21).sum(axis=2)
+    design = design_of_days(years, longest_life=1 / 12, dust=0.0)
+    straddles = monthly_straddles(returns)
+    for sized_by, scale in (("money", 1.0), ("units", np.exp(monthly.cumsum(axis=1) - monthly).reshape(-1, 1))):
+        runs = {name: (scale * pnl).reshape(-1, years * YEAR) for name, pnl in straddles.items()}
+        truth = {name: _true_figures(pnl) for name, pnl in runs.items()}
+        for number in range(min(repeats, len(monthly))):
+            days = {name: Days(np.r_[0.0, pnl[number]], design) for name, pnl in runs.items()}
+            _score_days(score, (market, sized_by), days, truth)
+
+
+def _true_figures(runs: np.ndarray) -> dict[str, float]:
+    return {"total": runs.sum(axis=1).mean(), "daily_sd": runs.std(), "sharpe": YEAR**0.5 * runs.mean() / runs.std()}
+
+
+def _score_days(score: Score, case: tuple, days: dict[str, Days], truth: dict[str, dict[str, float]]) -> None:
+    for figure, column in zip(ESTIMATED, ("mean", "sd", "sharpe"), strict=True):
+        for name, own in days.items():
+            score.figure(column, (*case, name), own.estimate(figure).value, own.error(figure), truth[name][figure])
+        for first, second in PAIRS:
+            gap = days[first].against(days[second], figure)
+            score.gap(f"d_{column}", (*case, first), gap, truth[first][figure] - truth[second][figure])
+            if (first, figure) == ("daily", "daily_sd"):
+                score.told(case, gap)
+    for first, second in PAIRS:
+        own, other, pnl = truth[first], truth[second], days[first].pnl
+        shifted = pnl + (other["total"] - own["total"]) / len(pnl)
+        for figure, tied in (("total", shifted), ("daily_sd", pnl * other["daily_sd"] / own["daily_sd"])):
+            score.tie((*case, first, figure), Days(tied, days[first].design).against(days[second], figure))
+
+
+def on_dated_runs(repeats: int) -> Iterator[tuple[str, Score]]:
+    for years in (3, 5, 10, 20, 40):
+        score = Score()
+        for market in MARKETS:
+            score_dated_runs(score, market, years, repeats)
+        yield f"A dated run of {years} years", score
+
+
 EXPERIMENTS = {
     "windows": on_windows,
     "bootstrap": on_bootstraps,
     "paths": on_paths,
     "losses": on_losses,
     "engine": on_engine,
+    "dated": on_dated_runs,
 }
 
 
@@ -277,6 +334,7 @@ def main() -> None:
     if unknown := set(options.experiments) - set(EXPERIMENTS):
         parser.error(f"no such experiment: {', '.join(sorted(unknown))}")
     columns = [*MEASURES[:2], "rare", *MEASURES[2:], *(f"d_{measure}" for measure in COMPARED), "tie", "told"]
+    columns += ["sharpe", "d_sharpe"]
     print(f"{'Coverage in %':<40}", *(f"{name[:7]:>7}" for name in columns))
     for name in options.experiments or EXPERIMENTS:
         for label, score in EXPERIMENTS[name](options.repeats):

@@ -81,6 +81,20 @@ def sold_put(returns_on: Callable[[int], np.ndarray], days: int) -> dict[str, np
     return {name: premium - np.maximum(100 - price, 0) + gain for name, gain in gains.items()}
 
 
+def monthly_straddles(returns: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the daily P&L, shaped (months, 21), of a straddle sold at the money every 21 days on a price of 100.
+
+    It is unhedged, or delta hedged daily or weekly, and marked at one volatility. "holding" is a unit of the asset.
+    """
+    log_price = np.pad(returns.reshape(-1, 21).cumsum(axis=1), ((0, 0), (1, 0)))
+    price, spread = 100 * np.exp(log_price), _DAILY * np.sqrt(np.maximum(np.arange(21.0, -1, -1), 1e-18))
+    above = log_price / spread + spread / 2
+    delta = 2 * ndtr(above) - 1
+    unhedged, move = -np.diff(price * delta - 100 * (2 * ndtr(above - spread) - 1)), np.diff(price)
+    hedged = {"daily": delta[:, :-1], "weekly": delta[:, np.arange(21) // 5 * 5]}
+    return {"unhedged": unhedged, "holding": move} | {name: unhedged + held * move for name, held in hedged.items()}
+
+
 def in_windows(returns: np.ndarray, days: int, stride: int) -> dict[str, np.ndarray]:
     """Return the put's P&L in each rolling window of a history."""
     last = len(returns) - days

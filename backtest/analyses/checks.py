@@ -33,7 +33,10 @@ def under(table: str, number: int = 0, count: int = 1) -> Iterator[None]:
 def check_reruns(study: Study) -> None:
     for values in points(study.sweep):
         with under("sweep"):
-            varied(study, values)
+            if varied(study, values).market.is_dated != study.market.is_dated:
+                raise InputError(": a dated run and rolling windows give different figures. Run them as two studies.")
+    if study.market.is_dated:
+        _check_one_path(study)
     tables: list[tuple[str, Any]] = [("tune", study.tune), ("solve", study.solve)]
     for table, requests in tables:
         for number, request in enumerate(requests):
@@ -48,6 +51,19 @@ def check_reruns(study: Study) -> None:
         if study.reverse_stress:
             with under("reverse_stress"):
                 ladders(study.reverse_stress, plan)
+
+
+def _check_one_path(study: Study) -> None:
+    """Refuse the measures that compare paths, as a dated run has one."""
+    requests: list[tuple[str, Any]] = [("solve", each) for each in study.solve]
+    for table, request in (*requests, ("reverse_stress", study.reverse_stress)):
+        if request is not None and request.measure != "mean":
+            raise InputError(
+                f'= "{request.measure}" needs many paths, and a dated run has one. Write measure = "mean" for its P&L,'
+                " discounted to the start.",
+                table,
+                "measure",
+            )
 
 
 def reruns(study: Study, base: Pass) -> list[Pass]:

@@ -16,6 +16,8 @@ from backtest.study.requests.periods import CRISES
 
 #: The unexplained rest is large above this share of the P&L, day by day or in total.
 _LARGE_REST = 0.2
+#: The default rules that the prices alone decide.
+_CERTAIN_RULES = ("date", "barrier", "final-price")
 
 
 def add(findings: Findings) -> None:
@@ -37,7 +39,12 @@ def add(findings: Findings) -> None:
     for row, differences in zip(summary["comparison"], pairs, strict=True):
         row |= differences
     summary["periods"] = _periods(findings, dates)
-    findings.warnings += [*_model_premiums(findings), *_large_rests(findings), *_withheld(summary)]
+    findings.warnings += [
+        *_model_premiums(findings),
+        *_large_rests(findings),
+        *_withheld(summary),
+        *_one_draw(findings),
+    ]
 
 
 def _periods(findings: Findings, dates: Any) -> dict[str, Any]:
@@ -77,6 +84,23 @@ def _model_premiums(findings: Findings) -> list[str]:
     ]
 
 
+def _one_draw(findings: Findings) -> list[str]:
+    """Say what the figures are, where the study asks for something that is usually a mean over many paths."""
+    study, found = findings.study, []
+    rules = [party.default for party in (*study.counterparty.values(), study.provider) if party]
+    if any(rule.word not in _CERTAIN_RULES for rule in rules):
+        found.append(
+            f"Where a default is left to chance, this run shows one draw, with seed = {study.seed}. Another seed may give"
+            " another date, or none. To choose the date, use a stress."
+        )
+    if study.solve or study.reverse_stress:
+        found.append(
+            "In solving and in the reverse stress, the measure is this one history's P&L, discounted to the start. Their"
+            " answers are hindsight."
+        )
+    return found
+
+
 def _large_rests(findings: Findings) -> list[str]:
     """Warn where the Greeks miss much of the P&L. A total is held against what chance alone would make of the days."""
     phrases = []
@@ -104,6 +128,6 @@ def _withheld(summary: dict[str, Any]) -> list[str]:
             if own["performance"][name] is not None:
                 lacking[reason][FIGURE_NAMES[name]] = None
     return [
-        f"Because {reason}, we cannot tell how far the {listed(list(names))} might differ in another such history."
+        f"We cannot tell how far the {listed(list(names))} might differ in another such history, because {reason}."
         for reason, names in lacking.items()
     ]

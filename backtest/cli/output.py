@@ -71,6 +71,8 @@ def print_document(content: Document, stderr: bool = False) -> None:
     """Print a report's title, its finding, and those of its tables that suit a terminal."""
     say(content.title, "bold", stderr)
     say(content.finding, stderr=stderr)
+    if content.currency:
+        say(content.currency_note, "dim", stderr)
     print_tables((table for section in content.sections for table in section.tables if table.terminal), stderr=stderr)
     say(stderr=stderr)
 

@@ -97,7 +97,7 @@ def explain(
     elif out:
         sections = [Section(table.title, [table]) for table in (months, days, events)]
         write = write_html if out.suffix == ".html" else sheets.write_sheets
-        write(Document(result.summary["title"], "", finding, [], sections), out)
+        write(Document(result.summary["title"], "", finding, [], sections, result.summary.get("currency", "")), out)
     if as_json:
         frames = {"events": found.events, "days": found.days, "months": found.months.reset_index()}
         options = {"orient": "records", "date_format": "iso", "date_unit": "s", "double_precision": 15}

@@ -100,6 +100,13 @@ PERCENT = Style(1, percent=True)
 FINE_PERCENT = Style(2, percent=True)
 WHOLE = Style(0)
 
+
+class Day(str):
+    """A cell that holds a date, spelled like 2008-09-15. A workbook has it as a real date."""
+
+    __slots__ = ()
+
+
 #: In text, whatever follows a line break is shown smaller.
 Cell = str | Number
 
@@ -116,6 +123,8 @@ class Table:
     terminal: bool = False
     #: Whether the HTML shows it only on request, as for long ones.
     folded: bool = False
+    #: False for an extract, where the workbook and the CSV files have the whole.
+    exported: bool = True
 
     def is_numeric(self, column: int) -> bool:
         """Say whether a column, counted from 0, holds any figure, and so is aligned to the right."""
@@ -150,11 +159,13 @@ class Section:
 
     title: str
     parts: Sequence[str | Table | Chart | Listing] = field(default_factory=list)
+    #: Whether it is one long table to filter and sum, which the HTML leaves out.
+    is_data: bool = False
 
     @property
     def tables(self) -> list[Table]:
         """The tables among its parts, which are what the workbook and the CSV files hold."""
-        return [part for part in self.parts if isinstance(part, Table)]
+        return [part for part in self.parts if isinstance(part, Table) and part.exported]
 
 
 @dataclass(frozen=True)
@@ -167,6 +178,13 @@ class Document:
     finding: str
     warnings: Sequence[str]
     sections: Sequence[Section]
+    #: The study's label for its amounts, if it has one.
+    currency: str = ""
+
+    @property
+    def currency_note(self) -> str:
+        """The sentence that names the currency, or nothing."""
+        return f"Amounts are in {self.currency}." if self.currency else ""
 
     @property
     def headline(self) -> str:

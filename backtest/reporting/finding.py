@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from backtest.reporting.content import BULLET
+from backtest.reporting.dated.finding import points as dated_points
 from backtest.reporting.wording import money, path_noun, tail_measure
 from backtest.results.comparison import UNRANKED
 from backtest.results.result import Result
@@ -13,7 +14,13 @@ _MOST_NAMED = 3
 
 def finding(result: Result) -> str:
     """Say which hedge is safest and at what price, and then list what the analyses found."""
-    points = [result.summary.get("void") or _Headline(result).text(), *result.summary["findings"]]
+    if void := result.summary.get("void"):
+        opening = [void]
+    elif "dated_run" in result.summary:
+        opening = dated_points(result)
+    else:
+        opening = [_Headline(result).text()]
+    points = [*opening, *result.summary["findings"]]
     return BULLET.join(" ".join(text.splitlines()) for text in points)
 
 

@@ -6,6 +6,7 @@ import gc
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from backtest.reporting import drawing
@@ -40,6 +41,7 @@ def render(content: Document) -> str:
     )
     environment.tests["figure"] = lambda cell: isinstance(cell, Number)
     environment.filters |= {"image": drawing.image, "kind": lambda part: type(part).__name__}
+    content = replace(content, sections=[section for section in content.sections if not section.is_data])
     with _sparing_old_objects():
         return environment.get_template("report.html").render(document=content)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import datetime
 import io
 import os
 import re
@@ -12,11 +13,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from backtest.reporting.content import Cell, Document, Listing, Number, Table
+from backtest.reporting.content import Cell, Day, Document, Listing, Number, Table
 from backtest.reporting.document import document
 from backtest.results.folders import staged
 from backtest.results.result import Result
 from backtest.results.storage import write_whole
+
+#: Excel has no earlier dates, or counts them wrongly.
+_FIRST_DATE = "1900-03-01"
 
 
 def _with_errors(table: Table) -> tuple[list[str], list[list[Cell]]]:
@@ -90,9 +94,11 @@ def write_sheets(content: Document, file: str | os.PathLike[str]) -> Path:
                     sheet.paragraph(text)
             else:
                 sheet.heading(section.title, 14)
+            if content.currency:
+                sheet.paragraph(content.currency_note)
             for part in section.parts:
-                if isinstance(part, Table):
-                    sheet.table(part)
+                if isinstance(part, Table) and part.exported:
+                    sheet.table(part, section.is_data)
                 elif isinstance(part, Listing) and not part.folded:
                     sheet.paragraph(f"{part.title}: {part.text}")
     write_whole(Path(file), output.getvalue())
@@ -126,7 +132,10 @@ class _Sheet:
         self._sheet.set_row(self._row, min(15 * (1 + len(text) // 105), 400))
         self._row += 1
 
-    def table(self, table: Table) -> None:
+    def table(self, table: Table, is_data: bool) -> None:
+        """Write a table. One that `is_data` has its note first, and headings that stay in view and filter it."""
+        if is_data:
+            self.paragraph(table.note)
         self._row += 1
         self.heading(table.title, 11)
         columns, rows = _with_errors(table)
@@ -134,21 +143,27 @@ class _Sheet:
             align = "right" if any(isinstance(row[column], Number) for row in rows) else "left"
             header = self._style(bold=True, bottom=1, text_wrap=True, align=align, bg_color="#eef6fb")
             self._sheet.write_string(self._row, column, name, header)
+        if is_data:
+            self._sheet.freeze_panes(self._row + 1, 0)
+            self._sheet.autofilter(self._row, 0, self._row + len(rows), len(columns) - 1)
         for row in rows:
             self._row += 1
             for column, cell in enumerate(row):
                 self._cell(column, cell)
         self._row += 1
-        if table.note:
+        if table.note and not is_data:
             self.paragraph(table.note)
 
     def _cell(self, column: int, cell: Cell) -> None:
-        if not isinstance(cell, Number):
+        if isinstance(cell, Day) and cell >= _FIRST_DATE:
+            look = self._style(num_format="yyyy-mm-dd", align="left")
+            self._sheet.write_datetime(self._row, column, datetime.date.fromisoformat(cell), look)
+        elif not isinstance(cell, Number):
             self._sheet.write_string(self._row, column, cell, self._style(text_wrap=True))
         elif cell.value is not None:
             self._sheet.write_number(self._row, column, cell.value, self._style(num_format=_number_format(cell)))
         # A workbook shows the whole number, even where the report has it in millions.
-        shown = replace(cell, millions=None) if isinstance(cell, Number) else cell
+        shown = replace(cell, millions=None) if isinstance(cell, Number) and cell.millions is not None else cell
         width = min(len(str(shown)) + 2, 70)
         if width > self._widths.get(column, 13):
             self._widths[column] = width

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from backtest.reporting.content import Style
 from backtest.results.result import Result
@@ -101,6 +101,8 @@ def money(result: Result) -> Style:
     figures = [each["pnl"] for each in result.summary["strategies"].values()]
     dust = 100 * result.summary["sampling"]["dust"]
     sizes = [size for pnl in figures if (size := max(pnl["sd"] or 0.0, abs(pnl["mean"]))) > dust]
+    if "dated_run" in result.summary:
+        sizes = [size for size in _dated_sizes(result) if size > dust]
     if not sizes:
         return Style(2)
     errors = [error for pnl in figures if (error := pnl["mean_se"] or 0.0) > dust]
@@ -110,6 +112,13 @@ def money(result: Result) -> Style:
         return min(wanted, decimals(max(sizes) / unit, 6))
 
     return Style(places(1), millions=places(1e6) if max(sizes) >= 1e7 else None)
+
+
+def _dated_sizes(result: Result) -> Iterator[float]:
+    """Yield each strategy's daily risk, and its total where that is larger."""
+    for figures in result.summary["strategies"].values():
+        risk = figures["performance"]["daily_sd"] or 0.0
+        yield from (risk, max(risk, abs(figures["performance"]["total"])))
 
 
 def chances(shares: Iterable[float | None]) -> Style:
@@ -133,5 +142,5 @@ def tail_measure(result: Result) -> str | None:
 def path_noun(result: Result, count: int = 2) -> str:
     """Return what a run calls `count` of its paths, such as "windows" or "year"."""
     usual = "window" if result.summary["sampling"]["dated"] else "path"
-    noun = words(result)["path"] or usual
+    noun = words(result)["path"] or ("path" if "dated_run" in result.summary else usual)
     return noun if count == 1 else f"{noun}s"

@@ -26,6 +26,12 @@ ESTIMATED = {"total": "mean", "daily_sd": "sd", "sharpe": "mean"}
 #: The dollar offset means little where the contracts' change is under this share of what their daily changes suggest.
 _SMALL_CHANGE = 0.25
 _FEWEST_TO_REGRESS = 3
+# Amounts of money grow and shrink with the price, so a long run is decided by its dearest years. These limits, in years,
+# are the longest runs at which `benchmarks/error_bars.py` finds that intervals still hold the truth.
+_LONGEST = {"total": 20.5, "daily_sd": 10.5, "sharpe": 40.5}
+_WANDERING = "amounts of money wander too far with the price level over so long a run"
+_NO_SIZE_OF_RISK = "a short run may hold no crisis, and in a long one amounts wander with the price level"
+_UNTESTED = "the days of one run give intervals only for a mean and a standard deviation"
 
 
 def day(date: Any) -> str:
@@ -50,27 +56,51 @@ class Days:
     pnl: Array
     design: Design
 
+    @property
+    def years(self) -> float:
+        """The length of the run."""
+        assert self.design.origin is not None
+        return self.design.origin.years
+
     def sample(self) -> Sample:
         """Return the days on which time has passed, ready to estimate from."""
         return Sample(self.pnl[1:], self.design)
+
+    def part(self, rows: slice, measure: str) -> Sample:
+        """Return some of the `sample`'s days, to estimate one measure from."""
+        whole = self.sample()
+        design = self.design.part(rows, len(whole.pnl))
+        origin = design.origin
+        assert origin is not None
+        if measure not in ESTIMATED.values():
+            origin = replace(origin, doubt=_UNTESTED)
+        elif origin.years > _LONGEST["daily_sd"]:
+            origin = replace(origin, doubt=_WANDERING)
+        return Sample(whole.pnl[rows], replace(design, origin=origin))
 
     def estimate(self, name: str) -> Statistic:
         """Return one of `ESTIMATED`."""
         sample, count = self.sample(), len(self.pnl) - 1
         mean, sd = sample.estimate("mean"), sample.estimate("sd")
-        assert mean.value is not None and mean.influence is not None and self.design.origin is not None
+        assert mean.value is not None and mean.influence is not None
         if name == "total":
             return Statistic(float(self.pnl.sum()), count * mean.influence)
         if name == "daily_sd":
             return sd
         if sd.value is None or sd.influence is None or sd.value <= self.design.dust:
             return Statistic(None, None)
-        ratio, yearly = mean.value / sd.value, math.sqrt(count / self.design.origin.years)
+        ratio, yearly = mean.value / sd.value, math.sqrt(count / self.years)
         return Statistic(yearly * ratio, yearly * (mean.influence - ratio * sd.influence) / sd.value)
 
     def obstacle(self, name: str) -> str | None:
         """Say why one of `ESTIMATED` can have no error bar, as a clause that follows "because". None if it can."""
-        return in_days(self.design.obstacle(self.estimate(name)))
+        statistic = self.estimate(name)
+        is_uncertain = statistic.influence is not None and statistic.influence.any()
+        if is_uncertain and name == "daily_sd":
+            return _NO_SIZE_OF_RISK
+        if is_uncertain and self.years > _LONGEST[name]:
+            return _WANDERING
+        return _in_days(self.design.obstacle(statistic))
 
     def error(self, name: str) -> float | None:
         """Return the standard error of one of `ESTIMATED`: how far it might be from its mean over many such histories."""
@@ -81,10 +111,14 @@ class Days:
         # A ratio is not money, so it has its own idea of rounding.
         design = replace(self.design, dust=1e-11) if name == "sharpe" else self.design
         found = difference(self.estimate(name), other.estimate(name), ESTIMATED[name], design)
-        return found | {"withheld": in_days(found["withheld"])}
+        if found["se"] and found["verdict"] != "the same" and self.years > _LONGEST[name]:
+            # Which of two risks is larger does not depend on their scale.
+            verdict = found["verdict"] if name == "daily_sd" else "cannot tell"
+            return found | {"se": None, "low": None, "high": None, "verdict": verdict, "withheld": _WANDERING}
+        return found | {"withheld": _in_days(found["withheld"])}
 
 
-def in_days(reason: str | None) -> str | None:
+def _in_days(reason: str | None) -> str | None:
     """Reword a reason for giving no error bar, where the sample is days and not paths."""
     return reason and reason.replace("the paths are too few", "the days are too few, or all alike")
 
@@ -125,6 +159,8 @@ def _deepest_fall(dates: Any, pnl: Array, dust: float) -> Figures:
 def performance(daily: Mapping[str, Any], design: Design, reinvested: bool) -> Figures:
     """Return `strategies.NAME.performance`, from the columns of a strategy's daily table."""
     dates, pnl, cash = daily["date"], daily["pnl"], daily["cash"]
+    if reinvested:
+        cash = cash[:-1]  # only because nothing is traded on the last date is its cash left over
     days, worst, poorest = Days(pnl, design), 1 + int(pnl[1:].argmin()), int(cash.argmin())
     needs_cash = -cash[poorest] > design.dust
     found: Figures = {}

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 MEASURE_NAMES = {
     "mean": "mean P&L",
@@ -53,3 +54,15 @@ def listed(phrases: Sequence[str]) -> str:
 def counted(count: int, noun: str) -> str:
     """Spell a count with its noun, as in "1 path" or "2,000 paths"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def limited_measure(search: Mapping[str, Any]) -> str:
+    """Name what a reverse stress holds to its limit. One with a `date` is of a dated run, which has one outcome."""
+    if search["measure"] != "mean":
+        return MEASURE_NAMES[search["measure"]]
+    return "loss" if "date" in search else "mean loss"
+
+
+def shock_time(search: Mapping[str, Any]) -> str:
+    """Say when the shocks of a reverse stress strike."""
+    return f"on {search['date']}" if "date" in search else f"at {search['at']:.4g} years"

@@ -68,7 +68,7 @@ def daily_table(block: Block, account: Account) -> dict[str, Any]:
     explained["unexplained"] = pnl - sum(explained.values())
     return {
         "date": block.plan.paths.dates(0),
-        **{key: raw[key] for key in ("time", "price", "volatility", "rate")},
+        **{key: raw[key] for key in ("time", "price", "volatility", "rate", "discount")},
         "pnl": pnl,
         "pnl_to_date": to_date,
         **{f"explained:{name}": explained[name] + 0.0 for name in EXPLAINED},

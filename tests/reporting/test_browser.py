@@ -51,7 +51,9 @@ def shrunk(study):
     """Keep every section of a scenario's report, at a small part of its cost."""
     table = study.to_table()
     market = table["market"]
-    if market["model"] == "history":
+    if study.market.is_dated:
+        market["start"] = market["end"].replace(year=market["end"].year - 1)
+    elif market["model"] == "history":
         market["stride"] = 63
     else:
         table["paths"] = 200

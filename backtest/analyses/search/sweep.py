@@ -11,6 +11,7 @@ from backtest.analyses.findings import Findings
 from backtest.analyses.search.variants import differences, only, plan_like, spelled, strategies_at, trying, varied
 from backtest.engine.strategy import Strategy
 from backtest.results.comparison import difference
+from backtest.results.performance import ESTIMATED
 from backtest.results.statistics import Sample
 from backtest.results.words import figure, quoted
 from backtest.runner.simulation import Outcome
@@ -51,9 +52,11 @@ def add(findings: Findings) -> None:
                 hedges[world, each] = _hedge(each.name, own, spelled(outer), strategies[each.name])
     frontier = _frontier(list(hedges.items()), findings.base.design.dust)
     findings.summary |= {"sweep": found, "frontier": frontier}
-    if sum(bool(hedge["values"]) and hedge["sd"] is not None for hedge in frontier) < 2:
+    if sum(bool(hedge["values"]) and _cost_and_risk(hedge)[1] is not None for hedge in frontier) < 2:
         return
-    if len(set(worlds)) > 1:
+    if findings.base.recorded:
+        findings.conclude(_on_one_history(frontier))
+    elif len(set(worlds)) > 1:
         findings.conclude(_range_of_means(frontier))
     else:
         findings.conclude(_least_risky({strategy: hedge for (_, strategy), hedge in hedges.items()}, contenders))
@@ -114,7 +117,7 @@ def _run(
         variant = variants[number]
         with trying(asked[number], "sweep"):
             plan = plan_like(only(variant, [each.name for each in missing[number]]), study, findings.plan)
-            outcome = findings.runner.simulate(plan, f"Sweep: {number + 1} of {len(asked)}")
+            outcome = findings.runner.simulate(plan, f"Sweep: {number + 1} of {len(asked)}", record=True)
         if is_one_world:
             contenders.offer(outcome, missing[number])
         received = outcome.design.average(outcome.paths.column("premium"))
@@ -133,14 +136,23 @@ def _hedge(name: str, values: dict[str, Any], world: str, figures: Figures) -> F
         key: figures["pnl"][key] for measure in ("mean", "sd", "es_95", "es_99") for key in (measure, f"{measure}_se")
     }
     cost = {key: figures[key] for key in ("trading_cost", "trading_cost_se", "trades")}
+    if own := figures.get("performance"):
+        pnl |= {key: own[key] for each in ESTIMATED for key in (each, f"{each}_se")}
+        pnl |= {"max_drawdown": own["max_drawdown"], "costs": 0.0 - figures["explained"]["costs"]}
     return {"strategy": name, "values": plain_types(values), "world": world} | cost | pnl
+
+
+def _cost_and_risk(hedge: Figures) -> tuple[float, float | None]:
+    """Return the trading cost and the standard deviation, which in a dated run is that of a day."""
+    return (hedge["costs"], hedge["daily_sd"]) if "daily_sd" in hedge else (hedge["trading_cost"], hedge["sd"])
 
 
 def _frontier(hedges: list[tuple[tuple[str, Strategy], Figures]], dust: float) -> list[Figures]:
     """Flag each hedge that no other in its world beats on both trading cost and standard deviation."""
     for (world, _), hedge in hedges:
-        mine = hedge["trading_cost"], hedge["sd"] or 0.0
-        leads = [(mine[0] - h["trading_cost"], mine[1] - (h["sd"] or 0.0)) for (w, _), h in hedges if w == world]
+        cost, risk = _cost_and_risk(hedge)
+        rivals = [_cost_and_risk(other) for (its_world, _), other in hedges if its_world == world]
+        leads = [(cost - its_cost, (risk or 0.0) - (its_risk or 0.0)) for its_cost, its_risk in rivals]
         hedge["efficient"] = not any(min(lead) >= -dust and max(lead) > dust for lead in leads)
     return [hedge for _, hedge in hedges]
 
@@ -157,6 +169,16 @@ def _range_of_means(frontier: list[Figures]) -> str:
     return (
         f"Across the sweep, the mean P&L runs from {figure(low['mean'])} for {_label(low)} to"
         f" {figure(high['mean'])} for {_label(high)}."
+    )
+
+
+def _on_one_history(frontier: list[Figures]) -> str:
+    swept = sorted((hedge for hedge in frontier if hedge["values"]), key=lambda hedge: hedge["total"])
+    low, high, steadiest = swept[0], swept[-1], min(swept, key=lambda hedge: hedge["daily_sd"] or 0.0)
+    return (
+        f"Across the sweep, the total P&L runs from {figure(low['total'])} for {_label(low)} to {figure(high['total'])}"
+        f" for {_label(high)}. The daily standard deviation is lowest, at {figure(steadiest['daily_sd'] or 0.0)}, for"
+        f" {_label(steadiest)}. These are picked on the one history that judges them, which flatters the best."
     )
 
 

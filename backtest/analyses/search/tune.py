@@ -33,7 +33,12 @@ def add(findings: Findings) -> None:
         with under("tune", number, len(requests)):
             found = _Tuning(findings, request).result()
         findings.summary.setdefault("tune", []).append(found)
-        findings.conclude(_conclusion(found))
+        findings.conclude(_conclusion(found, findings.base.recorded is not None))
+        if findings.base.recorded:
+            findings.warnings.append(
+                "Tuning has only this one history. It chooses on the first half of the days, and judges on the second. A run"
+                " of the whole history with the tuned value would be judged on the days that chose it, and would flatter it."
+            )
         if found["at_edge"]:
             findings.warnings.append(
                 f"The best {request.parameter} for {quoted(request.strategy)}, {show(found['best'])}, is at the end of"
@@ -48,6 +53,9 @@ class _Tuning:
         self._findings, self._request = findings, request
         self._study = study = findings.study
         size, overlap = findings.plan.paths.size, findings.plan.paths.overlap
+        self._is_dated = findings.base.recorded is not None
+        if self._is_dated:
+            size, overlap = findings.plan.paths.grid.last, 0  # its days take the place of paths
         # Paths that cannot be drawn again are split, with a gap in which windows would share returns with both sides.
         half = (size - overlap) // 2
         self._rows = (slice(size), slice(size)) if is_drawn(study) else (slice(half), slice(half + overlap, size))
@@ -64,7 +72,9 @@ class _Tuning:
         }
         together = study.replace(strategy=list(tried.values()))
         plan = plan_like(together, findings.study, findings.plan)
-        outcome = findings.runner.simulate(plan, f"Tuning {request.parameter}")
+        outcome = findings.runner.simulate(plan, f"Tuning {request.parameter}", record=True)
+        if self._is_dated:
+            return [outcome.days(name).part(rows, request.objective) for name in names]
         design = outcome.design.part(rows, plan.paths.size)
         return [Sample(outcome.pnl(name)[rows], design) for name in names]
 
@@ -129,6 +139,9 @@ class _Tuning:
 
     def _describe(self, which: int, study: Study) -> dict[str, Any]:
         paths = self._findings.plan.paths
+        if self._is_dated:
+            days = np.datetime_as_string(paths.dates(0)[1:][self._rows[which]], "D")
+            return {"paths": 1, "description": f"{len(days):,} days, {days[0]} to {days[-1]}"}
         rows = range(paths.size)[self._rows[which]]
         if is_drawn(study):
             text = f"{len(rows):,} paths with seed {study.seed}"
@@ -142,11 +155,14 @@ class _Tuning:
         return {"paths": len(rows), "description": text}
 
 
-def _conclusion(found: dict[str, Any]) -> str:
+def _conclusion(found: dict[str, Any], is_dated: bool) -> str:
     measure, change = found["objective"], found["change"]
+    fresh, name = "paths", MEASURE_NAMES[measure]
+    if is_dated:
+        fresh, name = "the later half of the same history, days", f"{name} of a day"
     sentence = (
-        f"Tuning {quoted(found['strategy'])} gives {found['parameter']} = {show(found['best'])}; on paths that it was"
-        f" not chosen on, the {MEASURE_NAMES[measure]} is then {measured(measure, found['pnl'][measure])}"
+        f"Tuning {quoted(found['strategy'])} gives {found['parameter']} = {show(found['best'])}; on {fresh} that it was"
+        f" not chosen on, the {name} is then {measured(measure, found['pnl'][measure])}"
     )
     if change["verdict"] == "the same":
         return f"{sentence}, as it is untuned."

@@ -50,6 +50,8 @@ def add(findings: Findings) -> None:
         "not_searched": laid_out.not_searched,
         "strategies": {name: _other_runs(findings.summary, name, request) for name in names},
     }
+    if plan.paths.grid.dated:
+        found["date"] = str(plan.paths.calendar.dates_at(found["at"]))
     for sentence in conclusions(found):
         findings.conclude(sentence)
 
@@ -84,6 +86,8 @@ class _Search:
         outcome = self._runner.simulate(plan, f"Reverse stress: {self._kind} {size:.3g}{defaults}")
         for name in names:
             value, error = read(outcome.sample(name), measure, "reverse_stress", "measure")
+            if plan.paths.grid.dated:
+                error = 0.0  # it asks what would have happened in this one history, and that is no estimate
             self._known[name, size] = Trial(_as_loss(value, measure), error)
 
 

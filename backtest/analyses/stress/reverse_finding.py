@@ -6,7 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 from backtest.analyses.stress.ladders import KINDS
-from backtest.results.words import MEASURE_NAMES, listed, measured, quoted
+from backtest.results.words import limited_measure, listed, measured, quoted, shock_time
 
 _MOST_NAMED = 3
 
@@ -22,7 +22,7 @@ class _Break(NamedTuple):
 
 def conclusions(found: dict[str, Any]) -> list[str]:
     """Word `summary["reverse_stress"]`: what breaks the sturdiest strategy, who depends on whom, and what was fixed."""
-    measure = "mean loss" if found["measure"] == "mean" else MEASURE_NAMES[found["measure"]]
+    measure = limited_measure(found)
     limit = f"limit of {measured(found['measure'], found['limit'])} on the {measure}"
     standing = [name for name in found["strategies"] if not _is_past_unstressed(found, name)]
     if not standing:
@@ -134,7 +134,7 @@ def _scope(found: dict[str, Any]) -> str:
     fixed = [shock["held_fixed"] for shock in found["shocks"].values()]
     sometimes = dict.fromkeys(name for names in fixed for name in names)
     always = [name for name in sometimes if all(name in names for names in fixed)]
-    sentence = f"The reverse stress tried one shock at a time, at {found['at']:.4g} years"
+    sentence = f"The reverse stress tried one shock at a time, {shock_time(found)}"
     if len(always) < len(sometimes):
         sentence += f", so each held the others fixed, and all held {listed(always)} fixed."
     else:

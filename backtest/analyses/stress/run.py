@@ -23,24 +23,32 @@ def add(findings: Findings) -> None:
     findings.summary["stress"] = found
     findings.warnings += [*_notes(findings, scheduled), *_left_out(scheduled), *_unsuited(ran)]
     if found:
-        findings.conclude(_conclusion(found, ran, findings.base.design.dust))
+        findings.conclude(_conclusion(found, ran, findings.base.design.dust, findings.base.recorded is not None))
 
 
 def _figures(findings: Findings, label: str, stress: ScheduledStress) -> dict[str, dict[str, Any]]:
     """Run one stress, and return each strategy's figures with their changes from the base."""
-    base, stressed = findings.base, findings.runner.simulate(stress.plan, f"Stress: {label}")
+    base, stressed = findings.base, findings.runner.simulate(stress.plan, f"Stress: {label}", record=True)
     strategies = stressed.strategies()
     for name, figures in strategies.items():
         after, before = stressed.sample(name), base.sample(name)
         figures["change"] = {
             key: difference(after.estimate(key), before.estimate(key), key, base.design) for key in COMPARED
         }
+        if base.recorded:
+            figures["change"]["total"] = _change_in_total(name, stressed, base)
         figures |= {"worst_path": int(after.pnl.argmin()), "best_path": int(after.pnl.argmax())}
     if calm_plan := stress.plan_without_implied_volatility:
-        calm = findings.runner.simulate(calm_plan, f"Stress: {label}, at the old implied volatility")
+        calm = findings.runner.simulate(calm_plan, f"Stress: {label}, at the old implied volatility", record=True)
         for name, figures in strategies.items():
             figures |= _implied_volatility_effect(name, stressed, calm)
     return strategies
+
+
+def _change_in_total(name: str, after: Outcome, before: Outcome) -> dict[str, Any]:
+    """Return the change in a dated run's total. It has no interval, as one shock on one date is a single event."""
+    totals = [float(outcome.daily[name]["pnl"].sum()) for outcome in (after, before)]
+    return {"difference": totals[0] - totals[1], "se": None}
 
 
 def _implied_volatility_effect(name: str, stressed: Outcome, calm: Outcome) -> dict[str, Any]:
@@ -48,6 +56,8 @@ def _implied_volatility_effect(name: str, stressed: Outcome, calm: Outcome) -> d
 
     It works through marks, hedge ratios, spreads and close-outs, so it is no one part of the P&L split.
     """
+    if stressed.recorded:
+        return with_error("implied_volatility_effect", (_change_in_total(name, stressed, calm)["difference"], None))
     means = [outcome.sample(name).estimate("mean") for outcome in (stressed, calm)]
     effect = difference(means[0], means[1], "mean", stressed.design)
     return with_error("implied_volatility_effect", (effect["difference"], effect["se"]))
@@ -91,10 +101,11 @@ def _unsuited(ran: dict[str, ScheduledStress]) -> list[str]:
     ]
 
 
-def _conclusion(found: dict[str, Any], ran: dict[str, ScheduledStress], dust: float) -> str:
+def _conclusion(found: dict[str, Any], ran: dict[str, ScheduledStress], dust: float, is_dated: bool) -> str:
     """Say what the best and the worst strategy make, each in the stress that is worst for it."""
+    table, key = ("performance", "total") if is_dated else ("pnl", "mean")
     means = {
-        strategy: {name: stress["strategies"][strategy]["pnl"]["mean"] for name, stress in found.items()}
+        strategy: {name: stress["strategies"][strategy][table][key] for name, stress in found.items()}
         for strategy in next(iter(found.values()))["strategies"]
     }
     worst = {strategy: min(own, key=own.__getitem__) for strategy, own in means.items()}
@@ -108,9 +119,14 @@ def _conclusion(found: dict[str, Any], ran: dict[str, ScheduledStress], dust: fl
         asides = [stress] if len(found) > 1 else []
         if ran[stress].meant_for:
             asides.append(f"a stress for {listed(ran[stress].meant_for)} markets")
+        if is_dated:
+            change = found[stress]["strategies"][strategy]["change"]["total"]["difference"]
+            asides.append(f"{figure(abs(change))} {'worse' if change < 0 else 'better'} than with no stress")
         where = f" ({', '.join(asides)})" if asides else ""
         verb = "loses" if mean < 0 else "gains"
-        return f"{quoted(strategy)} {verb} {figure(abs(mean))} on average{where}"
+        return (
+            f"{quoted(strategy)} {verb} {figure(abs(mean))} {'over the whole run' if is_dated else 'on average'}{where}"
+        )
 
     scope = f"In its worst of {len(found)} stresses" if len(found) > 1 else f"Under the stress {quoted(*found)}"
     if len(ranked) == 1:

@@ -10,7 +10,7 @@ from backtest.reporting.content import FINE_PERCENT, PERCENT, Cell, Chart, Secti
 from backtest.reporting.sections.searches import measure_style
 from backtest.reporting.wording import path_noun
 from backtest.results.result import Result
-from backtest.results.words import MEASURE_NAMES, listed
+from backtest.results.words import limited_measure, listed, shock_time
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,7 +35,7 @@ def build(result: Result) -> Section | None:
         for case, by_kind in searches.items()
     ]
     table = Table(
-        f"The smallest shock that takes the {_measure_name(found)} past {limit}",
+        f"The smallest shock that takes the {limited_measure(found)} past {limit}",
         ["Strategy", *map(_heading, found["shocks"])],
         rows,
         _note(result, found, searches),
@@ -51,10 +51,6 @@ def build(result: Result) -> Section | None:
         drawing.panels_height(len(found["shocks"])) + 0.3,
     )
     return Section("Reverse stress", [table, chart, *_other_runs(found), *_scope(found)])
-
-
-def _measure_name(found: dict[str, Any]) -> str:
-    return "mean loss" if found["measure"] == "mean" else MEASURE_NAMES[found["measure"]]
 
 
 def _heading(kind: str) -> str:
@@ -91,16 +87,15 @@ def _cell(search: dict[str, Any], kind: str, sizes: list[float]) -> Cell:
 
 def _note(result: Result, found: dict[str, Any], searches: _Searches) -> str:
     sentences = [
-        f"Each shock comes at {found['at']:.4g} years with all else held fixed, and a volatility or a spread stays to"
-        " the end."
+        f"Each shock comes {shock_time(found)} with all else held fixed, and a volatility or a spread stays to the end."
     ]
     if any(failing for _, failing in searches):
         sentences.append("A counterparty that a row names fails straight after it; the rest keep their usual chances.")
     elif "not_searched" not in found:
         sentences.append("No counterparty was made to fail with it.")
     sentences.append(
-        f"The search used {found['paths']:,} {path_noun(result)}. It climbs through the sizes marked in the chart, and"
-        " could miss a narrow break between two of them."
+        f"The search used {found['paths']:,} {path_noun(result, found['paths'])}. It climbs through the sizes"
+        " marked in the chart, and could miss a narrow break between two of them."
     )
     each = [(case, kind, search) for case, by_kind in searches.items() for kind, search in by_kind.items()]
     if any(search.get("in_doubt") for _, _, search in each):
@@ -157,7 +152,7 @@ def _curves(figure: Figure, names: list[str], found: dict[str, Any], searches: _
         drawing.percents(axes.yaxis)
     else:
         drawing.amounts(axes.yaxis)
-    measure = _measure_name(found)
+    measure = limited_measure(found)
     figure.supylabel(measure[0].upper() + measure[1:], fontsize="medium")
     drawing.legend_of(figure, handles)
 

@@ -18,7 +18,7 @@ from backtest.results.words import MEASURE_NAMES
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BASE = "(no stress)"
+BASE = "(no stress)"
 
 
 def build(result: Result) -> Section | None:
@@ -27,14 +27,14 @@ def build(result: Result) -> Section | None:
     if not stresses:
         return None
     amount, names, tail = money(result), result.strategies, tail_measure(result)
-    cases = [(_BASE, result.summary["strategies"]), *((name, own["strategies"]) for name, own in stresses.items())]
+    cases = [(BASE, result.summary["strategies"]), *((name, own["strategies"]) for name, own in stresses.items())]
     shading = "Red is a loss and blue a gain, deeper for a larger one."
     captions = {"mean": ("Mean P&L under each stress", f"The mean over all {path_noun(result)}. {shading}")}
     if tail:
         caption = f"The mean P&L of the worst {100 - int(tail[3:])}%: the {MEASURE_NAMES[tail]}, with its sign turned."
         captions[tail] = "Bad outcomes under each stress", f"{caption} {shading}"
     charts = [
-        Chart(*text, partial(_heat_map, result=result, cases=cases, measure=measure), 0.9 + 0.3 * len(cases))
+        Chart(*text, partial(_measure_map, result=result, cases=cases, measure=measure), 0.9 + 0.3 * len(cases))
         for measure, text in captions.items()
     ]
     means: list[list[Cell]] = [[case, *(amount.of(own[name]["pnl"], "mean") for name in names)] for case, own in cases]
@@ -43,8 +43,8 @@ def build(result: Result) -> Section | None:
         " strategy believes left as they were. A stress says what would happen, and not how likely that is."
     )
     table = Table("Mean P&L by stress", ["Stress", *names], means, terminal=True, folded=True)
-    tables = [*_implied_volatility(result), _meanings(stresses), table, _changes(result, tail), _split(result)]
-    return Section("Stresses", [opening, *charts, *tables, *_facts(stresses)])
+    tables = [*_implied_volatility(result), meanings(stresses), table, _changes(result, tail), _split(result)]
+    return Section("Stresses", [opening, *charts, *tables, *facts(stresses)])
 
 
 def _implied_volatility(result: Result) -> list[Table]:
@@ -65,7 +65,7 @@ def _implied_volatility(result: Result) -> list[Table]:
     return [Table("What the change in implied volatility adds to mean P&L", ["Stress", *result.strategies], rows, note)]
 
 
-def _meanings(stresses: dict[str, Any]) -> Table:
+def meanings(stresses: dict[str, Any]) -> Table:
     """Say what happens in each stress, as it ran."""
     rows: list[list[Cell]] = []
     note = "Each shock falls just after that date's trading. Later ones are timed from the first."
@@ -80,7 +80,7 @@ def _meanings(stresses: dict[str, Any]) -> Table:
     return Table("What each stress is", ["Stress", "What happens"], rows, note)
 
 
-def _facts(stresses: dict[str, Any]) -> list[Table]:
+def facts(stresses: dict[str, Any]) -> list[Table]:
     rows: list[list[Cell]] = [[name, own["facts"], own["source"]] for name, own in stresses.items() if own["facts"]]
     return [Table("The facts behind the stresses", ["Stress", "Facts", "Source"], rows, folded=True)] if rows else []
 
@@ -127,11 +127,16 @@ def _split(result: Result) -> Table:
     return Table("Mean P&L under each stress, by cause", columns, rows, note.strip(), folded=True)
 
 
-def _heat_map(figure: Figure, result: Result, cases: list[tuple[str, Any]], measure: str) -> None:
-    """Draw one measure as a grid of coloured figures, with a row for each stress and a column for each strategy."""
-    names, dust = result.strategies, result.summary["sampling"]["dust"]
+def _measure_map(figure: Figure, result: Result, cases: list[tuple[str, Any]], measure: str) -> None:
+    """Draw one measure of each strategy under each stress."""
     sign = 1 if measure == "mean" else -1  # a shortfall is positive for a loss
-    values = sign * np.array([[own[name]["pnl"][measure] for name in names] for _, own in cases])
+    values = sign * np.array([[own[name]["pnl"][measure] for name in result.strategies] for _, own in cases])
+    heat_map(figure, result, [case for case, _ in cases], values)
+
+
+def heat_map(figure: Figure, result: Result, labels: list[str], values: Any) -> None:
+    """Draw P&Ls as a grid of coloured figures, with a row for each label and a column for each strategy."""
+    names, dust = result.strategies, result.summary["sampling"]["dust"]
     top = max(float(np.abs(values).max()), 100 * dust, 1e-300)
     # A square root keeps one huge loss from washing out the rest.
     depth = np.sign(values) * np.sqrt(np.abs(values) / top)
@@ -145,7 +150,7 @@ def _heat_map(figure: Figure, result: Result, cases: list[tuple[str, Any]], meas
     axes.set_xticks(
         np.arange(len(names)) + 0.5, [fill(drawing.label(name), max(70 // len(names), 8)) for name in names]
     )
-    axes.set_yticks(np.arange(len(cases)) + 0.5, [drawing.label(case) for case, _ in cases])
+    axes.set_yticks(np.arange(len(labels)) + 0.5, [drawing.label(case) for case in labels])
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
     axes.grid(visible=False)

@@ -34,7 +34,7 @@ def build(result: Result) -> Section | None:
     rows: list[list[Cell]] = [
         [
             hedge["strategy"],
-            _settings(hedge) or "as in the study",
+            settings(hedge) or "as in the study",
             cost.of(hedge, "trading_cost"),
             *(amount.of(hedge, key) for key in measures),
             "yes" if hedge["efficient"] else "",
@@ -67,7 +67,8 @@ def build(result: Result) -> Section | None:
     return Section("Sweep", [chart, table])
 
 
-def _settings(hedge: Hedge) -> str:
+def settings(hedge: Hedge) -> str:
+    """Spell the values that the sweep gave a hedge."""
     own = {key.removeprefix(f"strategy.{hedge['strategy']}."): value for key, value in hedge["values"].items()}
     return ", ".join(f"{key} = {value}" for key, value in own.items())
 
@@ -79,12 +80,12 @@ def _shown(hedges: list[Hedge]) -> list[Hedge]:
     return [hedge for hedge in hedges if hedge["sd"] <= reach]
 
 
-def _tracks(hedges: list[Hedge]) -> dict[tuple[str, ...], list[Hedge]]:
+def tracks(hedges: list[Hedge]) -> dict[tuple[str, ...], list[Hedge]]:
     """Group the hedges that differ only in the value of their last key."""
-    tracks = defaultdict(list)
+    found = defaultdict(list)
     for hedge in hedges:
-        tracks[hedge["strategy"], *hedge["values"], *map(str, list(hedge["values"].values())[:-1])].append(hedge)
-    return tracks
+        found[hedge["strategy"], *hedge["values"], *map(str, list(hedge["values"].values())[:-1])].append(hedge)
+    return found
 
 
 def _has_room(hedges: list[Hedge]) -> bool:
@@ -97,7 +98,7 @@ def _draw(figure: Figure, result: Result, hedges: list[Hedge], across: str, risk
     for axes, risk in zip(figure.subplots(1, len(risks), squeeze=False)[0], risks, strict=True):
         if one_world and across == "trading_cost":
             _frontier(axes, hedges, risk)
-        for (name, *_), track in _tracks(hedges).items():
+        for (name, *_), track in tracks(hedges).items():
             number = names.index(name)
             style = drawing.line(number, len(names)) | {"marker": _MARKERS[number % len(_MARKERS)], "markersize": 4}
             (handles[name],) = axes.plot([each[across] for each in track], [each[risk] for each in track], **style)
@@ -115,7 +116,7 @@ def _mark_values(axes: Any, hedges: list[Hedge], across: str, risk: str) -> None
     """Write each point's value beside it, unless another's is in the way."""
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
     taken: list[tuple[float, float, float]] = []
-    for point in (point for track in _tracks(hedges).values() if len(track) > 1 for point in track):
+    for point in (point for track in tracks(hedges).values() if len(track) > 1 for point in track):
         text = drawing.label(str(list(point["values"].values())[-1]))
         x, y = point[across] / (right - left), point[risk] / (top - bottom)
         end = x + _LETTER[0] * len(text)

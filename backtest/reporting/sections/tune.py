@@ -33,6 +33,10 @@ def _parts(result: Result, found: dict[str, Any]) -> list[Table | Chart]:
         ["Untuned, on fresh data", untuned, judged["description"], style.of(found["untuned_pnl"], measure)],
     ]
     note = "The first figure flatters, as it is the best of many tries. Rely on the second."
+    heading = measure_heading(measure)
+    if "dated_run" in result.summary:
+        heading += " of a day"
+        note += " Its days are later ones of the same history."
     if change["low"] is not None:
         note += (
             f" Tuned less untuned is {style(change['difference'])}, with a 95% interval from {style(change['low'])} to"
@@ -41,7 +45,7 @@ def _parts(result: Result, found: dict[str, Any]) -> list[Table | Chart]:
     elif change.get("withheld"):
         note += f" We cannot tell whether tuning helps, because {change['withheld']}."
     subject = f"{found['parameter']} for {quoted(found['strategy'])}"
-    columns = ["Case", found["parameter"], "Measured on", measure_heading(measure)]
+    columns = ["Case", found["parameter"], "Measured on", heading]
     caption = (
         "Every value tried, where the choice was made. Whiskers reach two standard errors, where those can be told."
     )

@@ -15,7 +15,7 @@ from backtest.results.statistics import MEASURES
 from backtest.spec import Spec, suggest
 from backtest.spec.base import show
 from backtest.spec.files import locate
-from backtest.spec.units import Count, Number, Time, number, term
+from backtest.spec.units import Count, Number, When, number, term
 
 MAX_POINTS = 500
 MAX_CANDIDATES = 100
@@ -96,7 +96,7 @@ class ReverseStress(Spec):
     shocks: tuple[ShockKind, ...] | None = Field(
         default=None, min_length=1, description='The kinds to try. The default is all but "option spread".'
     )
-    at: Time | None = Field(default=None, description="When they strike. The default is halfway to the horizon.")
+    at: When | None = Field(default=None, description="When they strike. The default is halfway to the horizon.")
     paths: Count = Field(default=10_000, description="The search uses at most this many of the simulated paths.")
 
 
