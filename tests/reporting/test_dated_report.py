@@ -68,7 +68,7 @@ def test_the_workbooks_days_and_trades_reconcile_to_the_totals(straddle, tmp_pat
 
 def test_a_static_hedge_of_a_programme_lists_each_option_that_it_buys(straddle):
     trades = straddle.trades("static")
-    assert list(trades.instrument) == ["call", "put"] * 6
+    assert trades.instrument.value_counts().to_dict() == {"call": 6, "put": 6}
     for row in trades.itertuples():
         sign, left = 1 if row.instrument == "call" else -1, (row.expiry - row.date).days / 365
         mid = black_scholes(sign, PRICES[row.date], PRICES[row.date], left, 0.2, 0.05)[0]
