@@ -47,6 +47,11 @@ def _label(strategy: str | None) -> str:
     return _BOOK if strategy is None else f"With {strategy}"
 
 
+def _shift(grid: dict[str, Any], size: float) -> str:
+    """Spell a move of the volatility: in points or, where it is an amount of money, as a share of itself."""
+    return f"{100 * size:+g}{' pts' if grid['volatility_in'] == 'points' else '%'}"
+
+
 def _outcome(pnl: float) -> str:
     if not pnl:
         return "breaks even"
@@ -58,8 +63,12 @@ class _Report:
 
     def __init__(self, figures: dict[str, Any]) -> None:
         self._figures = figures
-        self._held = {_BOOK: figures["book"]} | {_label(name): each for name, each in figures["strategies"].items()}
+        # A strategy that never trades would only repeat the book alone.
+        hidden = set(figures["unhedged"]) - {figures["strategy"]}
+        self._hedged = {name: each for name, each in figures["strategies"].items() if name not in hidden}
+        self._held = {_BOOK: figures["book"]} | {_label(name): each for name, each in self._hedged.items()}
         self._chosen = _label(figures["strategy"])
+        self._volatility = PERCENT if figures["grid"]["volatility_in"] == "points" else Style()
         tails = [each[key] for own in self._held.values() for each in own["horizons"].values() for key in _TAILS]
         self._amount = Style.fitting(tails if any(tails) else [figures["value"]], 5)
 
@@ -73,7 +82,7 @@ class _Report:
         level = "99" if figures["var_99"] is not None else "95"
         count = figures["moves"][horizon]["count"]
         points = [
-            f"On {figures['as_of']}, {who} is worth {figure(figures['value'])} to us. Its {_days(horizon)} {level}% VaR"
+            f"On {figures['as_of']}, {who} is worth {self._amount(figures['value'])} to us. Its {_days(horizon)} {level}% VaR"
             f" is {figure(figures[f'var_{level}'])}, and its shortfall {figure(figures[f'es_{level}'])}."
         ]
         if figures["vega_left_out"]:
@@ -89,7 +98,7 @@ class _Report:
             points.append(f"In its worst stress, {quoted(name)}, it {_outcome(stress['pnl'])}{unpaid}.")
         others = [
             f"{figure(own[f'var_{level}'])} {'with no hedges' if name is None else f'with {quoted(name)}'}"
-            for name, own in [(None, figures["book"]), *figures["strategies"].items()]
+            for name, own in [(None, figures["book"]), *self._hedged.items()]
             if name != figures["strategy"]
         ]
         if others:
@@ -113,9 +122,9 @@ class _Report:
         rows = self._greek_rows([([name], own | own["greeks"]) for name, own in self._held.items()])
         market = f"At a price of {figure(figures['spot'], 6)}"
         if figures["volatility"] is not None:
-            market += f" and a volatility of {PERCENT(figures['volatility'])}"
+            market += f" and a volatility of {self._volatility(figures['volatility'])}"
         note = f"{market}. {_GREEK_NOTE}"
-        if figures["strategies"]:
+        if self._hedged:
             note += " A run trades nothing on its last date, so hedges are those set at the close before."
         tails: list[list[Cell]] = [
             [name, _days(horizon), *(self._amount(own["horizons"][horizon][key]) for key in _TAILS)]
@@ -163,7 +172,7 @@ class _Report:
         return Section("Greeks", [Table("Greeks by time to expiry", headings, self._greek_rows(rows), note)])
 
     def grid(self) -> Section:
-        caption = "The P&L if the price moved at once. Each line adds so many points to every implied volatility."
+        caption = "The P&L if the price moved at once. Each line moves every implied volatility too."
         chart = Chart("P&L under shocks", caption, self._draw_grid, drawing.panels_height(len(self._held), 2.6))
         tables = []
         for name, own in self._held.items():
@@ -172,8 +181,8 @@ class _Report:
                 [f"{100 * move:+g}%", *(self._amount(row[number]) for row in grid["pnl"])]
                 for number, move in enumerate(grid["price"])
             ]
-            columns = ["Price", *(f"Volatility {100 * shift:+g}" for shift in grid["volatility"])]
-            note = "Volatility moves by so many points, to no less than a hundredth of itself. Nobody defaults."
+            columns = ["Price", *(f"Volatility {_shift(grid, shift)}" for shift in grid["volatility"])]
+            note = "No volatility falls below a hundredth of itself, and nobody defaults."
             tables.append(Table(f"P&L under shocks: {name}", columns, rows, note, folded=name != self._chosen))
         return Section("Shocks", [chart, *tables])
 
@@ -189,7 +198,7 @@ class _Report:
             for shift, pnl in zip(grid["volatility"], grid["pnl"], strict=True):
                 shades = colormaps["Oranges" if shift > 0 else "Blues"]
                 colour = shades(0.35 + 0.55 * abs(shift) / widest) if shift else drawing.INK
-                (lines[f"{100 * shift:+g} points"],) = axes.plot(grid["price"], pnl, color=colour, marker=".")
+                (lines[_shift(grid, shift)],) = axes.plot(grid["price"], pnl, color=colour, marker=".")
             axes.set_xlabel("Move in the price")
             drawing.percents(axes.xaxis)
             drawing.amounts(axes.yaxis)
@@ -212,7 +221,11 @@ class _Report:
         for stress in figures["stress"]:
             for name, own in self._held.items():
                 worst = own["stress"][stress]
-                market = PERCENT(worst["price_return"]), PERCENT(worst["volatility"]), FINE_PERCENT(worst["rate"])
+                market = (
+                    PERCENT(worst["price_return"]),
+                    self._volatility(worst["volatility"]),
+                    FINE_PERCENT(worst["rate"]),
+                )
                 losses = self._amount(worst["default_loss"]), self._amount(worst["pnl"])
                 stages.append([stress, name, *market, ", ".join(worst["defaults"]), *losses])
         stage_note = (

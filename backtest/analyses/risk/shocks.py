@@ -27,12 +27,15 @@ class Shocks:
         # Formulas, since a table would have to be built for each volatility.
         self._state, self._valuation = standing.state.changed(exact=True), standing.valuation
         self._before = {each: line_values(open_lines(each), self._state, self._valuation) for each in self._accounts}
+        #: Whether the pricing model has an implied volatility to shock.
+        self.moves_volatility = self._takes(NO_SHOCK)
+
+    def _takes(self, shock: VolatilityShock) -> bool:
         try:
-            self._valuation.model.shocked(NO_SHOCK)
-            #: Whether the pricing model has an implied volatility to shock.
-            self.moves_volatility = True
+            self._valuation.model.shocked(shock)
         except InputError:
-            self.moves_volatility = False
+            return False
+        return True
 
     def grid(self, request: Risk) -> list[dict[str, Any]]:
         """Return the shocks, and the `pnl` with a row for each to the volatility and a column for each to the price."""
@@ -41,12 +44,16 @@ class Shocks:
         same = copies(self._state, len(returns))
         moved = same.repriced(same.price + np.abs(same.price) * returns).changed(exact=True)
         rows: dict[Account, list[list[float]]] = {account: [] for account in self._accounts}
+        # Points cannot be added to a volatility that is an amount of money, so that moves by shares of itself.
+        in_shares = self.moves_volatility and not self._takes(VolatilityShock(shift=0.01))
         for shift in shifts:
-            with volatility_shocked(self._standing.book, VolatilityShock(shift=shift)):
+            shock = VolatilityShock(scale=1 + shift) if in_shares else VolatilityShock(shift=shift)
+            with volatility_shocked(self._standing.book, shock):
                 for account in self._accounts:
                     after = line_values(open_lines(account), moved, self._valuation)
                     rows[account].append(change_in_value(self._before[account], after).tolist())
-        return [{"price": returns, "volatility": shifts, "pnl": rows[account]} for account in self._accounts]
+        sizes = {"price": returns, "volatility": shifts, "volatility_in": "shares" if in_shares else "points"}
+        return [sizes | {"pnl": rows[account]} for account in self._accounts]
 
     def courses(self, own: tuple[Stress, ...], library: bool) -> dict[Stress, Course]:
         """Return the study's stresses and then, if asked, those of the library that suit its market."""
@@ -61,10 +68,19 @@ class Shocks:
                 course = course_of(stress, self._standing.block.plan.counterparties, self.moves_volatility)
                 if self._state.log_price is not None and any(stage.price_return <= -1 for stage in course.stages):
                     raise InputError(": it takes the price to zero, and this market's stays above it. Try -0.99.")
+                for stage in course.stages:
+                    self._check(stage.volatility)
             except InputError as error:
                 raise error.under("stress", number) from None
             found[stress] = course
         return found
+
+    def _check(self, shock: VolatilityShock) -> None:
+        try:
+            if shock != NO_SHOCK:
+                self._valuation.model.shocked(shock)
+        except InputError as error:
+            raise InputError(error.problem, IMPLIED) from None
 
     def stress(self, course: Course) -> list[dict[str, Any]]:
         """Return the figures of the stage of a stress that is worst for each account."""

@@ -66,6 +66,7 @@ def todays_risk(study: Study, strategy: str | None, progress: Callable[[str, flo
         **(book if chosen is None else hedged[chosen]),
         "book": book,
         "strategies": hedged,
+        "unhedged": [account.name for account in standing.hedged if not account.hedges],
         "moves": past.described(),
         "volatility_moves": request.volatility_moves if past.record.volatility is not None else None,
         "vega_left_out": has_options and past.record.volatility is None,

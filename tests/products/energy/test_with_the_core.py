@@ -61,3 +61,16 @@ def test_a_volatility_in_units_of_the_price_is_not_shown_as_a_percentage():
 def test_only_a_stress_for_another_market_is_warned_of(stress, warned):
     summary = run(POWER | {"spot": 50, "level": 50}, CALL, DELTA, paths=10, stress=stress).summary
     assert any("sized for" in warning for warning in summary["warnings"]) == warned
+
+
+def test_the_risk_grid_multiplies_a_volatility_that_is_in_money():
+    def study(volatility):
+        return {
+            "market": {"model": "history", "file": "sample:wti", "start": "2016-01-01"},
+            "pricing": {"model": "ou", "level": 50, "reversion": 1, "volatility": volatility},
+            "contract": {"kind": "call", "side": "bought", "strike": 50, "maturity": "6m", "delivery": ["6m", "9m"]},
+            "risk": {"price_shocks": [0], "volatility_shocks": ["20%"], "library": False},
+        }
+
+    gain = bt.price(study(18))["value"] - bt.price(study(15))["value"]
+    assert bt.risk(study(15))["grid"]["pnl"] == [[pytest.approx(gain, rel=1e-4)]]
