@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from backtest.credit.parties import Counterparty as Counterparty
     from backtest.credit.parties import Provider as Provider
     from backtest.data import read_prices as read_prices
+    from backtest.engine.blotter import Blotter as Blotter
     from backtest.engine.costs import Costs as Costs
     from backtest.engine.indicators import EwmaVolatility as EwmaVolatility
     from backtest.engine.indicators import Indicator as Indicator
@@ -83,6 +84,7 @@ _HOMES = {
     "AssetLoss": "products.insurance.models.asset_loss",
     "BacktestWarning": "errors",
     "Bates": "models.heston.bates",
+    "Blotter": "engine.blotter",
     "Bond": "contracts.bond",
     "Bootstrap": "history.bootstrap",
     "Call": "contracts.vanilla",

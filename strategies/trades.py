@@ -6,11 +6,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from backtest import Array, InputError, Instrument, Setting, Strategy, Trade, View
+from backtest import Array, Blotter, InputError, Instrument, Setting, Strategy, Trade, View
 
 
 class Trades(Strategy):
-    """Make the stated trades, roll them as they say, and hold each at its size until it expires.
+    """Make the stated trades, roll them as they say, and hold each at its size until it expires; or replay a `file`.
 
     >>> import backtest as bt
     >>> puts = {"kind": "put", "side": "bought", "moneyness": "95%", "cover": "100%", "maturity": "3m", "repeat": "at-expiry"}
@@ -28,23 +28,48 @@ class Trades(Strategy):
         ' maturity = "1m", repeat = "at-expiry" }.',
     )
 
+    blotter: Annotated[Blotter, PlainValidator(Blotter.parse)] | None = Field(
+        default=None,
+        description="In place of `trades`, those really done. Its keys, such as `file`, may stand in this same table.",
+    )
+
+    @classmethod
+    def prepare_keys(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        of_file = {key: keys.pop(key) for key in Blotter.model_fields if key in keys}
+        if of_file:
+            earlier = keys.get("blotter")
+            keys["blotter"] = Blotter(**of_file) if earlier is None else Blotter.parse(earlier).replace(**of_file)
+        return super().prepare_keys(keys)
+
     @classmethod
     def implied_keys(cls, keys: Mapping[str, Any]) -> dict[str, Any]:
         return {"every": "never", "after_payment": False}
 
     def model_post_init(self, context: Any) -> None:
-        if not self.trades:
-            raise InputError("is missing. List the trades.", "trades")
+        if not self.trades and self.blotter is None:
+            raise InputError("is missing. List the trades, or give the `file` of those really done.", "trades")
+        if self.blotter is None:
+            return
+        self.blotter.describe()  # reads the file, so that its faults are found with the study's
+        for key in ("trades", "band", "lag", "delay", "min_position", "max_position", "lot_size"):
+            if getattr(self, key) != Trades.model_fields[key].default:
+                raise InputError("cannot be used with a `file`, whose trades are replayed as they were done.", key)
 
     def trades_options(self) -> bool:
+        if self.blotter is not None:
+            return self.blotter.has_options
         return any(trade.is_option for trade in self.trades)
 
     def instruments(self, setting: Setting) -> Sequence[Instrument]:
+        if self.blotter is not None:
+            return setting.replay(self.blotter)
         return [instrument for trade in self.trades for instrument in setting.trades(trade)]
 
     def target(self, now: View) -> list[Array]:
-        lanes = [trade for trade in self.trades for _ in now.setting.trades(trade)]
         held = np.atleast_2d(now.position)
+        if self.blotter is not None:
+            return list(held)
+        lanes = [trade for trade in self.trades for _ in now.setting.trades(trade)]
         # A lane is empty when its last contract has expired, and has a size again once the next is written.
         is_new = [(held[number] == 0) & (now.instrument(number).size > 0) for number in range(len(lanes))]
         wanted = [trade.units * self._per_unit(trade, now) for trade in lanes]
@@ -77,8 +102,10 @@ class Trades(Strategy):
         return (units - fixed_cost) / (1 + cost_per_unit)
 
     def describe(self) -> str:
+        if self.blotter is not None:
+            return f"What was done, from {self.blotter.describe()}"
         text = "; ".join(trade.describe() for trade in self.trades)
         return text[0].upper() + text[1:]
 
     def describe_schedule(self) -> str:
-        return "trades as each contract is written"
+        return "trades as each contract is written" if self.blotter is None else "trades on the file's dates"

@@ -5,6 +5,8 @@ ANALYSES = [
     "analyses.processes:add",
     "analyses.worst_paths:add",
     "analyses.dated:add",
+    "analyses.positions:add",
+    "analyses.blotters:add",
     "analyses.credit.defaults:add",
     "products.energy.analysis:add",
     "products.insurance.analysis:add",

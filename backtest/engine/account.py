@@ -148,12 +148,21 @@ class Account:
 
     def replay_fill(self, hedge: LedgerLine, state: State, fill: Fill) -> None:
         """Make a trade that was really done. Its price is kept only in the market that it was done in."""
-        frictions = self.venue.frictions(hedge)
+        free = fill.opening or fill.settles_at is not None
+        frictions = Frictions(0.0, 0.0, 0.0) if free else self.venue.frictions(hedge)
         if fill.price is not None and self.setting.grid.dated and self.venue.as_it_was:
-            marks = hedge.marks(state)
-            mid = float((marks.value if marks.quote is None else marks.quote)[0])
-            frictions = Frictions(0.0, 0.0, 0.0, slippage=float(np.sign(fill.units)) * (fill.price - mid))
-        self.trade(hedge, state, hedge.units + fill.units, frictions._replace(per_trade=frictions.per_trade + fill.fee))
+            mark = float(hedge.marks(state).value[0]) if fill.settles_at is None else fill.settles_at
+            frictions = Frictions(0.0, 0.0, 0.0, slippage=float(np.sign(fill.units)) * (fill.price - mark))
+            if self.journal:
+                self.journal.real_prices.append((fill.line, fill.price, mark, float(state.price[0]), hedge.is_option))
+        frictions = frictions._replace(per_trade=frictions.per_trade + fill.fee)
+        if fill.settles_at is None:
+            self.trade(hedge, state, hedge.units + fill.units, frictions)
+            return
+        cost = np.full(len(state), abs(fill.units) * frictions.slippage + fill.fee) * state.discount
+        self.ledger.receive(state.indices, -cost, "trading")
+        if self.journal:
+            self.journal.last_day_trade(hedge, state, fill, float(cost[0]))
 
     def reinvest(self, state: State) -> None:
         """Put all spare cash into the holding that takes it, or sell some of that to meet a debt."""

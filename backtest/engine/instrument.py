@@ -18,6 +18,12 @@ class Fill(NamedTuple):
     units: float
     price: float | None = None
     fee: float = 0.0
+    #: Its line in its file.
+    line: int = 0
+    #: Whether it was done before the run, and so comes in at the mark for nothing.
+    opening: bool = False
+    #: For a trade on the contract's last day, which is settled at once: what a unit really paid.
+    settles_at: float | None = None
 
 
 @dataclass(frozen=True)

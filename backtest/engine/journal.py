@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backtest.contracts.programmes.base import Piece, ProgrammeClaim
+from backtest.engine.instrument import Fill
 from backtest.engine.ledger import CAUSES, Ledger
 from backtest.engine.line import LedgerLine
 from backtest.engine.venue import Frictions
@@ -57,6 +58,8 @@ class Journal:
         #: With `lists_deals`, each trade in a hedge. A copy of a programme has a line for each contract in it.
         self.deals: list[Deal] = []
         self._lists_deals = lists_deals
+        #: For each trade at a real price: its line, that price, the mark, the underlying's price, and if it is an option.
+        self.real_prices: list[tuple[int, float, float, float, bool]] = []
 
     def _standing(self, state: State) -> dict[str, float]:
         ledger = self._ledger
@@ -118,6 +121,15 @@ class Journal:
             price = _one(marks.value) if hedge.is_option else mid
             pieces = [Piece(hedge.name, _one(claim.strike), claim.expiry, 1.0, price, 1.0)]
         self._list(hedge, state, pieces, units, self.events[-1]["fee"], cost)
+
+    def last_day_trade(self, hedge: LedgerLine, state: State, fill: Fill, cost: float) -> None:
+        """Record a trade in a contract that has just expired, whose price and fee lost the discounted `cost`."""
+        self.note(
+            state, "trade at expiry", hedge.name, -cost, units=fill.units, trading_cost=cost / _one(state.discount)
+        )
+        if self._lists_deals:
+            piece = Piece(hedge.name, 0.0, _one(state.time), 1.0, fill.settles_at or 0.0, 1.0)
+            self._list(hedge, state, [piece], fill.units, fill.fee, cost)
 
     def renewal(self, hedge: LedgerLine, state: State, fee: float, cost: float) -> None:
         """Record that a programme held as a hedge has bought its new contracts, for a discounted `cost` with a `fee`."""

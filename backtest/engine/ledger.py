@@ -73,6 +73,7 @@ class Ledger:
         for holding in holdings:
             marks = holding.marks(opening)
             holding.booked = marks.value.copy()
+            holding.opening = float(marks.value.sum())
             holding.booked_drift = None if marks.event_drift is None else marks.event_drift.copy()
             self.opening_value -= holding.units * marks.value
             holding.gain = np.zeros(size) if keeps_gains else None

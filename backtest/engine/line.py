@@ -37,6 +37,8 @@ class LedgerLine:
     booked_drift: Array | None = None
     #: What it has made so far, discounted and before any costs, if the ledger is keeping that.
     gain: Array | None = None
+    #: The value of a unit at the start, summed over the paths.
+    opening: float = 0.0
     #: Whether it has expired and been booked at nothing, so that it needs no more marks.
     closed: bool = False
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from backtest.contracts.hedge_option import HedgeOption
 from backtest.contracts.programmes.timetable import Timetable
 from backtest.contracts.trade import Trade
 from backtest.credit.parties import Counterparty
+from backtest.engine.blotter import Blotter
 from backtest.engine.costs import Costs
 from backtest.engine.instrument import Instrument
 from backtest.errors import InputError
@@ -21,6 +23,9 @@ from backtest.market.state import IMPLIED, VARIANCE, State
 from backtest.models.base import Model, PathSet
 from backtest.models.valuation import Valuation, Valuations
 from backtest.numerics.compiled import Array
+
+if TYPE_CHECKING:
+    from backtest.engine.fills import Fills
 
 #: Formulas divide by the notional, which is zero where contracts cancel or none is yet written.
 _LEAST_NOTIONAL = 1e-100
@@ -121,6 +126,17 @@ class Setting:
             (trade, self.grid.times.tobytes(), self.calendar.first), lambda: trade.lanes(timetable)
         )
         return [Instrument(lane, trade.contract.counterparty, trade.spread) for lane in lanes]
+
+    def replay(self, blotter: Blotter) -> list[Instrument]:
+        """Return the instruments of a blotter. Its trades in them are made before the strategy is asked for a target."""
+        return self.fills(blotter).instruments
+
+    def fills(self, blotter: Blotter) -> Fills:
+        """Return a blotter on this run's clock. It is worked out once for a study."""
+        from backtest.engine.fills import Fills  # it needs pandas, which is slow to import
+
+        key = blotter.rows, self.grid.times.tobytes(), self.calendar.first, tuple(self.counterparties)
+        return self.pricing.once(key, lambda: Fills(blotter.rows, self.calendar, self.grid, self.counterparties))
 
     @cached_property
     def replication(self) -> Sequence[Contract]:

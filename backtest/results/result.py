@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from backtest.results import checksums, storage
 from backtest.results.folders import staged
 from backtest.results.loading import read_folder
 from backtest.results.path_table import PathTable, column_name
+from backtest.results.positions import grouped
 from backtest.results.statistics import Design
 from backtest.spec import suggest
 
@@ -200,6 +201,33 @@ class Result:
                 " trades of one path of these results, use `explain`."
             )
         return self.details(name, strategy)
+
+    def positions(self, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Return what each position made with no hedge, for a study with a `[book]`, or several contracts and dates.
+
+        Args:
+            by: A column of the book's file, or several, to add the positions up by.
+
+        Returns:
+            A row for each position: its `line`, the file's own columns, and `premium`, `payments`, `closing_value` and
+            their sum, `pnl`. With `by`, a row for each group, with its count of `positions`. Amounts are ours. In a dated
+            run they include interest to the last date. Otherwise they are discounted to the start, and are means over
+            `summary["positions"]["paths"]` of the paths.
+
+        >>> import pandas as pd
+        >>> import backtest as bt
+        >>> book = pd.DataFrame({"kind": "holding", "position": [2, 1, -1], "desk": ["A", "A", "B"]})
+        >>> market = bt.History(file="sample:sp500", start="2008-09-12", end="2008-09-15", windows=False)
+        >>> result = bt.run({"market": market, "book": book, "strategy": {"kind": "none"}})
+        >>> result.positions(by="desk")["pnl"].round().to_dict()
+        {'A': -177.0, 'B': 59.0}
+        """
+        if "positions" not in self._tables:
+            raise InputError(
+                "Only a study with a [book], or with several contracts and dates, has results by position."
+            )
+        table = self.details("positions")
+        return table if by is None else grouped(table, by)
 
     def details(self, name: str, strategy: str | None = None) -> pd.DataFrame:
         """Return one of the tables behind the report's charts.

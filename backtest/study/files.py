@@ -65,7 +65,7 @@ def list_scenarios() -> list[dict[str, str]]:
 
 
 def copy_scenario(name: str, file: str | os.PathLike[str] | None = None) -> Path:
-    """Copy a ready-made study to a new file, to edit.
+    """Copy a ready-made study to a new file, to edit. Any file of positions that it reads is copied beside it.
 
     Args:
         name: One of the names from `list_scenarios`.
@@ -84,8 +84,19 @@ def copy_scenario(name: str, file: str | os.PathLike[str] | None = None) -> Path
     with writing_errors(target):
         if target.exists():
             raise InputError(f"{target} already exists. Name another file.")
+    data = bundled[name].with_suffix(".csv")
+    if data.exists():
+        _copy_beside(data, target)
     write_whole(target, bundled[name].read_bytes())
     return target
+
+
+def _copy_beside(data: Path, study: Path) -> None:
+    copy = study.with_name(data.name)
+    with writing_errors(copy):
+        if copy == study or (copy.exists() and copy.read_bytes() != data.read_bytes()):
+            raise InputError(f"The study needs its own {copy}, and that name is taken. Copy it to another folder.")
+    write_whole(copy, data.read_bytes())
 
 
 def find_study(name: str | os.PathLike[str]) -> Path:

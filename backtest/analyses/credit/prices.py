@@ -23,7 +23,9 @@ from backtest.runner.prepare import plan_run
 from backtest.study.study import Study
 
 
-class _Idle(Strategy):
+class Idle(Strategy):
+    """Holds nothing."""
+
     def instruments(self, setting: Setting) -> list[Instrument]:
         return []
 
@@ -111,7 +113,7 @@ def contract_credit(neutral: Study, setting: Setting, holder: float) -> dict[str
     if apart and all(entry.marked.default_free() is not entry.marked for entry in exposed):
         loss, error = owed([entry.marked for entry in entries]) - free, None
     else:
-        plan = draft_plan(neutral.replace(strategy=_Idle()))
+        plan = draft_plan(neutral.replace(strategy=Idle()))
         account = one_path(plan).accounts[0]
         losses = expected_losses(plan, account, list(account.netting_sets))
         loss, error = sum(losses.expected.values()), losses.error

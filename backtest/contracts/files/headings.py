@@ -17,7 +17,7 @@ HEADINGS = {
     " security type, contract type, instrument",
     "position": "net position, pos, signed quantity, net quantity, net qty",
     "quantity": "qty, units, contracts, lots, shares, size, number of contracts",
-    "notional": "nominal, notional amount, account value",
+    "notional": "face, nominal, notional amount, account value",
     "side": "buy/sell, B/S, bought/sold, long/short, L/S, direction, action",
     "multiplier": "mult, contract multiplier, contract size, lot size, point value",
     "strike": "strike price, exercise price, forward rate, forward price",
@@ -60,7 +60,7 @@ def plain_word(text: str) -> str:
 
 def spellings_of(contract_keys: Collection[str], trades: bool) -> dict[str, list[str]]:
     """Return every key that a file can hold, with its headings. The key's own name is the first."""
-    known = dict.fromkeys(contract_keys, "") | HEADINGS | (TRADE_HEADINGS if trades else {})
+    known = {key: "" for key in contract_keys if key != "face"} | HEADINGS | (TRADE_HEADINGS if trades else {})
     return {key: [key, *filter(None, others.split(", "))] for key, others in known.items()}
 
 

@@ -52,19 +52,20 @@ class ContractRows:
         self.terms = read_terms(sheet, kinds)
         is_asset = kinds.flag(lambda kind: kind.is_asset)
         #: What we hold, negative where we have sold: units of the underlying, or a notional.
-        self.units = read_units(sheet, kinds.flag(lambda kind: size_key(kind) == "notional"), is_asset)
+        self.units = read_units(sheet, kinds.flag(lambda kind: size_key(kind) in ("notional", "face")), is_asset)
         sizeless = kinds.flag(lambda kind: size_key(kind) is None) & (np.abs(self.units) != 1) & (self.units != 0)
         sheet.blame(sizeless, "position", "must be 1 or -1: the size of this kind of contract is in its own keys.")
         #: What the holder paid for the whole row, or NaN.
         self.premiums = self._premiums(sheet, is_asset)
-        self.fees = read_fees(sheet) if options.holds_trades else None
+        #: For a blotter, what each trade cost in fees.
+        self.fees = read_fees(sheet) if options.holds_trades else np.zeros(0)
         if options.holds_trades:
             _require_dates(sheet, self.terms.get("start"))
         #: A contract of one unit for each shape, its calls and puts if it is a sum of those, and each row's shape.
         self.shapes: list[Contract] = []
         self.legs: list[list[OptionRow] | None] = []
         self.shape_of = np.zeros(len(self), np.intp)
-        self._find_shapes(sheet)
+        self._find_shapes(sheet, options.holds_trades)
         sheet.faults.refuse()
         #: The file's own columns: numbers and dates where they were read as those, and otherwise text.
         self.table = {name: sheet.typed.get(name, records.labels(name)) for name in records.names}
@@ -111,7 +112,7 @@ class ContractRows:
                 columns += [column.codes, np.nan_to_num(column.numbers)]
         return members(groups(columns, rows)[1], rows)
 
-    def _find_shapes(self, sheet: Sheet) -> None:
+    def _find_shapes(self, sheet: Sheet, trades: bool) -> None:
         is_options = self.kinds.flag(lambda kind: issubclass(kind, Vanilla | ReturnContract))
         rows = np.flatnonzero(is_options & ~sheet.refused)
         columns = [self.kinds.codes, self.units < 0, self.column("maturity").codes == EMPTY]
@@ -130,8 +131,10 @@ class ContractRows:
         in_table[rest := np.sort(np.concatenate(others))] = False
         for key in ("strike", "start_price"):
             sheet.blame(in_table & (self.column(key).numbers <= 0), key, "must be above zero.")
-        for own in self._few(sheet, self.alike(rest)):
-            if (shape := self._checked(sheet, own)) is not None:
+        # The date of a trade is no part of what is traded.
+        undated = {"start": None} if trades else {}
+        for own in self._few(sheet, self.alike(rest, but_for=undated)):
+            if (shape := self._checked(sheet, own, **undated)) is not None:
                 self._add_shape(own, shape, None)
 
     def _few(self, sheet: Sheet, shapes: list[Index]) -> list[Index]:

@@ -22,7 +22,7 @@ _DATED = ("start", "maturity", "repeat_until", "delivery", "delivery_start", "de
 _OWN_NUMBERS = ("strike", "start_price")
 _NAMES = ("counterparty", "asset")
 #: These come from `amounts`.
-_NOT_TERMS = ("side", "premium", "quantity", "notional")
+_NOT_TERMS = ("side", "premium", "quantity", "notional", "face")
 
 
 class Kinds:

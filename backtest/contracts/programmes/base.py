@@ -27,6 +27,8 @@ class PositionResults(NamedTuple):
     payments: Array
     #: The value of what was still open at the end.
     closing: Array
+    #: What the premium would have been at the mark.
+    marked: Array
 
 
 class Piece(NamedTuple):
@@ -53,6 +55,10 @@ class Programme(Contract):
     @abstractmethod
     def writing_times(self) -> Sequence[float]:
         """Return the times at which contracts are written."""
+
+    @abstractmethod
+    def lives(self) -> tuple[Array, Array]:
+        """Return the times of writing and of expiry of all that has to be valued by itself."""
 
     @abstractmethod
     def one_way(self) -> bool:
@@ -86,6 +92,10 @@ class ProgrammeClaim(Claim):
     """A programme on a block. Its static hedge is a copy of itself, which pays the spread whenever it writes."""
 
     contract: Programme
+
+    @abstractmethod
+    def position_results(self, state: State) -> PositionResults:
+        """Return each position's result, once a block that keeps detail has reached its last state."""
 
     def replication(self) -> Sequence[Replica]:
         return [Replica(self.contract.mirror(), 1.0)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -36,9 +37,9 @@ class Writing:
     start_price: float | None = None
     shares: list[Share] = field(default_factory=list)
 
-    @property
+    @cached_property
     def units(self) -> float:
-        """The net units that we hold."""
+        """The net units that we hold, once every share has been added."""
         return sum(share.units for share in self.shares)
 
 
@@ -58,6 +59,10 @@ class ContractSeries(Programme):
 
     def longest_life(self) -> float:
         return max(float(np.diff([each.start, *each.contract.dates()]).max()) for each in self.writings)
+
+    def lives(self) -> tuple[Array, Array]:
+        start, expiry = np.array([(each.start, each.contract.dates()[-1]) for each in self.writings]).T
+        return start, expiry
 
     def one_way(self) -> bool:
         sides = {share.units > 0 for each in self.writings for share in each.shares}
@@ -215,6 +220,6 @@ class SeriesClaim(ProgrammeClaim):
                 closing = float(np.sum(state.discount * value))
             for position, units, premium in writing.shares:
                 paid = units * mark if premium is None else premium * discounts
-                rows.append((position, -paid, units * payments, units * closing))
-        columns = np.array(rows).reshape(-1, 4).T
+                rows.append((position, -paid, units * payments, units * closing, -units * mark))
+        columns = np.array(rows).reshape(-1, 5).T
         return PositionResults(columns[0].astype(np.intp), *columns[1:])

@@ -56,6 +56,9 @@ class OptionBook(Programme):
     def longest_life(self) -> float:
         return self.lines.longest_life
 
+    def lives(self) -> tuple[Array, Array]:
+        return self.lines.net.start, self.lines.net.expiry
+
     def one_way(self) -> bool:
         units = self.lines.rows.units
         return bool((units >= 0).all() or (units <= 0).all())
@@ -306,4 +309,6 @@ class OptionBookClaim(ProgrammeClaim):
             closing[lines] = (values * state.discount).sum(axis=1)
         marks, payoffs, discounts = self._detail[:, line_of]
         paid = np.where(np.isnan(rows.premium), rows.units * marks, rows.premium * discounts)
-        return PositionResults(rows.position, -paid, rows.units * payoffs, rows.units * closing[line_of])
+        return PositionResults(
+            rows.position, -paid, rows.units * payoffs, rows.units * closing[line_of], -rows.units * marks
+        )

@@ -26,6 +26,7 @@ SECTIONS = [
     "reporting.sections.comparison:build",
     "reporting.sections.distribution:build",
     "reporting.sections.history:build",
+    "reporting.sections.positions:build",
     "reporting.sections.defaults:build",
     "reporting.sections.cost_process:build",
     "reporting.sections.residual:build",

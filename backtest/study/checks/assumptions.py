@@ -10,6 +10,7 @@ import numpy as np
 from backtest.contracts.base import Contract
 from backtest.contracts.book import contract_name
 from backtest.engine.account import Account
+from backtest.engine.instrument import Instrument
 from backtest.engine.plan import RunPlan
 from backtest.models.base import Market, Model
 from backtest.results.path_table import PathTable
@@ -82,7 +83,10 @@ def assumptions(study: Study, plan: RunPlan) -> dict[str, str]:
         text += f"; {assumed}" if (assumed := contract.assumes(pricing)) else ""
         said[contract_name(number, len(study.contract)).capitalize()] = text
     if study.book is not None:
-        said |= {"Book": study.book.rows.describe("position"), "Book's columns": study.book.rows.reading}
+        said |= {"Book": study.book.rows.describe("position"), "Columns of the book": study.book.rows.reading}
+    for blotter in study.contract_files():
+        if blotter is not study.book:
+            said[f"Trades in {blotter.label}"] = f"{blotter.rows.describe('trade')}. {blotter.rows.reading}"
     said["Costs"] = _parameters(study.costs) or "none"
     said |= {f"Counterparty {name}": party.describe() for name, party in study.counterparty.items()}
     return said | ({"Provider": study.provider.describe()} if study.provider else {})
@@ -92,6 +96,8 @@ def doubts(study: Study, plan: RunPlan, paths: PathTable | None = None) -> list[
     """Return the warnings of a study's parts. Those of tables are known only once the tables are built."""
     found = [*plan.paths.warnings, *idle_parameters(study), *slips(study)]
     found += crossed_barrier_doubts(plan)
+    if study.book is not None:
+        found += study.book.strike_doubts(plan.paths.calendar, plan.paths.spots)
     found += [doubt for contract in plan.contracts for doubt in contract.warnings(plan.paths.spots)]
     by_kind: dict[str, str] = {}
     for valuation in list(plan.valuations.values()):
@@ -132,7 +138,7 @@ def hedge_doubts(study: Study, accounts: Sequence[Account]) -> list[str]:
 
 def _quote_doubts(study: Study, accounts: Sequence[Account]) -> list[str]:
     """Say, of a replay, which hedges were bought at prices that no market quoted."""
-    modelled = [each.name for each in accounts if any(not hedge.is_asset for hedge in each.hedges)]
+    modelled = [each.name for each in accounts if any(_is_modelled(one, study) for one in each.instruments)]
     if not modelled or not study.market.historical:
         return []
     names = " and ".join(f'"{name}"' for name in modelled)
@@ -141,6 +147,11 @@ def _quote_doubts(study: Study, accounts: Sequence[Account]) -> list[str]:
         " the spread, not at past market quotes. Dealers usually charge more for protection than a model fitted to"
         " prices does, which flatters such hedges."
     ]
+
+
+def _is_modelled(instrument: Instrument, study: Study) -> bool:
+    real = study.market.is_dated and all(fill.price is not None or fill.opening for fill in instrument.fills)
+    return not instrument.is_asset and not (instrument.fills and real)
 
 
 def _term_doubts(study: Study, paths: PathTable) -> list[str]:

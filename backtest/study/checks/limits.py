@@ -7,6 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from backtest.contracts.programmes.base import Programme
 from backtest.engine.plan import RunPlan
 from backtest.errors import InputError
 from backtest.market.grid import TimeGrid
@@ -28,12 +31,17 @@ class Pass(NamedTuple):
     steps: int
     jumps: float
     strategies: int
+    #: How many contracts of programmes are open at an average step.
+    contracts: float = 0.0
 
     @classmethod
     def of(cls, plan: RunPlan) -> Pass:
         paths = plan.paths
         yearly = paths.simulator.jumps_a_year() * plan.sampling.jump_boost if paths.simulator else 0.0
-        return cls(paths.size, paths.grid.last, yearly * paths.grid.horizon, len(plan.strategies))
+        horizon = paths.grid.horizon
+        lives = [contract.lives() for contract in plan.contracts if isinstance(contract, Programme)]
+        years_open = sum(float(np.sum(np.minimum(expiry, horizon) - start)) for start, expiry in lives)
+        return cls(paths.size, paths.grid.last, yearly * horizon, len(plan.strategies), years_open / horizon)
 
     def varied(self, study: Study, base: Study) -> Pass:
         """Return the pass of a variant, as far as that is known without reading or fitting its data."""
@@ -46,7 +54,7 @@ class Pass(NamedTuple):
 
     @property
     def updates(self) -> float:
-        return self.paths * (self.steps + self.jumps) * self.strategies
+        return self.paths * (self.steps + self.jumps) * (self.strategies + self.contracts)
 
     @property
     def table_bytes(self) -> int:
@@ -63,8 +71,9 @@ def check_size(base: Pass, reruns: Sequence[Pass] = (), folder: Path | None = No
     if (jumps := max(each.jumps for each in passes)) > MAX_JUMPS:
         raise InputError(f": a path would have {jumps:,.0f} jumps, and the limit is {MAX_JUMPS:,}.", "market")
     if (updates := sum(each.updates for each in passes)) > MAX_UPDATES:
+        work = "open contracts" if base.contracts > base.strategies else "strategies"
         raise InputError(
-            f"Paths x steps x strategies{' x reruns' * bool(reruns)} comes to {updates:.1e}, and the limit is"
+            f"Paths x steps x {work}{' x reruns' * bool(reruns)} comes to {updates:.1e}, and the limit is"
             f" {MAX_UPDATES:.0e}. Use fewer of any of them."
         )
     needed = max([base.memory(streamed=folder is not None), *(each.memory(streamed=False) for each in reruns)])
