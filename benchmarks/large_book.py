@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from backtest.scenarios.annuity_block import annuity_block
 
 import backtest as bt
 from backtest.runner.prepare import plan_run
-from backtest.scenarios.annuity_block import annuity_block
 
 ROWS = 1_000_000
 MARKET = {"model": "history", "file": "sample:sp500", "start": "2007-12-31", "end": "2008-12-31", "windows": False}

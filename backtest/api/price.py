@@ -66,6 +66,8 @@ def price(study: Study | Mapping[str, Any] | str | os.PathLike[str], *, paths: i
         figures["details"] = setting.book.details()
         for name in MORE_DETAILS:
             figures["details"] |= load(name)(neutral, plan)
+        if study.book is not None:
+            figures["book"] = f"{study.book.rows.describe('position')}. {study.book.rows.reading}."
         figures["static"] = static_prices(neutral)
         found += [doubt for contract in study.contract_shapes for doubt in contract.term_warnings(figures["terms"])]
         found += study.market.quote_doubts(study.pricing, longest_option(plan.contracts))

@@ -15,6 +15,7 @@ from backtest.contracts.underlying import UNDERLYING
 from backtest.errors import InputError
 from backtest.market.grid import INSTANT
 from backtest.spec import Spec
+from backtest.spec.spelled import OfSpot
 from backtest.spec.units import Positive, Spread
 from backtest.spec.wording import percent
 
@@ -58,6 +59,8 @@ class Trade(Spec):
             )
         if not (contract.is_asset or contract.joins_series()):
             raise InputError(f": the {contract.describe()} cannot be traded as a hedge.")
+        if isinstance(getattr(contract, "strike", None), OfSpot) and contract.traded_as != "option":
+            raise InputError('must be a price, or "fair", for a forward that is traded.', "strike")
         if self.cover and contract.size_key is None:
             raise InputError("needs a contract with a `quantity` or a `notional`.", "cover")
 

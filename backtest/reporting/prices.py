@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from backtest.reporting.content import FINE_PERCENT, Cell, Style, Table
@@ -41,6 +42,8 @@ def _static_figure(amount: Style, hedge: dict[str, Any], key: str) -> Cell:
 def price_tables(figures: dict[str, Any]) -> list[Table]:
     """Lay out what `backtest.price` returns: the contract, any details that it gives, and any static hedges."""
     tables = [_contract_table(figures)]
+    if "book" in figures:
+        tables[0] = replace(tables[0], title="The book", note=f"{figures['book']} {tables[0].note}".strip())
     for title, details in figures.get("details", {}).items():
         rows = [row for key, value in details.items() for row in _rows(key.replace("_", " ").capitalize(), value)]
         tables.append(Table(title.replace("_", " ").capitalize(), ["Figure", "Today"], rows))

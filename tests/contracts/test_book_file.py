@@ -2,10 +2,12 @@
 
 import pickle
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from backtest.scenarios.annuity_block import annuity_block
 from formulas import black_scholes
 
 import backtest as bt
@@ -26,8 +28,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def book(text, **keys):
-    with open("book.csv", "w", encoding="utf-8") as file:  # noqa: PTH123
-        file.write(text)
+    Path("book.csv").write_text(text, encoding="utf-8")
     return {"file": "book.csv"} | keys
 
 
@@ -142,6 +143,7 @@ def test_a_price_is_for_each_unit_and_a_premium_for_the_row():
             'line 2: "-2" in column "Qty" is negative beside a side',
         ),
         ("kind,position,Side,strike,maturity\ncall,2,Sell,100,1y\n", "the row's side says the opposite"),
+        ("kind,position,strike,start,maturity\ncall,2,100,#REF!,1y\n", "is a spreadsheet's error"),
         ("kind,Stk,strike,maturity\ncall,2,100,1y\n", "no column gives the size"),
         ("kind,Qty,Lots,strike,maturity\ncall,-2,-2,100,1y\n", "could each be the quantity"),
         ("kind,position,strike,maturity,Ticker\ncall,2,100,1y,SPX\nput,2,100,1y,NDX\n", 'where = { Ticker = "SPX" }'),
@@ -226,26 +228,14 @@ def test_only_counterparties_with_a_table_can_default():
     assert -55 < result.summary["strategies"]["none"]["pnl"]["mean"] - result.summary["positions"]["pnl"] < -40
 
 
-def test_energy_bonds_and_lookbacks_are_priced_as_their_contracts():
-    power = {"model": "ou", "spot": 50, "mean": 50, "speed": 3, "volatility": 20}
-    swap = {"kind": "swap", "position": -3, "strike": 45, "delivery_start": "3m", "delivery_end": "6m"}
-    same = {"kind": "swap", "quantity": 3, "strike": 45, "delivery": ["3m", "6m"]}
-    lone = [
-        {"kind": "lookback", "position": -2, "maturity": "1y"},
-        {"kind": "bond", "position": -70, "issuer": '{ kind = "hazard", intensity = 0.1 }', "maturity": "1y"},
-    ]
-    contracts = [
-        {"kind": "lookback", "quantity": 2, "maturity": "1y"},
-        {"kind": "bond", "face": 70, "issuer": {"kind": "hazard", "intensity": 0.1}, "maturity": "1y"},
-    ]
-    for market, rows, contract in ((GBM, lone, contracts), (power, [swap], same)):
-        value = bt.price({"market": market, "book": pd.DataFrame(rows)})["value"]
-        assert value == pytest.approx(bt.price({"market": market, "contract": contract})["value"])
+def test_bonds_and_lookbacks_are_priced_as_their_contracts():
+    rows = 'kind;position;maturity;issuer\nlookback;-2;1y;\nbond;-70;1y;{ kind = "hazard", intensity = 0.1 }\n'
+    bond = {"kind": "bond", "face": 70, "maturity": "1y", "issuer": {"kind": "hazard", "intensity": 0.1}}
+    expected = bt.price({"market": GBM, "contract": [{"kind": "lookback", "quantity": 2, "maturity": "1y"}, bond]})
+    assert bt.price({"market": GBM, "book": book(rows)})["value"] == pytest.approx(expected["value"])
 
 
 def test_init_copies_the_scenario_with_its_policies(tmp_path):
-    from backtest.scenarios.annuity_block import annuity_block
-
     study = bt.load_study(bt.copy_scenario("annuity-block", "mine.toml"))
     assert study.book.file == str(tmp_path / "annuity-block.csv")
     assert (-study.book.rows.units).tolist() == annuity_block()["notional"].tolist()

@@ -125,3 +125,8 @@ def test_a_saved_study_replays_its_blotter_until_the_file_changes(tmp_path):
     file.write_text("date,position,price\n2008-09-15,-1,1201\n")
     with pytest.raises(bt.InputError, match=r"done\.csv has changed"):
         bt.explain(result)
+
+
+def test_a_stated_forward_does_not_take_a_percentage_for_its_price():
+    with pytest.raises(bt.InputError, match="strike must be a price"):
+        bt.Trade(kind="forward", side="sold", delivery="1y", strike="95%")

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from backtest.contracts.base import Contract
 from backtest.contracts.files.amounts import read_fees, read_premiums, read_units
@@ -66,6 +67,7 @@ class ContractRows:
         self.legs: list[list[OptionRow] | None] = []
         self.shape_of = np.zeros(len(self), np.intp)
         self._find_shapes(sheet, options.holds_trades)
+        _refuse_error_cells(sheet)
         sheet.faults.refuse()
         #: The file's own columns: numbers and dates where they were read as those, and otherwise text.
         self.table = {name: sheet.typed.get(name, records.labels(name)) for name in records.names}
@@ -219,6 +221,14 @@ def _require_dates(sheet: Sheet, dates: Column | None) -> None:
     sheet.blame(dates.codes == EMPTY, "start", "is empty. Give the date of the trade.")
     if name := sheet.name("start"):
         sheet.read_as[name] = sheet.read_as[name].replace("start", "trade date")
+
+
+def _refuse_error_cells(sheet: Sheet) -> None:
+    """The reader takes #N/A and #REF! for empty cells, and here an empty cell has a meaning of its own."""
+    for name in sheet.read_as:
+        is_error = np.asarray(pc.match_substring_regex(sheet.records.labels(name), "^#[A-Z/0]{3,}[!?]?$"))
+        problem = "is a spreadsheet's error. Mend it, or leave the cell empty."
+        sheet.records.blame(is_error & ~sheet.refused, name, problem, sheet.faults)
 
 
 def _labels(sheet: Sheet) -> list[str]:

@@ -90,9 +90,11 @@ def read_terms(sheet: Sheet, kinds: Kinds) -> dict[str, Column]:
     if "delivery" in keys and (sheet.has("delivery_start") or sheet.has("delivery_end")):
         _add_periods(sheet, terms.setdefault("delivery", Column.empty(len(sheet))), kinds.having("delivery"))
     is_asset = kinds.flag(lambda kind: kind.is_asset)
-    for key in ("strike", "counterparty"):
-        if key in terms:  # on a row of shares, brokers write a strike of zero, and their own name
-            terms[key].codes[is_asset & ((key == "counterparty") | (terms[key].numbers == 0))] = EMPTY
+    # On a row of shares, brokers write a strike of zero, and their own name.
+    if "strike" in terms and (zero := is_asset & (terms["strike"].numbers == 0)).any():
+        terms["strike"].codes[zero], terms["strike"].numbers[zero] = EMPTY, np.nan
+    if "counterparty" in terms:
+        terms["counterparty"].codes[is_asset] = EMPTY
     return terms
 
 

@@ -48,6 +48,7 @@ def _totals(result: Result, table: pd.DataFrame, amount: Style) -> Table:
         rows.append(["With no hedge", "", "", "", amount(about["unhedged_pnl"])])
     note = "What the positions made with no hedge. Amounts are ours, so a premium that we paid is negative."
     if about["dated"]:
+        note += " A position from before the run has its opening mark as its premium."
         note += " Premiums and payments include interest to the last date."
     elif about["paths"] == result.summary["paths"]:
         note += f" They are means over the {path_noun(result)}, discounted to the start."

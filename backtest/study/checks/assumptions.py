@@ -15,6 +15,7 @@ from backtest.engine.plan import RunPlan
 from backtest.models.base import Market, Model
 from backtest.results.path_table import PathTable
 from backtest.spec import Spec
+from backtest.spec.files import by_name
 from backtest.spec.spelled import Span
 from backtest.study.checks.barriers import crossed_barrier_doubts
 from backtest.study.checks.idle_keys import idle_keys, idle_parameters
@@ -84,9 +85,8 @@ def assumptions(study: Study, plan: RunPlan) -> dict[str, str]:
         said[contract_name(number, len(study.contract)).capitalize()] = text
     if study.book is not None:
         said |= {"Book": study.book.rows.describe("position"), "Columns of the book": study.book.rows.reading}
-    for blotter in study.contract_files():
-        if blotter is not study.book:
-            said[f"Trades in {blotter.label}"] = f"{blotter.rows.describe('trade')}. {blotter.rows.reading}"
+    blotters = [each.rows for each in study.contract_files() if each.holds_trades]
+    said |= by_name(("Blotter", f"{rows.describe('trade')}. {rows.reading}") for rows in blotters)
     said["Costs"] = _parameters(study.costs) or "none"
     said |= {f"Counterparty {name}": party.describe() for name, party in study.counterparty.items()}
     return said | ({"Provider": study.provider.describe()} if study.provider else {})
