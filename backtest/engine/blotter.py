@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from backtest.contracts.files.options import ContractFile
+from backtest.contracts.files.file import ContractFile
 
 
 class Blotter(ContractFile):

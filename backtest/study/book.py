@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from backtest.contracts.files.options import ContractFile
+from backtest.contracts.files.file import ContractFile
 from backtest.data.text.messages import listed, quoted
 from backtest.errors import InputError
 from backtest.market.calendar import Calendar

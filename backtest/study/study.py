@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr
 from backtest.contracts import CONTRACTS
 from backtest.contracts.base import Contract
 from backtest.contracts.book import contract_name
-from backtest.contracts.files.options import ContractFile
+from backtest.contracts.files.file import ContractFile
 from backtest.credit.parties import PROVIDER, Counterparty, Provider
 from backtest.engine.costs import Costs
 from backtest.engine.sampling import Sampling

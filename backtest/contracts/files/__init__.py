@@ -1,1 +1,1 @@
-"""Files with a contract on each row: a book of positions, and a blotter of trades. Only `options` loads at start-up."""
+"""Files with a contract on each row: a book of positions, and a blotter of trades. Start at `ContractFile`."""

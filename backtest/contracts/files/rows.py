@@ -12,7 +12,7 @@ from backtest.contracts.base import Contract
 from backtest.contracts.files.amounts import read_fees, read_premiums, read_units
 from backtest.contracts.files.cells import EMPTY, OWN_NUMBER, Column, groups, members, read_words
 from backtest.contracts.files.headings import near_misses, plain_word, require_one
-from backtest.contracts.files.options import ContractFile
+from backtest.contracts.files.keys import FileKeys
 from backtest.contracts.files.sheet import Sheet
 from backtest.contracts.files.terms import Kinds, read_terms
 from backtest.contracts.options import ReturnContract
@@ -44,7 +44,7 @@ class ContractRows:
     starting price. Any other contracts have the same shape if they differ only in size and premium.
     """
 
-    def __init__(self, options: ContractFile) -> None:
+    def __init__(self, options: FileKeys) -> None:
         sheet = Sheet(options)
         records = sheet.records
         self.label, self.source, self.sha256, self.lines = options.label, records.source, records.sha256, records.lines
@@ -247,7 +247,7 @@ def _describe_reading(sheet: Sheet) -> str:
     return ". ".join(phrases)
 
 
-def _doubts(sheet: Sheet, options: ContractFile) -> list[str]:
+def _doubts(sheet: Sheet, options: FileKeys) -> list[str]:
     records, labels = sheet.records, _labels(sheet)
     missing = {key: each for key, each in sheet.known.items() if not sheet.has(key) and key not in options.columns}
     matter = ("multiplier", "start", "price", "premium", "fee", "side", "counterparty", "underlying", "strike_step")

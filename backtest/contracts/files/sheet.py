@@ -9,7 +9,7 @@ import numpy as np
 from backtest.contracts import CONTRACTS
 from backtest.contracts.files.cells import read_amounts
 from backtest.contracts.files.headings import find_columns, refuse_unknown_keys, spellings_of
-from backtest.contracts.files.options import ContractFile
+from backtest.contracts.files.keys import FileKeys
 from backtest.data.records import Faults, read_records
 from backtest.data.text.messages import quoted
 from backtest.errors import InputError
@@ -23,7 +23,7 @@ MAX_ROWS = 1_000_000
 class Sheet:
     """The records of a file, and the columns that hold each key. Masks and arrays have shape (rows,)."""
 
-    def __init__(self, options: ContractFile) -> None:
+    def __init__(self, options: FileKeys) -> None:
         if not isinstance(options.file, str) and not options.where:
             _refuse_long(len(options.file), options.label)
         reading = {key: value for key, value in options.reading().items() if "column" not in key}

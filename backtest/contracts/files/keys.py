@@ -4,18 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, PlainValidator
 
 from backtest.errors import InputError
 from backtest.market.series import FileOptions
 from backtest.spec.files import locate
-
-if TYPE_CHECKING:  # the reader imports pandas, which a study with no file should not wait for
-    from backtest.contracts.files.rows import ContractRows
 
 
 def _is_frame(value: Any) -> bool:
@@ -26,8 +22,8 @@ def _file_or_frame(value: Any) -> Any:
     return value if _is_frame(value) else locate(value)
 
 
-class ContractFile(FileOptions):
-    """A table with a contract on each row, and a column for each of the contracts' keys."""
+class FileKeys(FileOptions):
+    """Where a table of contracts is, and what its columns mean."""
 
     #: Whether its rows are trades, which have a date and fees, and are in the underlying unless they say otherwise.
     holds_trades: ClassVar[bool] = False
@@ -61,10 +57,3 @@ class ContractFile(FileOptions):
     def label(self) -> str:
         """What messages call it."""
         return Path(self.file).name if isinstance(self.file, str) else "the DataFrame"
-
-    @cached_property
-    def rows(self) -> ContractRows:
-        """Its rows, read and checked on first use."""
-        from backtest.contracts.files.rows import ContractRows
-
-        return ContractRows(self)
