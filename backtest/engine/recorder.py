@@ -39,7 +39,8 @@ class Thinning:
     def of(cls, grid: TimeGrid, paths: int) -> Thinning:
         """Return the thinning for a whole run of so many paths."""
         # The last exposure is taken a step before the end, when nothing has been settled yet.
-        exposure_ticks = np.unique(np.minimum(_thinned(grid, _EXPOSURE_DATES), grid.last - 1))
+        most = grid.last if grid.dated else _EXPOSURE_DATES  # one path can keep every date
+        exposure_ticks = np.unique(np.minimum(_thinned(grid, most), grid.last - 1))
         return cls(math.ceil(paths / SAMPLE_PATHS), _thinned(grid, _SAMPLE_DATES), exposure_ticks)
 
 

@@ -7,8 +7,8 @@ import datetime
 import io
 import os
 import re
-from collections.abc import Iterable
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -150,6 +150,8 @@ class _Sheet:
             self._row += 1
             for column, cell in enumerate(row):
                 self._cell(column, cell)
+        for column, cells in enumerate(zip(*rows, strict=True)):
+            self._widen(column, cells)
         self._row += 1
         if table.note and not is_data:
             self.paragraph(table.note)
@@ -162,9 +164,17 @@ class _Sheet:
             self._sheet.write_string(self._row, column, cell, self._style(text_wrap=True))
         elif cell.value is not None:
             self._sheet.write_number(self._row, column, cell.value, self._style(num_format=_number_format(cell)))
+
+    def _widen(self, column: int, cells: Sequence[Cell]) -> None:
+        """Make room for a column's longest cell. Of figures that are rounded alike, that is the highest or the lowest."""
+        shown = {cell for cell in cells if isinstance(cell, str)}
+        values = defaultdict(list)
+        for cell in cells:
+            if isinstance(cell, Number) and cell.value is not None:
+                values[cell.decimals, cell.percent].append(cell.value)
         # A workbook shows the whole number, even where the report has it in millions.
-        shown = replace(cell, millions=None) if isinstance(cell, Number) and cell.millions is not None else cell
-        width = min(len(str(shown)) + 2, 70)
+        shown |= {str(Number(end(own), None, *rounding)) for rounding, own in values.items() for end in (min, max)}
+        width = min(max(map(len, shown), default=0) + 2, 70)
         if width > self._widths.get(column, 13):
             self._widths[column] = width
             self._sheet.set_column(column, column, width)

@@ -103,6 +103,8 @@ def money(result: Result) -> Style:
     sizes = [size for pnl in figures if (size := max(pnl["sd"] or 0.0, abs(pnl["mean"]))) > dust]
     if "dated_run" in result.summary:
         sizes = [size for size in _dated_sizes(result) if size > dust]
+        # An exact hedge still earns a trace of interest each day, which should not set the digits.
+        sizes = [size for size in sizes if size > 1e-3 * max(sizes)]
     if not sizes:
         return Style(2)
     errors = [error for pnl in figures if (error := pnl["mean_se"] or 0.0) > dust]

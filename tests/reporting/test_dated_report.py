@@ -96,6 +96,8 @@ def test_the_resets_of_a_static_hedge_and_stated_trades_list_their_costs():
     first = result.trades("trades").iloc[0]
     forward = PRICES.iloc[0] * math.exp(0.05 * 60 / 365)
     assert [first.units, first.strike, first.mid] == pytest.approx([-1, forward, forward])
+    copied = run(layers["trades"], STATIC).trades("static").iloc[0]
+    assert [copied.units, copied.strike, copied.mid] == pytest.approx([1, forward, forward])
 
 
 def test_a_perfect_hedge_has_an_offset_of_one_and_a_slope_of_minus_one(straddle):
@@ -178,6 +180,8 @@ def test_a_default_is_told_by_its_date_and_what_was_left_unpaid():
     (row,) = next(section for section in content.sections if section.title == "Defaults").tables[0].rows
     assert row[:3] == ["bank", "2020-03-02", "static"]
     assert row[3].value == pytest.approx(-0.6 * result.daily("none").contracts_value["2020-03-02"])
+    exposure = result.details("exposure")["expected"].dropna()
+    np.testing.assert_allclose(exposure, -result.daily("none").contracts_value[:"2020-02-28"])
     assert "defaulted on 2020-03-02" in content.finding
 
 

@@ -31,14 +31,16 @@ def add(findings: Findings) -> None:
         with under("solve", number, len(requests)):
             found = _Solver(findings, request).result()
         findings.summary.setdefault("solve", []).append(found)
-        error = ""
-        if found["value_se"] is None:
+        error, measure = "", MEASURE_NAMES[request.measure]
+        if findings.base.recorded:
+            measure = "discounted P&L"
+        elif found["value_se"] is None:
             error = " (on too little evidence for an error bar)"
         elif found["value_se"] > 1e-9 * abs(found["value"]):
             error = f" (standard error {figure(found['value_se'], 2)})"
         value = found["value"] if isinstance(found["value"], int) else figure(found["value"], 4)
         findings.conclude(
-            f"With {request.key} = {value}{error}, the {MEASURE_NAMES[request.measure]} of {quoted(request.strategy)}"
+            f"With {request.key} = {value}{error}, the {measure} of {quoted(request.strategy)}"
             f" {'meets' if found['met'] else 'comes nearest to'} the target of"
             f" {measured(request.measure, request.target)}."
         )

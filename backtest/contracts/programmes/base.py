@@ -39,6 +39,7 @@ class Piece(NamedTuple):
     strike: float
     expiry: float
     units: float
+    #: Its mid: a forward's is its forward price.
     value: float
     #: What a spread is charged on.
     gross: float

@@ -161,7 +161,9 @@ class SeriesClaim(ProgrammeClaim):
         marker, pricing, found = self._origin.marker, self._origin.pricing, []
         for writing in self._latest if only_new else self.running:
             claim = self.running[writing]
-            value, gross = marker.marks(claim, state, pricing).value, marker.pricer(claim, pricing).gross(state)
+            marks, gross = marker.marks(claim, state, pricing), marker.pricer(claim, pricing).gross(state)
+            is_forward = marks.quote is not None and self.contract.traded_as != "option"
+            value = marks.quote if is_forward else marks.value
             figures = (claim.strike, claim.expiry, writing.units, value, gross)
             found.append(Piece(writing.contract.word, *(float(np.ravel(each)[0]) for each in figures)))
         return found

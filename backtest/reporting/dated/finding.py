@@ -122,7 +122,8 @@ class _Story:
         if own["trades"] and removed is not None:
             effect = f"removed {PERCENT(removed)} of" if removed >= 0 else f"added {PERCENT(-removed)} to"
             cost = self._amount(0.0 - own["explained"]["costs"])
-            sentences.append(f"Its hedges {effect} the daily variance, for trading costs of {cost}.")
+            whose = "Its hedges" if sentences else f"The hedges of {quoted(self._steadiest)}"
+            sentences.append(f"{whose} {effect} the daily variance, for trading costs of {cost}.")
         return " ".join(sentences)
 
     def period(self) -> str:
