@@ -9,6 +9,7 @@ import numpy as np
 
 from backtest.reporting import drawing
 from backtest.reporting.content import BULLET, FINE_PERCENT, PERCENT, Cell, Chart, Document, Section, Style, Table
+from backtest.reporting.wording import GREEK_UNITS
 from backtest.results.words import counted, figure, listed, quoted
 
 if TYPE_CHECKING:
@@ -16,14 +17,6 @@ if TYPE_CHECKING:
 
 _BOOK = "Book alone"
 _TAILS = {"var_95": "VaR 95%", "es_95": "Shortfall 95%", "var_99": "VaR 99%", "es_99": "Shortfall 99%"}
-#: Each Greek's heading, and what turns it into the units of a report.
-_GREEKS = {
-    "delta": ("Delta, units", 1.0),
-    "gamma": ("Gamma", 1.0),
-    "vega": ("Vega, a point", 0.01),
-    "theta": ("Theta, a day", 1 / 365),
-    "rho": ("Rho, a point", 0.01),
-}
 _GREEK_NOTE = (
     "All are ours, so what we have sold has a negative value, gamma and vega. Delta is in units of the underlying, and"
     " gamma is its change for a rise of one in the price. A point is 1% of volatility or of the rate, and a day is a"
@@ -36,7 +29,7 @@ def risk_document(figures: dict[str, Any]) -> Document:
     report = _Report(figures)
     sections = [report.summary(), report.greeks(), report.grid(), *report.stresses(), report.moves(), report.basis()]
     title = f"{figures['title']}: risk on {figures['as_of']}"
-    return Document(title, figures["description"], report.finding(), figures["warnings"], sections)
+    return Document(title, figures["description"], report.finding(), figures["warnings"], sections, figures["currency"])
 
 
 def _days(horizon: str) -> str:
@@ -110,7 +103,7 @@ class _Report:
     def _greek_rows(self, rows: list[tuple[list[Cell], dict[str, Any]]]) -> list[list[Cell]]:
         """Return rows of a value and Greeks after their labels, each column rounded to suit its own sizes."""
         table = [list(labels) for labels, _ in rows]
-        for key, scale in {"value": 1.0, **{key: scale for key, (_, scale) in _GREEKS.items()}}.items():
+        for key, scale in {"value": 1.0, **{key: scale for key, (_, scale) in GREEK_UNITS.items()}}.items():
             column = [None if own[key] is None else scale * own[key] for _, own in rows]
             style = Style.fitting(column)
             for row, level in zip(table, column, strict=True):
@@ -118,7 +111,7 @@ class _Report:
         return table
 
     def summary(self) -> Section:
-        figures, headings = self._figures, ["Value", *(heading for heading, _ in _GREEKS.values())]
+        figures, headings = self._figures, ["Value", *(heading for heading, _ in GREEK_UNITS.values())]
         rows = self._greek_rows([([name], own | own["greeks"]) for name, own in self._held.items()])
         market = f"At a price of {figure(figures['spot'], 6)}"
         if figures["volatility"] is not None:
@@ -163,7 +156,7 @@ class _Report:
         return note
 
     def greeks(self) -> Section:
-        headings = ["Held", "Expiry", "Value", *(heading for heading, _ in _GREEKS.values())]
+        headings = ["Held", "Expiry", "Value", *(heading for heading, _ in GREEK_UNITS.values())]
         rows: list[tuple[list[Cell], dict[str, Any]]] = []
         for name, own in self._held.items():
             rows += [([name, bucket], levels) for bucket, levels in own["by_expiry"].items()]

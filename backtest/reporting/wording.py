@@ -29,6 +29,15 @@ WORDS = {
     "exposure": "Exposure",
 }
 
+#: Each Greek's heading, and what turns it into the units of a report.
+GREEK_UNITS = {
+    "delta": ("Delta, units", 1.0),
+    "gamma": ("Gamma, units", 1.0),
+    "vega": ("Vega, a point", 0.01),
+    "theta": ("Theta, a day", 1 / 365),
+    "rho": ("Rho, a point", 0.01),
+}
+
 #: Terms of art, by the pattern that finds them.
 _TERMS = {
     "delta": "A delta hedge offsets small moves in the price.",

@@ -1,6 +1,7 @@
 """Every bundled scenario runs, and its report holds together in a real browser: wide, narrow and printed."""
 
 import base64
+import datetime
 import html
 import json
 import os
@@ -52,7 +53,8 @@ def shrunk(study):
     table = study.to_table()
     market = table["market"]
     if study.market.is_dated:
-        market["start"] = market["end"].replace(year=market["end"].year - 1)
+        if "end" in market:
+            market["start"] = market["end"] - datetime.timedelta(days=365)
     elif market["model"] == "history":
         market["stride"] = 63
     else:

@@ -57,6 +57,7 @@ def todays_risk(study: Study, strategy: str | None, progress: Callable[[str, flo
     return {
         "title": study.title,
         "description": study.description,
+        "currency": study.currency,
         "as_of": str(standing.date),
         "spot": float(standing.state.price[0]),
         "volatility": exposures.volatility(),

@@ -162,8 +162,7 @@ class SeriesClaim(ProgrammeClaim):
         for writing in self._latest if only_new else self.running:
             claim = self.running[writing]
             marks, gross = marker.marks(claim, state, pricing), marker.pricer(claim, pricing).gross(state)
-            is_forward = marks.quote is not None and self.contract.traded_as != "option"
-            value = marks.quote if is_forward else marks.value
+            value = marks.value if marks.quote is None or self.contract.traded_as == "option" else marks.quote
             figures = (claim.strike, claim.expiry, writing.units, value, gross)
             found.append(Piece(writing.contract.word, *(float(np.ravel(each)[0]) for each in figures)))
         return found

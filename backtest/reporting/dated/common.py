@@ -33,14 +33,6 @@ PART_NAMES = {
     "defaults": "Defaults",
     "unexplained": "Unexplained",
 }
-#: How each Greek is shown: its heading, and what its figure in the daily table is multiplied by.
-GREEK_UNITS = {
-    "delta": ("Delta, in units", 1.0),
-    "gamma": ("Gamma, in units for a move of 1", 1.0),
-    "vega": ("Vega, by the point", 0.01),
-    "theta": ("Theta, by the day", 1 / 365),
-    "rho": ("Rho, by the point", 0.01),
-}
 
 
 def performances(result: Result) -> dict[str, dict[str, Any]]:

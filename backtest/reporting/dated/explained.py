@@ -10,7 +10,6 @@ import numpy as np
 from backtest.reporting import drawing
 from backtest.reporting.content import PERCENT, Cell, Chart, Section, Style, Table
 from backtest.reporting.dated.common import (
-    GREEK_UNITS,
     PART_NAMES,
     axis_name,
     dailies,
@@ -19,9 +18,10 @@ from backtest.reporting.dated.common import (
     plot_strategies,
     stacked_panels,
 )
-from backtest.reporting.wording import least_span, money
+from backtest.reporting.wording import GREEK_UNITS, least_span, money
 from backtest.results.periods import calendar_rows
 from backtest.results.result import Result
+from backtest.results.words import quoted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,16 +66,6 @@ def build(result: Result) -> Section:
     note = "A Greek's part is the last close's Greek, of contracts and hedges together, times what then changed. "
     note += " ".join(_MEANINGS[part] for part in parts if part in _MEANINGS)
     note += " The last row is its share of the daily P&L, with signs ignored."
-    by_year: list[list[Cell]] = [
-        [name, year, *(amount(table[key][rows].sum()) for key in columns)]
-        for name, table in tables.items()
-        for year, rows in calendar_rows(table["date"], "year").items()
-    ]
-    worst: list[list[Cell]] = [
-        [name, dated(table["date"][row]), *(amount(table[key][row]) for key in columns)]
-        for name, table in tables.items()
-        for row in 1 + np.argsort(table["pnl"][1:], kind="stable")[:_WORST_DAYS]
-    ]
     caption = "Each line is a part's sum so far, and the thick one their total. Others are rho, dividends, new trades, interest,"
     caption += " costs and defaults. Each panel has its own scale."
     return Section(
@@ -83,16 +73,26 @@ def build(result: Result) -> Section:
         [
             Table("P&L by Greek", ["Part", *tables], totals, note, terminal=True),
             Chart("The parts through time", caption, partial(_parts, result=result), 0.9 + 1.9 * len(tables)),
-            Table("P&L by Greek and year", ["Strategy", "Year", *columns.values()], by_year, folded=True),
-            Table(
-                "The worst days",
-                ["Strategy", "Date", *columns.values()],
-                worst,
-                "The workbook has every day.",
-                folded=True,
-            ),
+            *(detail for name, table in tables.items() for detail in _details(name, table, columns, amount)),
         ],
     )
+
+
+def _details(name: str, table: dict[str, Any], columns: dict[str, str], amount: Style) -> list[Table]:
+    """Return one strategy's parts by year, and on its worst days."""
+    by_year: list[list[Cell]] = [
+        [year, *(amount(table[key][rows].sum()) for key in columns)]
+        for year, rows in calendar_rows(table["date"], "year").items()
+    ]
+    worst: list[list[Cell]] = [
+        [dated(table["date"][row]), *(amount(table[key][row]) for key in columns)]
+        for row in 1 + np.argsort(table["pnl"][1:], kind="stable")[:_WORST_DAYS]
+    ]
+    note = "The workbook has every day."
+    return [
+        Table(f"The parts of {quoted(name)} by year", ["Year", *columns.values()], by_year, folded=True),
+        Table(f"The worst days of {quoted(name)}", ["Date", *columns.values()], worst, note, folded=True),
+    ]
 
 
 def _rest(table: dict[str, Any], least: float) -> float | None:
@@ -152,7 +152,8 @@ def build_greeks(result: Result) -> Section | None:
 
     caption = (
         "Contracts and hedges together, after each close's trading. They are ours, so what we have sold has negative gamma"
-        " and vega. A point is 0.01 of volatility or of the rate. Strategies with the same Greek hide one another."
+        " and vega. Gamma is the change in delta for a rise of one in the price, and a point is 1% of volatility or of"
+        " the rate. Strategies with the same Greek hide one another."
     )
     columns = ["Greek", "Strategy", "Lowest", "Mean", "Highest", "At the end"]
     chart = Chart("Greeks through time", caption, draw, 0.9 + 1.25 * len(greeks))

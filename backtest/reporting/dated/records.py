@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from backtest.reporting.content import WHOLE, Cell, Day, Section, Style, Table
-from backtest.reporting.dated.common import GREEK_UNITS, PART_NAMES
-from backtest.reporting.wording import money, words
+from backtest.reporting.dated.common import PART_NAMES
+from backtest.reporting.wording import GREEK_UNITS, money, words
 from backtest.results.result import Result
 from backtest.results.words import quoted
 
