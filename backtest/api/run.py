@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +25,10 @@ from backtest.results.comparison import compare
 from backtest.results.folders import Reservation, reserve
 from backtest.results.path_table import PathTable, to_arrow
 from backtest.results.result import Result, saved_in, write_rest
+from backtest.results.words import listed, quoted
 from backtest.runner.checkpoint import CannotResume, Checkpoint
 from backtest.runner.cluster import connected
+from backtest.runner.luck import constant_by_luck
 from backtest.runner.plan import one_path
 from backtest.runner.prepare import plan_run
 from backtest.runner.simulation import Outcome, Runner
@@ -151,15 +154,28 @@ def _plan(study: Study, stage: Path | None = None) -> RunPlan:
 def _run(study: Study, plan: RunPlan, runner: Runner, table: PathTable | None, as_read: bool) -> Result:
     with blaming(study._source):
         base, accounts = runner.simulate(plan, table=table, record=True), one_path(plan).accounts
+        lucky = constant_by_luck(plan, base.paths, base.design.dust)
+        base.design = replace(base.design, by_luck=tuple(lucky.values()))
         findings = Findings(
             study, base, runner, _headline(study, base, accounts), warnings=hedge_doubts(study, accounts)
         )
+        if lucky:
+            findings.summary["void"] = _luck(list(lucky), plan.paths.size)
+            findings.warnings.append(findings.summary["void"])
         for analysis in ANALYSES:
             load(analysis)(findings)
     found = [*doubts(study, plan, base.paths), *sampling_warnings(findings.summary, base.design), *findings.warnings]
     found += [*runner.doubts.values(), *stale_code(study)]
     summary = findings.summary | {"warnings": list(dict.fromkeys(found))} | provenance(study, plan, as_read)
     return Result(summary, base.paths, {name: to_arrow(columns) for name, columns in findings.tables.items()})
+
+
+def _luck(names: list[str], paths: int) -> str:
+    return (
+        f"This run cannot tell how risky {listed([quoted(name) for name in names])} may be. The P&L is the same on all"
+        f" {paths:,} paths, but only because none of them reaches the move or the default that would change it. Use a"
+        " longer history or more paths, or add a stress."
+    )
 
 
 def _in_words(strategy: Strategy, account: Account) -> dict[str, str]:

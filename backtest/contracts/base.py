@@ -25,7 +25,7 @@ from backtest.models.valuation import Valuation
 from backtest.numerics.compiled import Level
 from backtest.spec import Spec
 from backtest.spec.spelled import OnDate
-from backtest.spec.units import Number, Positive, Term, When, or_word
+from backtest.spec.units import Amount, PositiveAmount, Term, When, or_word
 
 
 class Replica(NamedTuple):
@@ -157,7 +157,7 @@ class Contract(Spec):
     is_programme: ClassVar[bool] = False
 
     side: Literal["sold", "bought"] = Field(default="sold", description="Our side.")
-    premium: Number | None = Field(
+    premium: Amount | None = Field(
         default=None,
         description="What the holder pays at the start, in total. The default is the pricing model's value.",
     )
@@ -166,7 +166,7 @@ class Contract(Spec):
         default=None,
         description="When it is written: a date, or a time from the start of the run. A `maturity` counts from then.",
     )
-    start_price: Positive | None = Field(
+    start_price: PositiveAmount | None = Field(
         default=None,
         description="The price that its strikes were set from, for one written before the data or the run.",
     )

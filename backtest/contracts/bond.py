@@ -15,7 +15,7 @@ from backtest.credit.rules.base import DefaultRule
 from backtest.credit.rules.firm_value import Firm, FirmValue
 from backtest.errors import InputError
 from backtest.market.state import State
-from backtest.spec.units import Maturity, Positive, Probability
+from backtest.spec.units import Maturity, PositiveAmount, Probability
 from backtest.spec.wording import percent, years
 
 
@@ -36,7 +36,7 @@ class Bond(Contract):
     size_key = "face"
 
     maturity: Maturity = Field(description="The time to its payment.")
-    face: Positive = Field(default=100.0, description="What it promises.")
+    face: PositiveAmount = Field(default=100.0, description="What it promises.")
     issuer: Annotated[DefaultRule, PlainValidator(parse_rule)] = Field(
         description='How the issuer defaults: a table with kind = "firm-value" or "hazard".'
     )
@@ -53,6 +53,10 @@ class Bond(Contract):
 
     def dates(self) -> Sequence[float]:
         return (self.maturity,)
+
+    def longest_life(self) -> float:
+        """It holds no option, so no implied volatility has to reach its maturity."""
+        return 0.0
 
     def factors(self) -> frozenset[str]:
         return self.issuer.factors()

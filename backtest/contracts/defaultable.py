@@ -22,7 +22,7 @@ from backtest.market.state import MINIMUM, State
 from backtest.numerics.compiled import Array, Level
 from backtest.spec import Spec
 from backtest.spec.base import refuse_unknown
-from backtest.spec.units import Number, PositivePrice
+from backtest.spec.units import Amount, PositivePrice
 
 #: What a claim pays, from arrays of the final price and of the lowest price on the way.
 Payoff = Callable[[Array, Array], Array]
@@ -32,7 +32,7 @@ class ClaimDefault(Spec):
     """The earliest of a barrier, a hazard and any other rules. A hazard's keys stand in this same table."""
 
     barrier: PositivePrice | None = Field(default=None, description="Default when the price first falls to this level.")
-    recovery: Number = Field(
+    recovery: Amount = Field(
         default=0.0, description="An amount, not a rate: the total paid at maturity after a default."
     )
     rules: tuple[Annotated[DefaultRule, PlainValidator(parse_rule)], ...] = Field(

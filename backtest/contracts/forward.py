@@ -18,7 +18,7 @@ from backtest.errors import InputError
 from backtest.market.calendar import Calendar
 from backtest.market.state import INTEGRAL, State
 from backtest.numerics.compiled import Level
-from backtest.spec.units import Positive, Price, or_word
+from backtest.spec.units import PositiveAmount, Price, or_word
 from backtest.spec.wording import counted, price_level
 
 
@@ -42,7 +42,7 @@ class Forward(Contract):
     strike: Annotated[float | str, or_word(Price, "fair")] = Field(
         default="fair", description='The fixed price, or "fair" for the one at which it is worth nothing.'
     )
-    quantity: Positive = Field(default=1.0, description="The units delivered in a period.")
+    quantity: PositiveAmount = Field(default=1.0, description="The units delivered in a period.")
     asset: str | None = Field(default=None, description="One of the market's `assets`. The default is its main price.")
     convention: Literal["market", "voided", "floating-lost"] = Field(
         default="market",

@@ -11,7 +11,7 @@ from backtest.contracts.base import Claim, Contract, Origination, Replica
 from backtest.contracts.underlying import UNDERLYING, AssetClaim
 from backtest.errors import InputError
 from backtest.market.calendar import Calendar
-from backtest.spec.units import Positive
+from backtest.spec.units import PositiveAmount
 from backtest.spec.wording import counted
 
 
@@ -33,7 +33,7 @@ class Holding(Contract):
     needs_volatility = False
     size_key = "quantity"
 
-    quantity: Positive = Field(default=1.0, description="The number of units at the start.")
+    quantity: PositiveAmount = Field(default=1.0, description="The number of units at the start.")
     reinvest: bool = Field(
         default=False,
         description="Dividends and the hedge's cash buy and sell units at the mid, so that no cash is held.",

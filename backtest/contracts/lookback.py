@@ -14,7 +14,7 @@ from backtest.credit.rules.base import DefaultRule
 from backtest.errors import InputError
 from backtest.market.state import MINIMUM
 from backtest.numerics.compiled import Array
-from backtest.spec.units import Maturity, Positive, PositivePrice
+from backtest.spec.units import Maturity, PositiveAmount, PositivePrice
 from backtest.spec.wording import price_level, years
 
 
@@ -30,7 +30,7 @@ class Lookback(Contract):
 
     maturity: Maturity = Field(description='The time to payment, such as "1y".')
     strike: PositivePrice | None = Field(default=None, description="Makes it a put on the minimum.")
-    quantity: Positive = Field(default=1.0, description="The number of options.")
+    quantity: PositiveAmount = Field(default=1.0, description="The number of options.")
     payoff: Callable[[Any, Any], Any] | None = Field(
         default=None, description="From Python, another payoff of one option: a function of arrays (price, minimum)."
     )

@@ -26,7 +26,7 @@ from backtest.market.state import State
 from backtest.models.options.leg import CALL, Leg
 from backtest.numerics.compiled import Array, Level
 from backtest.spec.spelled import Span
-from backtest.spec.units import Maturity, Positive, Term, or_word
+from backtest.spec.units import Maturity, PositiveAmount, Term, or_word
 from backtest.spec.wording import every, years
 
 MAX_PERIODS = 1_200
@@ -111,7 +111,7 @@ class OptionContract(Contract):
 class ReturnContract(OptionContract):
     """Pays a notional times a function of the return over each period."""
 
-    notional: Positive = Field(default=1.0, description="The amount that each period's return applies to.")
+    notional: PositiveAmount = Field(default=1.0, description="The amount that each period's return applies to.")
     reset: Annotated[float | str, or_word(Term, "never")] = Field(
         default="never", description="The time between payments, at each of which the strikes are fixed again."
     )

@@ -21,7 +21,7 @@ from backtest.market.state import INTEGRAL
 from backtest.models.options.leg import CALL, PUT, Leg
 from backtest.numerics.compiled import Level
 from backtest.spec.spelled import OfSpot
-from backtest.spec.units import Maturity, Positive, Price
+from backtest.spec.units import Maturity, Positive, PositiveAmount, Price
 from backtest.spec.wording import counted, percent, years
 
 
@@ -40,10 +40,10 @@ class Vanilla(OptionContract):
         default=None,
         description='In place of `strike`: its share of the price when the option is written, such as "95%".',
     )
-    strike_step: Positive | None = Field(
+    strike_step: PositiveAmount | None = Field(
         default=None, description="Rounds a strike by moneyness away from the money, to a multiple of this."
     )
-    quantity: Positive = Field(default=1.0, description="The number of options.")
+    quantity: PositiveAmount = Field(default=1.0, description="The number of options.")
     maturity: Maturity | None = Field(  # type: ignore[assignment]
         default=None,
         description='The time to expiry, such as "1y", or its date. Leave it out for an option on an average.',

@@ -14,7 +14,7 @@ from backtest.errors import InputError
 from backtest.numerics.compiled import Level
 from backtest.spec import Spec
 from backtest.spec.base import refuse_unknown
-from backtest.spec.units import NonNegative, Probability, Time
+from backtest.spec.units import NonNegativeAmount, Probability, Time
 
 #: The name under which the provider's own default is recorded.
 PROVIDER = "provider"
@@ -131,7 +131,7 @@ class Counterparty(Party):
     quotes: Literal["risk-free", "credit-adjusted"] = Field(
         default="risk-free", description='"credit-adjusted" makes its options cheaper by their expected default loss.'
     )
-    collateral_threshold: NonNegative | None = Field(
+    collateral_threshold: NonNegativeAmount | None = Field(
         default=None,
         description="It posts collateral for what it owes above this amount. The default is no collateral.",
     )

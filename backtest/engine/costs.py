@@ -9,7 +9,7 @@ from pydantic import Field
 from backtest.errors import InputError
 from backtest.numerics.compiled import Level
 from backtest.spec import Spec
-from backtest.spec.units import NonNegative, Rate, Spread, TradingSpread
+from backtest.spec.units import NonNegativeAmount, Rate, Spread, TradingSpread
 
 
 class Costs(Spec):
@@ -23,8 +23,10 @@ class Costs(Spec):
 
     spread: TradingSpread = Field(default=0.0, description='On the underlying and on forwards, such as "6bp".')
     option_spread: Spread = Field(default=0.0, description='On options, as a share of the option\'s price: "5%".')
-    per_unit: NonNegative = Field(default=0.0, description="Money for each unit of the underlying or a forward traded.")
-    per_trade: NonNegative = Field(default=0.0, description="Money for each trade in any instrument.")
+    per_unit: NonNegativeAmount = Field(
+        default=0.0, description="Money for each unit of the underlying or a forward traded."
+    )
+    per_trade: NonNegativeAmount = Field(default=0.0, description="Money for each trade in any instrument.")
     borrow_fee: Rate = Field(default=0.0, ge=0, description="A yearly fee on the value of stock sold short.")
     borrowing_rate: Rate | None = Field(
         default=None, description="Paid on negative cash. The default is the market's rate."

@@ -17,7 +17,15 @@ from backtest.errors import InputError
 from backtest.market.calendar import RHYTHMS_A_YEAR
 from backtest.models.valuation import Valuation
 from backtest.spec import Spec
-from backtest.spec.units import Count, NonNegative, Number, Positive, When, Whole, or_word
+from backtest.spec.units import (
+    Amount,
+    Count,
+    NonNegative,
+    PositiveAmount,
+    When,
+    Whole,
+    or_word,
+)
 from backtest.spec.wording import counted, moment
 
 
@@ -67,11 +75,11 @@ class Strategy(Spec):
     delay: When = Field(
         default=0.0, description="The time from quoting the premium to the first trade: execution risk."
     )
-    min_position: Number | None = Field(
+    min_position: Amount | None = Field(
         default=None, description="The lowest position, in units. 0 forbids short sales."
     )
-    max_position: Number | None = Field(default=None, description="The highest position, in units.")
-    lot_size: Positive | None = Field(
+    max_position: Amount | None = Field(default=None, description="The highest position, in units.")
+    lot_size: PositiveAmount | None = Field(
         default=None, description="Hold whole multiples of this many units of any instrument."
     )
 

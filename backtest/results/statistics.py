@@ -76,6 +76,8 @@ class Design:
     origin: Origin | None = None
     #: Whether the P&L may have an infinite variance. Only its quantiles and chances then have errors.
     heavy_tailed: bool = False
+    #: The P&Ls of strategies that have the same one on every path only because no path reaches their loss.
+    by_luck: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, overlap: int, group: int, ratios: Array | None, dust: float, **others: Any) -> Design:
@@ -220,7 +222,9 @@ class Sample:
         else:
             statistic = self._tail(measure)
         if self._is_exact and statistic.influence is not None:
-            statistic = Statistic(statistic.value, np.zeros(len(self.pnl)), measure)
+            # With luck, what decides the figure is an event that was never seen.
+            rarity = 0.0 if self.pnl[0] in self.design.by_luck else 1.0
+            statistic = Statistic(statistic.value, np.zeros(len(self.pnl)), measure, rarity)
         if self.design.origin is not None and coverage.is_risk(measure):
             statistic = replace(statistic, spread=self._sd())
         return statistic

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from backtest.errors import InputError
 from backtest.spec.help import signature, with_parameters
-from backtest.spec.spelled import OfSpot, OnDate
+from backtest.spec.spelled import OfSpot, OnDate, Percentage
 from backtest.spec.units import Deliberate
 
 if TYPE_CHECKING:
@@ -222,7 +222,7 @@ def _is_data(value: Any) -> bool:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Deliberate | OfSpot | OnDate):
+    if isinstance(value, Deliberate | OfSpot | OnDate | Percentage):
         return value.written()
     if isinstance(value, Spec):
         return value.to_table()

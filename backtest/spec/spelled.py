@@ -56,3 +56,11 @@ class OfSpot(float):
     def written(self) -> str:
         """Spell it as a study file would."""
         return f"{100 * self:.15g}%"
+
+
+class Percentage(float):
+    """An amount of money or a number of units that was written as a percentage, though it is a share of nothing."""
+
+    def written(self) -> str:
+        """Spell it as a study file would."""
+        return f"{100 * self:.15g}%"

@@ -15,7 +15,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationError, WrapValidator
 
-from backtest.spec.spelled import OfSpot, OnDate, Span
+from backtest.spec.spelled import OfSpot, OnDate, Percentage, Span
 
 MAX_YEARS = 100
 #: About three seconds. The clock cannot tell much closer times apart.
@@ -85,6 +85,12 @@ def _price(value: Any) -> float:
     if isinstance(value, OfSpot) or (isinstance(value, str) and value.rstrip().endswith("%")):
         return OfSpot(number(value))
     return number(value)
+
+
+def _note_percentage(value: Any, read: Callable[[Any], float]) -> float:
+    size = read(value)
+    in_percent = isinstance(value, Percentage) or (isinstance(value, str) and value.rstrip().endswith("%"))
+    return Percentage(size) if in_percent else size
 
 
 def _as_spelled(read: Callable[[Any], float]) -> WrapValidator:
@@ -211,6 +217,10 @@ def _bounded(read: Callable[[Any], float], low: float = -math.inf, high: float =
 Number = Annotated[float, BeforeValidator(number)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_positive)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(number)]
+#: Money, or a number of units. One that is written as a percentage is marked, so that a run can warn of it.
+Amount = Annotated[Number, WrapValidator(_note_percentage)]
+PositiveAmount = Annotated[Positive, WrapValidator(_note_percentage)]
+NonNegativeAmount = Annotated[NonNegative, WrapValidator(_note_percentage)]
 Probability = Annotated[float, Field(ge=0, le=1), BeforeValidator(number)]
 Correlation = Annotated[float, Field(ge=-1, le=1), BeforeValidator(number)]
 Count = Annotated[int, Field(ge=1, lt=2**63), BeforeValidator(_whole)]

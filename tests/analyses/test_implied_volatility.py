@@ -97,3 +97,9 @@ def test_a_stress_of_volatility_alone_warns_that_options_stay_calm():
     assert warned(GBM)
     assert not warned(GBM, implied_volatility={"times": 2})
     assert not warned(HESTON)
+
+
+def test_a_level_below_what_the_jumps_alone_give_is_said_not_to_be_reached():
+    result = run(MERTON, PUT, NONE, paths=10, stress={"name": "s", "implied_volatility": "10%"})
+    # The root of 0.5 x (0.2^2 + 0.1^2) is 15.81%.
+    assert any("falls only to 15.81%, not 10%" in warning for warning in result.summary["warnings"])

@@ -16,7 +16,7 @@ from backtest.errors import InputError
 from backtest.market.grid import INSTANT
 from backtest.market.source import Source
 from backtest.market.state import IMPLIED
-from backtest.market.volatility_shock import NO_SHOCK
+from backtest.market.volatility_shock import NO_SHOCK, VolatilityShock
 from backtest.runner.plan import one_path
 from backtest.spec import suggest
 from backtest.spec.units import Deliberate
@@ -279,7 +279,7 @@ class ScheduledStress:
             return
         if change.key == IMPLIED:
             script = replace(self.script, changes=(*self.script.changes, change))
-            self._base.paths.cohorts[0].pricing.shocked(script.volatility_shock(change.start))
+            self._check_reach(script.volatility_shock(change.start))
             return
         source = self._source()
         if change.key == "volatility" and change.how == "level":
@@ -288,6 +288,20 @@ class ScheduledStress:
         changer = Changer(script.changes, source, self._grid.last)
         for tick in script.ticks(self._grid.last):
             changer.on_tick(tick)
+
+    def _check_reach(self, shock: VolatilityShock) -> None:
+        """Refuse a shock that the pricing model cannot take, and note one that its jumps keep it from reaching."""
+        pricing, state = self._base.paths.cohorts[0].pricing, self._source().state
+        shocked = pricing.shocked(shock)
+        if not pricing.has_vega:
+            return
+        asked = float(np.ravel(shock.of(np.sqrt(pricing.total_variance(state))))[0])
+        reached = float(np.sqrt(np.ravel(shocked.total_variance(pricing.shocked_state(state, shock)))[0]))
+        if reached > asked + 1e-4:
+            self.notes.append(
+                f"Implied volatility falls only to {percent(reached)}, not {percent(asked)}: the shock moves the"
+                " diffusion, and the pricing model's jumps alone give that much."
+            )
 
     def _describe(self, change: Change) -> str:
         name = change.key.replace("_", " ")
@@ -320,6 +334,11 @@ def as_change(key: str, size: float | Relative, start: int, end: int) -> Change:
 
 def _refuse_slip(volatility: float, is_share: bool) -> None:
     """Only the market knows whether a volatility is a share of the price or an amount of money."""
+    if not is_share and isinstance(volatility, Deliberate):
+        raise InputError(
+            f'= "{volatility.written()}" is a share, and this market\'s volatility is in money. Give the amount, or a'
+            " multiple such as { times = 2 }."
+        )
     if is_share and volatility >= 3 and not isinstance(volatility, Deliberate):
         raise InputError(
             f'= {volatility:g} means {100 * volatility:,.0f}% a year. Write "{volatility:g}%" for a level, or'

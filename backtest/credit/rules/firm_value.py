@@ -15,7 +15,13 @@ from backtest.market.events import Jump, Move
 from backtest.market.grid import INSTANT
 from backtest.market.state import BROWNIAN, State
 from backtest.numerics.compiled import Level, Mask, pick
-from backtest.spec.units import Correlation, Positive, Probability, Rate, Volatility
+from backtest.spec.units import (
+    Correlation,
+    PositiveAmount,
+    Probability,
+    Rate,
+    Volatility,
+)
 
 
 class FirmValue(DefaultRule):
@@ -26,8 +32,8 @@ class FirmValue(DefaultRule):
 
     tag = ("kind", "firm-value")
 
-    assets: Positive = Field(description="The value of the firm's assets at the start.")
-    debt: Positive = Field(description="What it owes at the end.")
+    assets: PositiveAmount = Field(description="The value of the firm's assets at the start.")
+    debt: PositiveAmount = Field(description="What it owes at the end.")
     volatility: Volatility = Field(description="The volatility of its assets.")
     correlation: Correlation = Field(
         default=0.0, description="Of its assets with the price. Below zero, it fails when prices are high."

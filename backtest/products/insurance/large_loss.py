@@ -10,7 +10,7 @@ from backtest.errors import InputError
 from backtest.market.events import Jump
 from backtest.numerics.compiled import Mask
 from backtest.products.insurance.models.factors import EXPECTED_LOSS, LOSS
-from backtest.spec.units import Positive, Probability
+from backtest.spec.units import PositiveAmount, Probability
 
 
 class LargeLoss(DefaultRule):
@@ -18,7 +18,7 @@ class LargeLoss(DefaultRule):
 
     tag = ("kind", "catastrophe")
 
-    threshold: Positive = Field(description="Our gross loss from the one event.")
+    threshold: PositiveAmount = Field(description="Our gross loss from the one event.")
     probability: Probability = Field(default=1.0, description="The chance of default at each such event.")
 
     def watch(self, context: WatchContext) -> Watch:

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 
 from backtest.engine.plan import RunPlan
 
+_FAR = 20
+
 
 def _barriers(plan: RunPlan) -> Iterator[tuple[str, float]]:
     """Yield whose default each rule is, and the price that a path must start above."""
@@ -31,7 +33,7 @@ def failed_from_the_start(plan: RunPlan) -> list[str]:
 
 
 def crossed_barrier_doubts(plan: RunPlan) -> list[str]:
-    """Warn of each barrier that some or all paths start at or below."""
+    """Warn of each barrier that some or all paths start at or below, or that seems to be a share and not a price."""
     lowest, highest = plan.paths.spots
     on_some = [
         f"Paths start at prices from {lowest:,.6g} to {highest:,.6g}, so on some the default barrier of {whose},"
@@ -39,4 +41,10 @@ def crossed_barrier_doubts(plan: RunPlan) -> list[str]:
         for whose, barrier in _barriers(plan)
         if lowest <= barrier < highest
     ]
-    return failed_from_the_start(plan) + on_some
+    far_below = [
+        f"The default barrier of {whose}, {barrier:,.6g}, is far below the starting price, {lowest:,.6g}. Both are prices."
+        ' For a share of the starting price, write it like "80%".'
+        for whose, barrier in _barriers(plan)
+        if 0 < barrier < lowest / _FAR
+    ]
+    return failed_from_the_start(plan) + on_some + far_below

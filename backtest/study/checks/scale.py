@@ -13,6 +13,7 @@ from backtest.market.series import SeriesFile
 from backtest.models.base import Market
 from backtest.models.fitted import FittedToPrices
 from backtest.spec import Spec
+from backtest.spec.spelled import Percentage
 from backtest.spec.units import USUAL_RATE, Unmarked
 from backtest.study.study import Study
 
@@ -35,6 +36,11 @@ def slips(study: Study) -> list[str]:
             meant, taken = f"{value:g}%", f"{100 * value:g}%"
             found.append(
                 f'{_dotted(key)} = {value:g} means {taken}. For {meant}, write "{meant}". If {taken} is meant, write "{taken}".'
+            )
+        elif isinstance(value, Percentage):
+            found.append(
+                f'{_dotted(key)} = "{value.written()}" is taken as just {value:g}. The key is in money or in units, and is'
+                " not a share of the price, the notional or anything else. Write the amount itself."
             )
         elif isinstance(value, Dated):
             found += _dated_slips(key, value)

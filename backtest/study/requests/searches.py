@@ -15,7 +15,7 @@ from backtest.results.statistics import MEASURES
 from backtest.spec import Spec, suggest
 from backtest.spec.base import show
 from backtest.spec.files import locate
-from backtest.spec.units import Count, Number, When, number, term
+from backtest.spec.units import Amount, Count, Number, When, number, term
 
 MAX_POINTS = 500
 MAX_CANDIDATES = 100
@@ -91,7 +91,7 @@ class ReverseStress(Spec):
     Each kind is tried alone, then with each counterparty failing in it, and with all of them. All else is held fixed.
     """
 
-    limit: Number = Field(description="The loss that must not be passed, as a positive amount.")
+    limit: Amount = Field(description="The loss that must not be passed, as a positive amount.")
     measure: Measure = Field(default="es_95", description='How the loss is measured. "mean" is the mean loss.')
     shocks: tuple[ShockKind, ...] | None = Field(
         default=None, min_length=1, description='The kinds to try. The default is all but "option spread".'

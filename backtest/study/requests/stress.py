@@ -81,7 +81,7 @@ def _volatility(value: Any) -> float:
     """Read a share or an amount of money. One written with "%" is marked as meant, however large."""
     size = read_as(NonNegative, value)
     marked = isinstance(value, Deliberate) or (isinstance(value, str) and "%" in value)
-    return Deliberate(size) if marked and size >= 1 else size
+    return Deliberate(size) if marked else size
 
 
 _AnyVolatility = Annotated[float, PlainValidator(_volatility)]

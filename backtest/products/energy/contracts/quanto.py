@@ -18,7 +18,7 @@ from backtest.market.state import INTEGRAL, State
 from backtest.models.options.leg import CALL, PUT
 from backtest.numerics.compiled import Level
 from backtest.products.energy.contracts.average import Average
-from backtest.spec.units import Number, Positive, Price
+from backtest.spec.units import Amount, PositiveAmount, Price
 
 _SIGNS = {"call": CALL, "put": PUT}
 
@@ -45,8 +45,8 @@ class Quanto(Contract):
     strike: Price = Field(description="Its strike.")
     second_asset: str = Field(description="One of the market's `assets`.")
     second_option: Literal["call", "put"] = Field(default="call", description="The option on the second asset.")
-    second_strike: Number = Field(description="Its strike.")
-    quantity: Positive = Field(default=1.0, description="The amount that the product is multiplied by.")
+    second_strike: Amount = Field(description="Its strike.")
+    quantity: PositiveAmount = Field(default=1.0, description="The amount that the product is multiplied by.")
 
     def pinned(self, start: float, end: Callable[[float], float], calendar: Calendar) -> Self:
         return self.unchecked(delivery=pinned_delivery(self.delivery, start, end))

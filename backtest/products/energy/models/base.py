@@ -22,7 +22,7 @@ from backtest.products.energy.pricing.reverting import Fixing
 from backtest.products.energy.pricing.spike_table import Spikes
 from backtest.products.energy.seasons import times_of_year
 from backtest.spec import Spec
-from backtest.spec.units import Correlation, NonNegative, Number, Probability
+from backtest.spec.units import Correlation, NonNegative, NonNegativeAmount, Number, Probability
 
 #: The part of the price that is what remains of spikes, in money. Observed prices do not tell it.
 SPIKE = "spike"
@@ -92,7 +92,9 @@ class MeanReverting(FittedToPrices):
     spot: Number = Field(default=0.0, description="The price at the start. The default is `level`.")
     level: Number = Field(description="The price that it reverts to, leaving spikes and the season aside.")
     reversion: Number = Field(ge=1e-4, le=1e5, description="The speed of mean reversion: ln 2 / half-life in years.")
-    volatility: NonNegative = Field(description="The volatility of the diffusion, in money over the root of a year.")
+    volatility: NonNegativeAmount = Field(
+        description="The volatility of the diffusion, in money over the root of a year."
+    )
     jump_intensity: NonNegative = Field(default=0.0, le=10_000, description="Spikes a year.")
     jump_mean: Number = Field(default=0.0, description="The mean size of a spike: in money, or of the log price.")
     jump_sd: NonNegative = Field(default=0.0, description="The standard deviation of a spike's size, which is normal.")

@@ -13,7 +13,7 @@ from backtest.market.state import State
 from backtest.numerics.compiled import Array
 from backtest.products.insurance.contracts.loss_claim import LossClaim
 from backtest.products.insurance.models.factors import EXPECTED_LOSS
-from backtest.spec.units import Positive, Term
+from backtest.spec.units import PositiveAmount, Term
 from backtest.spec.wording import years
 
 
@@ -32,7 +32,7 @@ class Exchange(Contract):
     one_sided = True
 
     maturity: Term = Field(description="When it pays.")
-    quantity: Positive = Field(default=1.0, description="How many.")
+    quantity: PositiveAmount = Field(default=1.0, description="How many.")
 
     def dates(self) -> Sequence[float]:
         return (self.maturity,)

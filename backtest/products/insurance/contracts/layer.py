@@ -18,7 +18,15 @@ from backtest.numerics.compiled import Array
 from backtest.products.insurance.contracts.loss_claim import LossClaim
 from backtest.products.insurance.models.factors import EXPECTED_LOSS, INDEX, LOSS, Occurrences
 from backtest.spec import Spec
-from backtest.spec.units import NonNegative, Positive, Probability, Term, Whole
+from backtest.spec.units import (
+    NonNegative,
+    NonNegativeAmount,
+    Positive,
+    PositiveAmount,
+    Probability,
+    Term,
+    Whole,
+)
 from backtest.spec.wording import percent
 
 #: Below this share of the limit, an expected loss is the rounding of its table.
@@ -28,8 +36,8 @@ _NEGLIGIBLE = 1e-10
 class LayerTerms(Spec):
     """A layer of losses, from `attachment` to `exhaustion`: the keys that cat bonds and reinsurance share."""
 
-    attachment: NonNegative = Field(description="The loss at which it starts to pay.")
-    exhaustion: Positive = Field(description="The loss at which it has paid in full.")
+    attachment: NonNegativeAmount = Field(description="The loss at which it starts to pay.")
+    exhaustion: PositiveAmount = Field(description="The loss at which it has paid in full.")
     basis: Literal["aggregate", "occurrence"] = Field(
         default="aggregate", description="Whether those apply to the term's total loss, or to each event."
     )

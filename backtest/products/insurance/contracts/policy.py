@@ -16,7 +16,7 @@ from backtest.numerics.compiled import Array, Level
 from backtest.products.insurance.contracts.loss_claim import LossClaim, has_events
 from backtest.products.insurance.models.asset_loss import AssetLoss
 from backtest.products.insurance.models.factors import EXPECTED_LOSS, LOSS
-from backtest.spec.units import Coupon, Positive, Probability, Return, Term
+from backtest.spec.units import Coupon, Positive, PositiveAmount, Probability, Return, Term
 from backtest.spec.wording import percent, years
 
 
@@ -37,7 +37,7 @@ class Insurance(Contract):
     one_sided = True
 
     maturity: Term = Field(description="The term of the cover.")
-    equity: Positive | None = Field(
+    equity: PositiveAmount | None = Field(
         default=None, description='What shareholders put in. On "asset-loss" the default is what `cover` needs.'
     )
     cover: Probability = Field(
@@ -48,7 +48,9 @@ class Insurance(Contract):
         default=0.0, lt=1, description='"asset-loss": the share of the shareholders\' payout lost to tax and agency.'
     )
     risk_charge: Coupon = Field(default=0.0, description='"asset-loss": on equity, in Zanjani\'s premium.')
-    quoted_premium: Positive | None = Field(default=None, description='"asset-loss": a price to solve the tilt from.')
+    quoted_premium: PositiveAmount | None = Field(
+        default=None, description='"asset-loss": a price to solve the tilt from.'
+    )
     quoted_multiple: Positive | None = Field(
         default=None, description="In its place: that price over the real-world expected loss."
     )

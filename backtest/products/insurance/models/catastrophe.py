@@ -25,7 +25,18 @@ from backtest.products.insurance.models.loss_replay import RecordedLosses, repla
 from backtest.products.insurance.models.record import read_record
 from backtest.products.insurance.models.severity import Empirical, GeneralisedPareto, Lognormal, Severity
 from backtest.spec.files import FileName
-from backtest.spec.units import Correlation, Count, NonNegative, Number, Positive, Probability, Volatility, Whole
+from backtest.spec.units import (
+    Correlation,
+    Count,
+    NonNegative,
+    NonNegativeAmount,
+    Number,
+    Positive,
+    PositiveAmount,
+    Probability,
+    Volatility,
+    Whole,
+)
 
 _PARAMETERS = {
     "lognormal": ("severity_mean", "severity_sd"),
@@ -67,13 +78,15 @@ class Catastrophe(LossMarket):
     severity: Literal["lognormal", "pareto", "generalised-pareto"] = Field(
         default="lognormal", description="The law of an event's loss, beyond `threshold`."
     )
-    severity_mean: Positive | None = Field(default=None, description="Lognormal: the mean loss of an event.")
-    severity_sd: NonNegative | None = Field(default=None, description="Lognormal: its standard deviation.")
+    severity_mean: PositiveAmount | None = Field(default=None, description="Lognormal: the mean loss of an event.")
+    severity_sd: NonNegativeAmount | None = Field(default=None, description="Lognormal: its standard deviation.")
     tail_index: Positive | None = Field(default=None, description="Pareto: P(loss > x) = (threshold / x)^tail_index.")
     shape: Number | None = Field(default=None, ge=-5, le=5, description="Generalised Pareto: 0 is exponential.")
     scale: Positive | None = Field(default=None, description="Generalised Pareto: the scale of the excess.")
-    threshold: NonNegative = Field(default=0.0, description="The smallest loss. A file's events up to it are left out.")
-    max_loss: Positive | None = Field(default=None, description="The most that one event can cost.")
+    threshold: NonNegativeAmount = Field(
+        default=0.0, description="The smallest loss. A file's events up to it are left out."
+    )
+    max_loss: PositiveAmount | None = Field(default=None, description="The most that one event can cost.")
     correlation: Correlation = Field(
         default=1.0, description="Between the normal scores of an event's loss and its index. Below 1 is basis risk."
     )
