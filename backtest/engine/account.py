@@ -173,6 +173,8 @@ class Account:
         self.ledger.reinvest(self.reinvested)
 
     def _fill(self, hedge: LedgerLine, state: State, target: Array, frictions: Frictions) -> bool:
+        if isinstance(self.ledger.book_size, float) and not self.ledger.book_size:
+            self.ledger.book_size = self.setting.book.size + 0.0
         if hedge.claim.load:
             bought = np.maximum(target - hedge.units[state.indices], 0.0)
             self.ledger.receive(state.indices, -hedge.claim.load * bought, "trading")

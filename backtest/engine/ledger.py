@@ -68,6 +68,8 @@ class Ledger:
         self.parts = np.zeros((len(CAUSES), size))
         self.part = _Parts(self.parts)
         self.turnover, self.trades = np.zeros(size), np.zeros(size)
+        #: The size of the contracts when there first are any, by which a trade is told from rounding.
+        self.book_size: Level = 0.0
         #: V_0, the value of what we owe at the start.
         self.opening_value = np.zeros(size)
         for holding in holdings:
@@ -205,7 +207,7 @@ class Ledger:
         quote = marks.value if marks.quote is None else marks.quote
         faults = kernels.trade(
             state.rows, target, holding.units, holding.booked, quote, state.discount,
-            frictions.half_spread, frictions.per_unit + frictions.slippage, frictions.per_trade,
+            frictions.half_spread, frictions.per_unit + frictions.slippage, frictions.per_trade, self.book_size,
             self.cash, self.part["trading"], self.turnover, self.trades,
         )  # fmt: skip
         return not faults

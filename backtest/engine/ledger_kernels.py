@@ -14,7 +14,7 @@ import numpy as np
 from backtest.numerics.compiled import Array, Index, Level, Rows, at, inline, kernel, row, summing_kernel
 from backtest.numerics.elementary import exp
 
-#: A change of position smaller than this share of it is rounding, not a trade.
+#: A change of position smaller than this share of it, or of the book's size, is rounding and not a trade.
 _DUST = 1e-12
 _CHUNK = 1_024
 
@@ -137,6 +137,7 @@ def trade(
     half_spread: float,
     per_unit: float,
     per_trade: float,
+    book_size: Level,
     cash: Array,
     trading: Array,
     turnover: Array,
@@ -151,7 +152,7 @@ def trade(
         r = row(rows, i)
         faults += not abs(target[i]) < math.inf
         change = target[i] - units[r]
-        dealt = 1.0 if abs(change) > _DUST * abs(units[r]) else 0.0
+        dealt = 1.0 if abs(change) > _DUST * max(abs(units[r]), at(book_size, r)) else 0.0
         change *= dealt
         worth = abs(change * quote[i]) * at(discount, i)
         friction = worth * half_spread + (abs(change) * per_unit + dealt * per_trade) * at(discount, i)

@@ -73,3 +73,16 @@ def test_history_uses_the_nearest_observation_for_a_date_between_steps_and_says_
             market, CALL | {"maturity": 0.55, "premium": 0}, NONE, 4, pricing={"model": "gbm", "volatility": 0.2}
         )
     assert result.column("pnl", "none")[0] == -9
+
+
+def test_rounding_is_no_trade_and_pays_no_fee():
+    """Buying back the very call that was sold leaves a delta of about 1e-16 on each day, and is one trade in all."""
+    call = {"kind": "call", "maturity": "1m"}
+    study = bt.Study(
+        market=GBM,
+        contract=call | {"strike": 100, "quantity": 3.3},
+        costs={"per_trade": 1},
+        strategy={"kind": "delta-gamma", "max_options": 100, "option": call},
+        paths=200,
+    )
+    assert bt.run(study).table()["trading_cost"].item() == pytest.approx(1.0)

@@ -37,7 +37,7 @@ def loop(prices, sign, held, every=1, band=0.0, band_to="target", lag=0, delay=0
             ordered = min(max(round(ordered / lot) * lot if lot else ordered, low), high)
             orders[step + lag] = ordered
         target = 0.0 if step == STEPS else orders.get(step, position)
-        if abs(change := target - position) > 1e-12 * abs(position):
+        if abs(change := target - position) > 1e-12 * max(abs(position), 10):
             cash -= change * price + abs(change) * (0.002 * price + 0.02) + 0.3
             position = target
         costs.append(premium - (cash + position * price + held * value) * math.exp(-RATE * step * dt))
