@@ -52,7 +52,7 @@ class Trades(Strategy):
             return
         self.blotter.describe()  # reads the file, so that its faults are found with the study's
         for key in ("trades", "band", "lag", "delay", "min_position", "max_position", "lot_size"):
-            if getattr(self, key) != Trades.model_fields[key].default:
+            if not self.is_default(key):
                 raise InputError("cannot be used with a `file`, whose trades are replayed as they were done.", key)
 
     def trades_options(self) -> bool:

@@ -84,9 +84,9 @@ def test_the_checks_catch_a_strategy_that_reaches_inside():
         "from backtest.models.marks import Marks\n"
         "from ..spec import Spec\n"
         "class Nosy(Strategy):\n"
-        "    def prepare_keys(cls, keys): ...\n"
+        "    def note_given(self, given): ...\n"
         "    def target(self, now): return now._state, now.setting.desk, now.delta\n"
     )
     assert len(FILES) > 10
     assert unpromised_imports(source) == ["backtest.engine", "Marks", "Spec"]
-    assert undocumented_members(source) == ["_state", "desk", "prepare_keys"]
+    assert undocumented_members(source) == ["_state", "desk", "note_given"]
