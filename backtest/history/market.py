@@ -18,7 +18,7 @@ from backtest.models.base import Market, Model, PathRequest, PathSet
 from backtest.models.gbm import GBM
 from backtest.models.implied import ImpliedVolatility
 from backtest.spec.units import Deliberate
-from backtest.spec.wording import years
+from backtest.spec.wording import counted, years
 
 #: In years. Beyond this, one series of implied volatility cannot be taken to suit the options without a word.
 _LONGEST_AT_ONE_VOLATILITY = 0.26
@@ -67,13 +67,27 @@ class History(JoinedHistory):
 
     def quote_doubts(self, pricing: Market | None, longest: float) -> list[str]:
         at_series = self.implied_volatility and (pricing is None or isinstance(pricing, ImpliedVolatility))
-        if not at_series or longest <= _LONGEST_AT_ONE_VOLATILITY:
+        if not at_series or not longest:
             return []
+        if longest <= _LONGEST_AT_ONE_VOLATILITY:
+            return self._old_volatility()
         return [
+            *self._old_volatility(),
             f"Options of up to {years(longest)} are priced and marked at market.implied_volatility, as if it held for"
             " every maturity. If it is a 30-day figure such as the VIX, longer options move far less than it does: they"
             " are too dear here after a crash and too cheap in calm years, and their marks swing too much. Give a series"
-            " of about their maturity, or a [pricing] model."
+            " of about their maturity, or a [pricing] model.",
+        ]
+
+    def _old_volatility(self) -> list[str]:
+        """Warn if the last date, on which whatever is open is marked, has no implied volatility of its own."""
+        joined, last = self.joined[IMPLIED], self.covered()[1]
+        if joined.ages[last] < max(joined.spacing, 1):
+            return []
+        return [
+            f"On the last date, {self.loaded.day(last)}, market.implied_volatility is"
+            f" {counted(int(joined.ages[last]), 'day')} old. Options are marked at that old value. Bring the series up to"
+            " date, or set market.end."
         ]
 
     def calendar(self, request: PathRequest, as_of: datetime.date | None) -> Calendar:

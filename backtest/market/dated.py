@@ -28,6 +28,9 @@ class Joined:
     values: Array
     fact: str
     warnings: list[str]
+    #: How many days old each value is, and how many usually pass between two.
+    ages: Array
+    spacing: float
 
 
 class Dated(SeriesFile):
@@ -91,7 +94,7 @@ class Dated(SeriesFile):
         fact = f"{loaded.name}, read as {self.unit_in_use()} a {self.per or 'year'}"
         if self.quote != "continuous":
             fact += f", {self.quote} quotes"
-        return Joined(np.where(usable, values[np.maximum(latest - self.lag, 0)], np.nan), fact, warnings)
+        return Joined(np.where(usable, values[np.maximum(latest - self.lag, 0)], np.nan), fact, warnings, age, spacing)
 
     def _reading_doubts(self) -> list[str]:
         from backtest.data.checks import check_prices, far_future

@@ -112,6 +112,8 @@ def add(findings: Findings) -> None:
     }
     if record.volatility is None and any(holds_options(account) for account in block.accounts):
         findings.warnings.append(fixed_volatility_doubt(history, block.setting.pricing.model))
+    first_forecast = record.position(check["first_date"])
+    findings.warnings += record.gap_doubts(first_forecast - lookback - days + 1, record.position(check["last_date"]))
     if forecasts.ticks[0]:
         findings.warnings.append(
             f"The VaR is checked only from {check['first_date']}, the first date that can look back on {lookback:,} moves."

@@ -14,10 +14,13 @@ from backtest.models.base import Market, Model
 from backtest.models.carry import CarryOnly
 from backtest.models.implied import ImpliedVolatility
 from backtest.numerics.compiled import Array, Index
+from backtest.spec.wording import counted
 from backtest.study.requests.risk import Risk
 
 #: Observations a year, below which one observation is plainly more than a day.
 _FEWEST_A_YEAR = 200
+#: Days for which a daily series may go without a value: a weekend, and holidays that the prices do not share.
+_LONGEST_BREAK = 5
 
 
 def daily_history(market: Market) -> History:
@@ -69,6 +72,12 @@ class MarketRecord:
         series = {key: joined.values for key, joined in whole.joined.items()}
         self.volatility = series.get(IMPLIED) if isinstance(pricing, ImpliedVolatility) else None
         self.rate = None if fixed_rate else series.get("rate")
+        used = {IMPLIED: self.volatility, "rate": self.rate}
+        self._in_gap = {
+            key: joined.ages > max(_LONGEST_BREAK, 2 * joined.spacing)
+            for key, joined in whole.joined.items()
+            if used.get(key) is not None
+        }
         self._known = np.ones(len(self.dates), dtype=bool)
         if self.volatility is not None:
             self._known &= self.volatility > 0
@@ -83,6 +92,19 @@ class MarketRecord:
         """Return where the last `count` moves over `days` end, up to `now`: fewer, if the record is too short."""
         ends = np.arange(max(now - count + 1, days), now + 1)
         return ends[self._known[ends] & self._known[ends - days]]
+
+    def gap_doubts(self, first: int, last: int) -> list[str]:
+        """Warn of each series that has a gap between two positions, as its moves there are not on record."""
+        found = []
+        for key, in_gap in self._in_gap.items():
+            dates = self.dates[first : last + 1][(in_gap & self._known)[first : last + 1]]
+            if len(dates):
+                found.append(
+                    f"The VaR looks back on a gap in market.{key}: its value is out of date on {counted(len(dates), 'date')},"
+                    f" from {dates[0]} to {dates[-1]}. It stands still there and then leaps, so VaR and shortfall miss"
+                    " what it really did."
+                )
+        return found
 
     def moves(self, ends: Index, days: int) -> Moves:
         """Return the moves over `days` that end at some positions."""

@@ -159,6 +159,8 @@ class _PastMoves:
     def doubts(self, has_options: bool) -> list[str]:
         """Return what limits the VaR."""
         found, fewest = [], min(len(moves.ends) for moves in self._moves.values())
+        first = min(int(moves.ends[0]) - days for days, moves in self._moves.items())
+        found += self.record.gap_doubts(first, self.record.position(self._standing.date))
         if has_options and self.record.volatility is None:
             found.append(fixed_volatility_doubt(self._history, self._standing.valuation.model))
         if self._fixed_rate:
