@@ -21,6 +21,14 @@ def _as_it_is(time: float) -> float:
     return time
 
 
+def _rolls_by_calendar(contract: Contract, term: float) -> bool:
+    """Return whether a term is the whole life of a contract that is rolled at expiry, in weeks, months or years."""
+    is_life = any(term is getattr(contract, key, None) for key in ("maturity", "delivery"))
+    return (
+        is_life and contract.schedule.repeat == "at-expiry" and isinstance(term, Span) and term.unit in ("w", "m", "y")
+    )
+
+
 @dataclass(frozen=True)
 class Timetable:
     """Turns a contract's `start`, `maturity`, `expires_on` and `repeat` into times on the clock."""
@@ -53,7 +61,7 @@ class Timetable:
             if number > MAX_WRITINGS:
                 raise InputError(f"writes it more than {MAX_WRITINGS:,} times, which is the limit.", "repeat")
             ends: list[float] = []
-            pinned = contract.pinned(written, partial(self._end, contract, start, ends), self.calendar)
+            pinned = contract.pinned(written, partial(self._end, contract, start, ends, first, number), self.calendar)
             expiry = max(ends, default=math.inf)
             # Two writings of a daily programme can fall on one observation, over a weekend.
             if written > previous and self._on_step(expiry) > INSTANT:
@@ -76,15 +84,25 @@ class Timetable:
         """Count from the first writing, so that short months and holidays do not add up."""
         return self.calendar.after(first, term.times(number) if isinstance(term, Span) else number * term)
 
-    def _end(self, contract: Contract, start: float, ends: list[float], term: float) -> float:
-        """Return when a term of a contract that is written at `start` ends, and add the exact time to `ends`."""
+    def _end(
+        self, contract: Contract, start: float, ends: list[float], first: float, number: int, term: float
+    ) -> float:
+        """Return when a term of a contract that is written at `start` ends, and add the exact time to `ends`.
+
+        This is writing `number`, from 1, and the first was at `first`.
+        """
         calendar, schedule = self.calendar, contract.schedule
         key = "maturity" if term is getattr(contract, "maturity", None) else "delivery"
         if isinstance(term, OnDate) and schedule.repeat is not None:
             raise InputError('must be a term, such as "3m", for a contract that is written again.', key)
         try:
             listed = schedule.expires_on and calendar.first is not None
-            end = calendar.listed_expiry(start, term) if listed else calendar.after(start, term)
+            if listed:
+                end = calendar.listed_expiry(start, term)
+            elif calendar.first is not None and _rolls_by_calendar(contract, term):
+                end = self._later(first, term, number)
+            else:
+                end = calendar.after(start, term)
         except InputError as error:
             raise error.under(key) from None
         if end <= start + INSTANT and not isinstance(term, OnDate):
