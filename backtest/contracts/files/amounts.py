@@ -103,6 +103,11 @@ def _multipliers(sheet: Sheet, is_asset: Mask) -> Array:
         return np.ones(len(sheet))
     multipliers = sheet.amounts("multiplier", "multiplier")
     has_own = ~np.isnan(sheet.typed.get(sheet.name("multiplier"), np.full(len(sheet), np.nan)))
+    if "multiplier" in sheet.defaults and is_asset.all() and (multipliers[~has_own] != 1).any():
+        sheet.warnings.append(
+            "defaults.multiplier IS NOT USED: every row is in the underlying, which is counted in units. For futures or"
+            ' lots, give the file a column "multiplier".'
+        )
     multipliers = np.where(is_asset & ~has_own, 1.0, multipliers)
     sheet.blame(~(multipliers > 0), "multiplier", "must be a number above zero.")
     return multipliers

@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 
 from backtest.contracts.base import Contract
 from backtest.contracts.files.amounts import read_fees, read_premiums, read_units
-from backtest.contracts.files.cells import EMPTY, OWN_NUMBER, Column, groups, members, read_words
-from backtest.contracts.files.headings import near_misses, plain_word, require_one
+from backtest.contracts.files.cells import EMPTY, OWN_NUMBER, Column, groups, members
+from backtest.contracts.files.doubts import describe_reading, doubts
+from backtest.contracts.files.headings import require_one
 from backtest.contracts.files.keys import FileKeys
 from backtest.contracts.files.sheet import Sheet
 from backtest.contracts.files.terms import Kinds, read_terms
@@ -22,7 +23,6 @@ from backtest.data.records import Faults
 from backtest.data.text.messages import listed, quoted
 from backtest.errors import InputError
 from backtest.numerics.compiled import Index, Mask
-from backtest.spec.base import show
 from backtest.spec.spelled import OnDate
 from backtest.spec.wording import counted
 
@@ -71,8 +71,8 @@ class ContractRows:
         sheet.faults.refuse()
         #: The file's own columns: numbers and dates where they were read as those, and otherwise text.
         self.table = {name: sheet.typed.get(name, records.labels(name)) for name in records.names}
-        self.reading = _describe_reading(sheet)
-        self.warnings = [f"{self.label}: {each}" for each in _doubts(sheet, options)]
+        self.reading = describe_reading(sheet)
+        self.warnings = [f"{self.label}: {each}" for each in doubts(sheet, options)]
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -229,38 +229,3 @@ def _refuse_error_cells(sheet: Sheet) -> None:
         is_error = np.asarray(pc.match_substring_regex(sheet.records.labels(name), "^#[A-Z/0]{3,}[!?]?$"))
         problem = "is a spreadsheet's error. Mend it, or leave the cell empty."
         sheet.records.blame(is_error & ~sheet.refused, name, problem, sheet.faults)
-
-
-def _labels(sheet: Sheet) -> list[str]:
-    return [name for name in sheet.records.names if name not in sheet.read_as]
-
-
-def _describe_reading(sheet: Sheet) -> str:
-    read = [(name, sheet.read_as[name]) for name in sheet.records.names if name in sheet.read_as]
-    phrases = ["Read: " + ", ".join(key if name == key else f"{quoted(name)} as {key}" for name, key in read)]
-    if sheet.defaults:
-        phrases.append("Defaults: " + ", ".join(f"{key} = {show(value)}" for key, value in sheet.defaults.items()))
-    if labels := _labels(sheet):
-        phrases.append(f"Only labels: {listed(map(quoted, labels))}")
-    if skipped := sheet.records.skipped:
-        phrases.append(f"Skipped: {'; '.join(map(str, skipped))}")
-    return ". ".join(phrases)
-
-
-def _doubts(sheet: Sheet, options: FileKeys) -> list[str]:
-    records, labels = sheet.records, _labels(sheet)
-    missing = {key: each for key, each in sheet.known.items() if not sheet.has(key) and key not in options.columns}
-    matter = ("multiplier", "start", "price", "premium", "fee", "side", "counterparty", "underlying", "strike_step")
-    found = [*records.warnings, *sheet.warnings]
-    found += near_misses(labels, {key: each for key, each in missing.items() if key in matter})
-    sample = records.take(slice(None, None, 1 + len(records) // 1_000))
-    dates = [name for name in labels if (sample.kinds(name) == "date").all()]
-    if dates and "start" in missing:
-        found.append(
-            f"The column {quoted(dates[0])} is only a label, and every position is written at the start of the run. If"
-            f' it has the days on which they were written, set columns = {{ start = {quoted(dates[0])} }}; if not, start = "".'
-        )
-    for name in set(records.named("style", "exercise", "exercise style", "exercise type")) & set(labels):
-        if read_words(records, name).each(lambda word: plain_word(str(word)) in ("american", "a", "bermudan")).any():
-            found.append(f"The column {quoted(name)} allows early exercise, but every option is valued as European.")
-    return found
