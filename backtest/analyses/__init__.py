@@ -7,6 +7,7 @@ ANALYSES = [
     "analyses.dated:add",
     "analyses.positions:add",
     "analyses.blotters:add",
+    "analyses.stated_trades:add",
     "analyses.credit.defaults:add",
     "products.energy.analysis:add",
     "products.insurance.analysis:add",

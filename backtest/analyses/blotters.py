@@ -7,6 +7,7 @@ import numpy as np
 from backtest.analyses.findings import Findings
 from backtest.engine.account import Account
 from backtest.engine.blotter import Blotter
+from backtest.results.words import figure
 from backtest.runner.plan import one_path
 
 #: A price is far from the mark if the gap is this share of the underlying's price.
@@ -31,6 +32,7 @@ def add(findings: Findings) -> None:
                 )
                 continue
             findings.warnings += _far_prices(blotter, recorded.accounts[number])
+            findings.warnings += _gap_to_marks(blotter, recorded.accounts[number])
             if study.stress or study.reverse_stress:
                 findings.warnings.append(
                     f"Under a stress, the prices in {blotter.label} are used only until it strikes. Later trades are the"
@@ -41,7 +43,7 @@ def add(findings: Findings) -> None:
 def _far_prices(blotter: Blotter, account: Account) -> list[str]:
     assert account.journal is not None
     far = []
-    for line, price, mark, spot, is_option in account.journal.real_prices:
+    for line, _, price, mark, spot, is_option in account.journal.real_prices:
         gap = abs(price - mark)
         far_for_option = is_option and gap > max(abs(price), abs(mark)) / 2 and gap > _FAR_FOR_AN_OPTION * abs(spot)
         if far_for_option or gap > _FAR * abs(spot):
@@ -56,3 +58,21 @@ def _far_prices(blotter: Blotter, account: Account) -> list[str]:
         f" {price:,.6g} against {mark:,.6g}. The prices are used, and the gap counts as a trading cost or gain. Check the"
         " dates, and that each price is for one unit."
     ]
+
+
+def _gap_to_marks(blotter: Blotter, account: Account) -> list[str]:
+    """Say what the trading cost holds where it cannot be just a spread: with options, or where it is a gain."""
+    assert account.journal is not None
+    trades = account.journal.real_prices
+    cost = sum(each.units * (each.price - each.mark) for each in trades)
+    has_options = any(each.is_option for each in trades)
+    if abs(cost) <= 1e-9 * sum(abs(each.units * each.spot) for each in trades) or (cost > 0 and not has_options):
+        return []
+    text = (
+        f"{blotter.label}: the prices are {figure(abs(cost))} {'worse' if cost > 0 else 'better'} in all than each day's"
+        " closing marks. That is booked under trading costs on the day of each trade, and is in the daily figures and the"
+        " Sharpe ratio. It holds the market's move from the trade to the close"
+    )
+    if has_options:
+        text += ", and any error in the model's marks, which comes back as the options run off"
+    return [f"{text}."]

@@ -16,7 +16,7 @@ from backtest.engine.credit import Credit
 from backtest.engine.daily import DayLog
 from backtest.engine.indicators import Indicator
 from backtest.engine.instrument import Fill, Instrument
-from backtest.engine.journal import Journal
+from backtest.engine.journal import Journal, RealPrice
 from backtest.engine.ledger import PARTS, Ledger
 from backtest.engine.line import LedgerLine
 from backtest.engine.setting import Setting
@@ -154,7 +154,8 @@ class Account:
             mark = float(hedge.marks(state).value[0]) if fill.settles_at is None else fill.settles_at
             frictions = Frictions(0.0, 0.0, 0.0, slippage=float(np.sign(fill.units)) * (fill.price - mark))
             if self.journal:
-                self.journal.real_prices.append((fill.line, fill.price, mark, float(state.price[0]), hedge.is_option))
+                real = RealPrice(fill.line, fill.units, fill.price, mark, float(state.price[0]), hedge.is_option)
+                self.journal.real_prices.append(real)
         frictions = frictions._replace(per_trade=frictions.per_trade + fill.fee)
         if fill.settles_at is None:
             self.trade(hedge, state, hedge.units + fill.units, frictions)

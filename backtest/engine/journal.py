@@ -44,6 +44,17 @@ class Deal(NamedTuple):
     cost: float
 
 
+class RealPrice(NamedTuple):
+    """A trade of a blotter that was made at its own price, beside that day's closing mark and the underlying's price."""
+
+    line: int
+    units: float
+    price: float
+    mark: float
+    spot: float
+    is_option: bool
+
+
 class Journal:
     """Writes down what happens to a ledger of one path, for `explain` and for the report's worst paths."""
 
@@ -58,8 +69,7 @@ class Journal:
         #: With `lists_deals`, each trade in a hedge. A copy of a programme has a line for each contract in it.
         self.deals: list[Deal] = []
         self._lists_deals = lists_deals
-        #: For each trade at a real price: its line, that price, the mark, the underlying's price, and if it is an option.
-        self.real_prices: list[tuple[int, float, float, float, bool]] = []
+        self.real_prices: list[RealPrice] = []
 
     def _standing(self, state: State) -> dict[str, float]:
         ledger = self._ledger

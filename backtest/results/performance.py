@@ -163,6 +163,7 @@ def performance(daily: Mapping[str, Any], design: Design, reinvested: bool) -> F
         cash = cash[:-1]  # only because nothing is traded on the last date is its cash left over
     days, worst, poorest = Days(pnl, design), 1 + int(pnl[1:].argmin()), int(cash.argmin())
     needs_cash = -cash[poorest] > design.dust
+    with_margin = -float((cash + np.minimum(daily["derivatives_value"][: len(cash)], 0.0)).min())
     found: Figures = {}
     for name in ESTIMATED:
         found |= {name: days.estimate(name).value, f"{name}_se": days.error(name)}
@@ -172,6 +173,7 @@ def performance(daily: Mapping[str, Any], design: Design, reinvested: bool) -> F
         **_deepest_fall(dates, pnl, design.dust),
         "peak_cash": float(-cash[poorest]) if needs_cash else 0.0,
         "peak_cash_date": day(dates[poorest]) if needs_cash else None,
+        "peak_cash_with_margin": with_margin if with_margin > design.dust else 0.0,
         "withheld": {name: reason for name in ESTIMATED if (reason := days.obstacle(name))},
     }
     if reinvested:

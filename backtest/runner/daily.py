@@ -37,6 +37,7 @@ def daily_table(block: Block, account: Account) -> dict[str, Any]:
       of contracts and hedges together, times the move. The first day has only `new_trades` and `costs`.
     - `contracts_pnl` and `hedges_pnl`: what each side made above the interest on its value, before costs.
     - `cash`, which counts a holding as paid for with our own money, `contracts_value`, `hedges_value` and `position`.
+    - `derivatives_value`: that of contracts and hedges together, without the asset itself.
     - The Greeks at the close, as `NAME` for both sides together and as `NAME:contracts`.
     """
     assert account.journal is not None and account.days is not None
@@ -77,6 +78,7 @@ def daily_table(block: Block, account: Account) -> dict[str, Any]:
         "cash": raw["cash"] + raw["discounted_capital"] / discount,
         "contracts_value": 0.0 - raw["value"],
         "hedges_value": raw["hedge_value"],
+        "derivatives_value": raw["hedge_value"] - raw["value"] - raw["asset_units"] * raw["price"],
         "position": raw["position"],
         **{name: net[name] for name in GREEKS},
         **{f"{name}:contracts": raw[f"{name}:contracts"] for name in GREEKS},

@@ -76,8 +76,8 @@ def build_cash(result: Result) -> Section | None:
     ]
     note = (
         "The need is the most that was borrowed at any close, starting from no cash. Premiums, payments, interest and"
-        " the full price of every hedge count, and a short sale brings cash in. Margin and collateral that we would have"
-        " to post do not count."
+        " the full price of every hedge count, and a short sale brings cash in. Margin that we would have to post does"
+        " not: the Summary gives the need with it."
     )
     if result.summary["dated_run"]["has_holding"]:
         note += " The holding is taken as already paid for."

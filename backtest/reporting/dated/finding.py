@@ -5,13 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 from backtest.reporting.content import PERCENT
-from backtest.reporting.dated.common import PART_NAMES, default_dates, in_words, noise, performances
+from backtest.reporting.dated.common import PART_NAMES, dailies, default_dates, in_words, noise, performances
 from backtest.reporting.wording import money
 from backtest.results.performance import day
 from backtest.results.result import Result
 from backtest.results.words import listed, quoted
 
 _MOST_NAMED = 4
+_NEARLY_A_YEAR = 0.98
+_NOTABLY_MORE = 1.1
 
 
 def points(result: Result) -> list[str]:
@@ -88,7 +90,14 @@ class _Story:
             name: own["annual_return"] for name, own in self._own.items() if own.get("annual_return") is not None
         }
         names = list(returns) if len(returns) <= _MOST_NAMED else [name for name in self._named if name in returns]
-        if names:
+        years = float(dailies(self._result)[self._steadiest]["time"][-1])
+        if names and years < _NEARLY_A_YEAR:
+            each = listed([f"{PERCENT((1 + returns[name]) ** years - 1)} for {quoted(name)}" for name in names])
+            text += (
+                f" With everything reinvested, the whole return was {each}. The run is under a year, so its annual return"
+                " is an extrapolation."
+            )
+        elif names:
             each = listed([f"{PERCENT(returns[name])} a year for {quoted(name)}" for name in names])
             text += f" With everything reinvested, the whole return compounded at {each}."
         return text
@@ -105,6 +114,10 @@ class _Story:
                 phrases.append(f"lost {self._amount(-own['worst_day'])} on its worst day ({own['worst_day_date']})")
             if own["peak_cash_date"]:
                 phrases.append(f"needed up to {self._amount(own['peak_cash'])} of cash ({own['peak_cash_date']})")
+            if own["peak_cash_with_margin"] > _NOTABLY_MORE * own["peak_cash"]:
+                phrases.append(
+                    f"would have needed {self._amount(own['peak_cash_with_margin'])} of cash with margin calls"
+                )
             if phrases:
                 sentences.append(f"{quoted(name)} {listed(phrases)}.")
         if not sentences:
@@ -121,9 +134,12 @@ class _Story:
         removed = own["effectiveness"]["variance_reduction"]
         if own["trades"] and removed is not None:
             effect = f"removed {PERCENT(removed)} of" if removed >= 0 else f"added {PERCENT(-removed)} to"
-            cost = self._amount(0.0 - own["explained"]["costs"])
+            cost = 0.0 - own["explained"]["costs"]
+            paid = f"for trading costs of {self._amount(cost)}"
+            if cost < 0:
+                paid = f"and were traded at {self._amount(-cost)} better than their closing marks, after fees"
             whose = "Its hedges" if sentences else f"The hedges of {quoted(self._steadiest)}"
-            sentences.append(f"{whose} {effect} the daily variance, for trading costs of {cost}.")
+            sentences.append(f"{whose} {effect} the daily variance, {paid}.")
         return " ".join(sentences)
 
     def period(self) -> str:
