@@ -75,8 +75,9 @@ class _Report:
         level = "99" if figures["var_99"] is not None else "95"
         count = figures["moves"][horizon]["count"]
         points = [
-            f"On {figures['as_of']}, {who} is worth {self._amount(figures['value'])} to us. Its {_days(horizon)} {level}% VaR"
-            f" is {figure(figures[f'var_{level}'])}, and its shortfall {figure(figures[f'es_{level}'])}."
+            f"On {figures['as_of']}, {who} is worth {self._amount(figures['value'])} to us, cash aside."
+            f" Its {_days(horizon)} {level}% VaR is {figure(figures[f'var_{level}'])},"
+            f" and its shortfall {figure(figures[f'es_{level}'])}."
         ]
         if figures["vega_left_out"]:
             points[0] += " Both hold volatility fixed, and so leave out all vega risk."

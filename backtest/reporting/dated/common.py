@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from backtest.reporting import drawing
-from backtest.reporting.content import MISSING, Cell, Day, Style
+from backtest.reporting.content import MISSING, Cell, Day, Number, Style
 from backtest.reporting.wording import money
 from backtest.results.performance import day
 from backtest.results.result import Result
+from backtest.results.words import decimals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,9 +52,17 @@ def noise(result: Result) -> float:
     return 100 * result.summary["sampling"]["dust"]
 
 
+def spoken(result: Result, amount: float | None) -> Number:
+    """Return an amount for a sentence. Where tables show millions, it has three digits, or whole units below a million."""
+    style = money(result)
+    if style.millions is None or amount is None:
+        return style(amount)
+    return Style(style.decimals, millions=decimals(abs(amount) / 1e6, 3) if abs(amount) >= 1e6 else None)(amount)
+
+
 def in_words(result: Result, amount: float) -> str:
     """Spell an amount for a sentence, with the currency if the study names one."""
-    return f"{money(result)(amount)} {result.summary['currency']}".rstrip()
+    return f"{spoken(result, amount)} {result.summary['currency']}".rstrip()
 
 
 def axis_name(result: Result, name: str) -> str:

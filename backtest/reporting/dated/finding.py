@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from backtest.reporting.content import PERCENT
-from backtest.reporting.dated.common import PART_NAMES, dailies, default_dates, in_words, noise, performances
-from backtest.reporting.wording import money
+from backtest.reporting.dated.common import PART_NAMES, dailies, default_dates, in_words, noise, performances, spoken
 from backtest.results.performance import day
 from backtest.results.result import Result
 from backtest.results.words import listed, quoted
@@ -28,7 +28,7 @@ class _Story:
 
     def __init__(self, result: Result) -> None:
         self._result, self._summary, self._own = result, result.summary, performances(result)
-        self._amount = money(result)
+        self._amount = partial(spoken, result)
         ranked = sorted(self._own, key=lambda name: self._own[name]["daily_sd"] or 0.0)
         self._steadiest, self._wildest = ranked[0], ranked[-1]
         self._named = list(dict.fromkeys([self._steadiest, self._wildest]))

@@ -46,7 +46,8 @@ def build(result: Result) -> Section:
 def _book(result: Result) -> str:
     summary = result.summary
     contracts = [
-        "; ".join(clause for clause in text.split("; ") if not clause.startswith("premium "))
+        ("the book is " if key.startswith("Book") else "")
+        + "; ".join(clause for clause in text.split("; ") if not clause.startswith("premium "))
         for key, text in summary["assumptions"].items()
         if key.startswith(("Contract", "Book"))
     ]
