@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-GALLERY := sp500-collar crisis-stress power-forward cat-bond
+GALLERY := sp500-collar crisis-stress power-forward cat-bond short-straddle
 
 .PHONY: demo test install docs gallery benchmark clean
 
