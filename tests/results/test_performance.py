@@ -10,14 +10,20 @@ from backtest.results.performance import Days, design_of_days, effectiveness, pe
 RANDOM = np.random.default_rng(4)
 
 
-def of(pnl, cash=None):
+def of(pnl, cash=None, derivatives=None):
     dates = np.datetime64("2020-01-01") + np.arange(len(pnl))
     table = {"date": dates, "pnl": np.array(pnl, float), "cash": np.array(cash or pnl, float)}
+    table["derivatives_value"] = np.array(derivatives or [0] * len(pnl), float)
     return performance(table, design_of_days(len(pnl) / 365, 0, 1e-9), reinvested=False)
 
 
 def days(years, scale=1.0, life=1 / 12):
     return Days(scale * RANDOM.normal(size=252 * years), design_of_days(years, life, 0.0))
+
+
+def test_margin_is_posted_on_what_we_owe_and_none_is_counted_on_what_we_are_owed():
+    assert of([0, 1, 2], cash=[1, -4, -7], derivatives=[0, -5, 20])["peak_cash_with_margin"] == 9
+    assert of([0, 1, 2], cash=[1, -4, -7], derivatives=[0, -1, 20])["peak_cash_with_margin"] == 7
 
 
 def test_a_drawdown_counts_from_zero_and_the_opening_costs_are_no_day():
