@@ -14,7 +14,7 @@ from backtest.engine.setting import Setting
 from backtest.errors import InputError
 from backtest.market.state import State
 from backtest.models.marks import ALL_GREEKS, Greeks
-from backtest.numerics.compiled import Array
+from backtest.numerics.compiled import Array, first_of
 
 #: The sensitivities that are kept. Vanna is the change in delta, and volga in vega, for a rise of one in volatility.
 SENSITIVITIES = ("delta", "gamma", "vega", "theta", "rho", "vanna", "volga")
@@ -49,7 +49,7 @@ class Sensitivities:
         greeks = ALL_GREEKS if pricing.model.has_vega else ALL_GREEKS - _VEGA
         marks = marker.marks(claim, state, pricing, greeks)
         found = np.zeros(len(SENSITIVITIES))
-        found[2:5] = [_first(level) for level in (marks.vega, marks.theta, marks.rho)]
+        found[2:5] = [0.0 if level is None else first_of(level) for level in (marks.vega, marks.theta, marks.rho)]
         if list(claim.hedges) != [UNDERLYING]:
             # Its ratios are in forwards, or it has none.
             step = _PRICE_STEP * max(abs(float(state.price[0])), 1e-3)
@@ -59,19 +59,15 @@ class Sensitivities:
             found[:2] = (up - down) / (2 * step), (up - 2 * marks.value[0] + down) / step**2
             return found
         assert marks.gamma is not None
-        found[:2] = _first(marks.ratios[0]), _first(marks.gamma[0])
+        found[:2] = first_of(marks.ratios[0]), first_of(marks.gamma[0])
         if self._cross_terms and found[2]:
             bumped = pricing.model.bump_volatility(state, _VOLATILITY_STEP)
             higher = pricing.with_model(bumped.model)
-            moved = _first(higher.model.volatility_level(higher.seen(bumped.state))) - self.volatility(state)
+            moved = first_of(higher.model.volatility_level(higher.seen(bumped.state))) - self.volatility(state)
             if moved:
                 there = marker.marks(claim, bumped.state, higher, _VEGA)
-                found[5:] = (_first(there.ratios[0]) - found[0]) / moved, (_first(there.vega) - found[2]) / moved
+                found[5:] = (first_of(there.ratios[0]) - found[0]) / moved, (first_of(there.vega) - found[2]) / moved
         return found
-
-
-def _first(level: object) -> float:
-    return level.item(0) if isinstance(level, np.ndarray) else float(level or 0.0)  # type: ignore[arg-type]
 
 
 class DayLog:
@@ -95,17 +91,17 @@ class DayLog:
         """Add the row of a tick, once its trading is done."""
         ledger = self._ledger
         row = {
-            "discount": _first(state.discount),
-            "rate": _first(state.rate),
-            "dividend": _first(state.dividend),
+            "discount": first_of(state.discount),
+            "rate": first_of(state.rate),
+            "dividend": first_of(state.dividend),
             "volatility": self._greeks.volatility(state),
-            "discounted_capital": _first(ledger.capital),
+            "discounted_capital": first_of(ledger.capital),
             "asset_units": sum(
-                _first(line.units) * _first(line.claim.size) for line in ledger.holdings if line.is_asset
+                first_of(line.units) * first_of(line.claim.size) for line in ledger.holdings if line.is_asset
             ),
         }
         for side, lines in self._sides.items():
-            row[f"discounted_gain:{side}"] = sum(_first(line.gain) for line in lines)
+            row[f"discounted_gain:{side}"] = sum(first_of(line.gain) for line in lines)
             totals = self._exposure(lines, state).tolist()
             row |= {f"{name}:{side}": total for name, total in zip(SENSITIVITIES, totals, strict=True)}
         self.rows.append(row)

@@ -6,8 +6,6 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from backtest.contracts.programmes.base import Piece, ProgrammeClaim
 from backtest.engine.instrument import Fill
 from backtest.engine.ledger import CAUSES, Ledger
@@ -15,12 +13,9 @@ from backtest.engine.line import LedgerLine
 from backtest.engine.venue import Frictions
 from backtest.market.events import Jump
 from backtest.market.state import BROWNIAN, FIXED_UNTIL, INTEGRAL, MINIMUM, State
+from backtest.numerics.compiled import first_of
 
 _HIDDEN = MINIMUM, INTEGRAL, FIXED_UNTIL, BROWNIAN
-
-
-def _one(level: Any) -> float:
-    return level.item(0) if isinstance(level, np.ndarray) else float(level)
 
 
 def _shown(state: State) -> dict[str, Any]:
@@ -74,15 +69,15 @@ class Journal:
     def _standing(self, state: State) -> dict[str, float]:
         ledger = self._ledger
         return {
-            "time": _one(state.time),
-            "price": _one(state.price),
-            "cash": _one(ledger.cash) / _one(state.discount),
-            "pnl": _one(ledger.margin) + sum(ledger.parts[:, 0].tolist()),
+            "time": first_of(state.time),
+            "price": first_of(state.price),
+            "cash": first_of(ledger.cash) / first_of(state.discount),
+            "pnl": first_of(ledger.margin) + sum(ledger.parts[:, 0].tolist()),
         }
 
     def note(self, state: State, event: str, detail: str, amount: float, **figures: float) -> None:
         """Record an event that brought in the discounted `amount` of cash."""
-        entry = {"event": event, "detail": detail, "amount": amount / _one(state.discount)}
+        entry = {"event": event, "detail": detail, "amount": amount / first_of(state.discount)}
         self.events.append(self._standing(state) | entry | figures)
 
     def jump(self, jump: Jump) -> None:
@@ -90,10 +85,10 @@ class Journal:
         before, after = jump.before, jump.after
         moves = []
         for name, level in _shown(after).items():
-            if change := _one(level) - _one(before.factors[name]):
+            if change := first_of(level) - first_of(before.factors[name]):
                 moves.append(f"{name.replace('_', ' ')} {change:+,.6g}")
-        if _one(jump.size) or not moves:
-            moves.insert(0, f"{100 * _one(jump.size):+.1f}% from {_one(before.price):,.6g}")
+        if first_of(jump.size) or not moves:
+            moves.insert(0, f"{100 * first_of(jump.size):+.1f}% from {first_of(before.price):,.6g}")
         self.note(after, "jump", "; ".join(moves), 0.0)
 
     def trade(self, hedge: LedgerLine, state: State, units: float, frictions: Frictions, cost: float) -> None:
@@ -101,10 +96,10 @@ class Journal:
         if not units:
             return
         marks = hedge.marks(state)
-        mid = _one(marks.value if marks.quote is None else marks.quote)
+        mid = first_of(marks.value if marks.quote is None else marks.quote)
         detail = hedge.name
         if hedge.claim.sign:
-            detail += f" at {_one(hedge.claim.strike):,.6g}"
+            detail += f" at {first_of(hedge.claim.strike):,.6g}"
         expiry = {"expiry": hedge.claim.expiry} if hedge.claim.expiry < math.inf else {}
         if hedge.counterparty:
             detail += f", with {hedge.counterparty}"
@@ -112,13 +107,13 @@ class Journal:
             state,
             "buy" if units > 0 else "sell",
             detail,
-            -units * _one(hedge.booked) - cost,
+            -units * first_of(hedge.booked) - cost,
             units=units,
-            position=_one(hedge.units),
+            position=first_of(hedge.units),
             mid=mid,
             fill=mid + math.copysign(1, units) * (abs(mid) * frictions.half_spread + frictions.slippage),
             fee=frictions.per_unit * abs(units) + frictions.per_trade,
-            trading_cost=cost / _one(state.discount),
+            trading_cost=cost / first_of(state.discount),
             **expiry,
         )
         if not self._lists_deals:
@@ -128,29 +123,29 @@ class Journal:
             pieces = claim.pieces(state, only_new=False)
         else:
             # A forward is quoted by its price, and anything made of options by its value.
-            price = _one(marks.value) if hedge.is_option else mid
-            pieces = [Piece(hedge.name, _one(claim.strike), claim.expiry, 1.0, price, 1.0)]
+            price = first_of(marks.value) if hedge.is_option else mid
+            pieces = [Piece(hedge.name, first_of(claim.strike), claim.expiry, 1.0, price, 1.0)]
         self._list(hedge, state, pieces, units, self.events[-1]["fee"], cost)
 
     def last_day_trade(self, hedge: LedgerLine, state: State, fill: Fill, cost: float) -> None:
         """Record a trade in a contract that has just expired, whose price and fee lost the discounted `cost`."""
         self.note(
-            state, "trade at expiry", hedge.name, -cost, units=fill.units, trading_cost=cost / _one(state.discount)
+            state, "trade at expiry", hedge.name, -cost, units=fill.units, trading_cost=cost / first_of(state.discount)
         )
         if self._lists_deals:
-            piece = Piece(hedge.name, 0.0, _one(state.time), 1.0, fill.settles_at or 0.0, 1.0)
+            piece = Piece(hedge.name, 0.0, first_of(state.time), 1.0, fill.settles_at or 0.0, 1.0)
             self._list(hedge, state, [piece], fill.units, fill.fee, cost)
 
     def renewal(self, hedge: LedgerLine, state: State, fee: float, cost: float) -> None:
         """Record that a programme held as a hedge has bought its new contracts, for a discounted `cost` with a `fee`."""
-        if self._lists_deals and isinstance(hedge.claim, ProgrammeClaim) and _one(hedge.units):
-            self._list(hedge, state, hedge.claim.pieces(state, only_new=True), _one(hedge.units), fee, cost)
+        if self._lists_deals and isinstance(hedge.claim, ProgrammeClaim) and first_of(hedge.units):
+            self._list(hedge, state, hedge.claim.pieces(state, only_new=True), first_of(hedge.units), fee, cost)
 
     def _list(
         self, hedge: LedgerLine, state: State, pieces: Sequence[Piece], units: float, fee: float, cost: float
     ) -> None:
         """List one order's pieces. They share its cost as they do the spread, and the first bears any fee."""
-        discount, party = _one(state.discount), hedge.counterparty or ""
+        discount, party = first_of(state.discount), hedge.counterparty or ""
         pieces = [piece for piece in pieces if piece.units]
         if not pieces and cost:
             pieces = [Piece(hedge.name, 0.0, math.inf, 1.0, 0.0, 0.0)]
@@ -158,7 +153,7 @@ class Journal:
         gross = sum(abs(piece.units) * piece.gross for piece in pieces)
         for name, strike, expiry, each, value, own_gross in pieces:
             paid = spread * (abs(each) * own_gross / gross if gross else 1 / len(pieces))
-            terms = _one(state.time), name, party, strike, expiry
+            terms = first_of(state.time), name, party, strike, expiry
             self.deals.append(
                 Deal(*terms, units * each, value, value + paid / (units * each), fee, (paid + fee) * discount)
             )
@@ -170,22 +165,22 @@ class Journal:
         for event, name, amount in amounts:
             to_come -= amount
             if amount:
-                cash = (_one(self._ledger.cash) - to_come) / _one(state.discount)
+                cash = (first_of(self._ledger.cash) - to_come) / first_of(state.discount)
                 self.note(state, event, name, amount, cash=cash)
 
     def mark(self, state: State) -> None:
         """Record the position at the end of a tick."""
-        ledger, discount = self._ledger, _one(state.discount)
+        ledger, discount = self._ledger, first_of(state.discount)
         linear = [hedge for hedge in self._hedges if not hedge.is_option]
         row = self._standing(state)
         row["value"] = -_worth(self._contracts) / discount
         row["hedge_value"] = _worth(self._hedges) / discount
-        row["position"] = _one(linear[0].units) if linear else 0.0
-        row["margin"] = _one(ledger.margin)
-        row |= {f"factor:{name}": _one(level) for name, level in _shown(state).items()}
+        row["position"] = first_of(linear[0].units) if linear else 0.0
+        row["margin"] = first_of(ledger.margin)
+        row |= {f"factor:{name}": first_of(level) for name, level in _shown(state).items()}
         row |= zip(CAUSES, ledger.parts[:, 0].tolist(), strict=True)
         self.dates.append(row)
 
 
 def _worth(holdings: Sequence[LedgerLine]) -> float:
-    return sum(_one(each.units) * _one(each.booked) for each in holdings)
+    return sum(first_of(each.units) * first_of(each.booked) for each in holdings)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from backtest.errors import InputError
-from backtest.history.joined import LABELS, JoinedHistory
+from backtest.history.joined import JoinedHistory
 from backtest.history.recorded import as_model
 from backtest.history.walk_forward import WalkForward
 from backtest.history.windows import Windows
@@ -50,16 +50,15 @@ def dated_run(history: JoinedHistory, request: PathRequest) -> PathSet:
     offsets = np.arange(last - first + 1)
     grid = TimeGrid(calendar.times_of(calendar.observations[-len(offsets) :]), history.frequency, offsets, dated=True)
     span = f"{history.loaded.day(first)} to {history.loaded.day(last)}"
-    facts = history.series_facts() | {LABELS[key]: joined.fact for key, joined in history.joined.items()}
+    facts = history.joined_facts()
     facts["Run"] = f"one path of {len(offsets):,} dates, {span}; time is actual days / 365"
-    warnings = [*history.loaded.warnings, *(doubt for joined in history.joined.values() for doubt in joined.warnings)]
+    warnings = history.file_doubts()
     if first > history.covered()[0]:
         warnings.append(f"The run covers only {span}, as the prices before it fit the pricing model.")
     elif first or last < len(history.prices) - 1:
         warnings.append(f"The run covers only {span}, as the dated series do.")
     if history.stride != 1:
         warnings.append("market.stride has no effect: a dated run has no windows.")
-    series = [history.with_past, *(getattr(history, key) for key in history.joined)]
     if isinstance(pricing, WalkForward):
         models = _refits(history, pricing, first, last, warnings)
         facts["Pricing"] = f"{pricing.fit} fitted {counted(len(models), 'time')}, each on data up to its own date"
@@ -73,7 +72,7 @@ def dated_run(history: JoinedHistory, request: PathRequest) -> PathSet:
         spots=(spot, spot),
         facts=facts,
         warnings=warnings + model.replay_warnings(),
-        data=by_name((each.loaded.name, each.loaded.sha256) for each in series),
+        data=by_name(history.checksums(with_past=True)),
         history=history,
         starts=np.array([first]),
         offsets=offsets,

@@ -51,6 +51,19 @@ class JoinedHistory(PriceSeriesMarket):
             raise InputError("has negative values. Is it the right column?", "market", IMPLIED)
         return found
 
+    def joined_facts(self) -> dict[str, str]:
+        """Say how the prices and each dated series were read."""
+        return self.series_facts() | {LABELS[key]: joined.fact for key, joined in self.joined.items()}
+
+    def file_doubts(self) -> list[str]:
+        """Return the warnings of the prices and of each dated series."""
+        return [*self.loaded.warnings, *(doubt for joined in self.joined.values() for doubt in joined.warnings)]
+
+    def checksums(self, with_past: bool = False) -> list[tuple[str, str]]:
+        """Return the name and the checksum of the prices and of each dated series."""
+        series = [self.with_past if with_past else self, *(getattr(self, key) for key in self.joined)]
+        return [(each.loaded.name, each.loaded.sha256) for each in series]
+
     def level(self, key: str, positions: Any) -> Any:
         """Return the rate, the dividend or the implied volatility at some of the observations."""
         return self.joined[key].values[positions] if key in self.joined else float(getattr(self, key))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from backtest.errors import InputError
-from backtest.history.joined import LABELS, JoinedHistory
+from backtest.history.joined import JoinedHistory
 from backtest.history.recorded import as_model
 from backtest.history.replay import Observation, ReplaySource, SampleMoves, observation_offsets
 from backtest.history.walk_forward import WalkForward
@@ -94,12 +94,12 @@ def rolling_windows(history: JoinedHistory, request: PathRequest) -> PathSet:
         raise history.too_short(length, first, last, refits.start)
     if history.spot and (history.prices[starts] <= 0).any():
         history.require_positive("a window that starts there cannot be rebased to `spot`")
-    facts = history.series_facts() | {LABELS[key]: joined.fact for key, joined in history.joined.items()}
+    facts = history.joined_facts()
     facts["Windows"] = (
         f"{len(starts):,} of {length:,} steps, starting from {history.loaded.day(starts[0])}"
         f" to {history.loaded.day(starts[-1])}" + (f", each rebased to {history.spot:g}" if history.spot else "")
     )
-    warnings += [*history.loaded.warnings, *(doubt for joined in history.joined.values() for doubt in joined.warnings)]
+    warnings += history.file_doubts()
     if first > refits.start or last < len(history.prices) - 1:
         span = f"{history.loaded.day(first)} to {history.loaded.day(last)}"
         warnings.append(f"The dated series cover only {span}, so prices outside that span start no window.")
@@ -112,7 +112,6 @@ def rolling_windows(history: JoinedHistory, request: PathRequest) -> PathSet:
         cohorts = [Cohort(range(len(starts)), history.carried(as_model(pricing)))]
     warnings += cohorts[0].pricing.replay_warnings()
     opening = np.array([history.spot]) if history.spot else history.prices[starts]
-    series = [history, *(getattr(history, key) for key in history.joined)]
     return Windows(
         grid=grid,
         cohorts=cohorts,
@@ -120,7 +119,7 @@ def rolling_windows(history: JoinedHistory, request: PathRequest) -> PathSet:
         overlap=min((length - 1) // history.stride, len(starts) - 1),
         facts=facts,
         warnings=warnings,
-        data=by_name((each.loaded.name, each.loaded.sha256) for each in series),
+        data=by_name(history.checksums()),
         history=history,
         starts=starts,
         offsets=offsets,

@@ -97,6 +97,11 @@ def _row(rows, i):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
     return lambda rows, i: i
 
 
+def first_of(level: Any) -> float:
+    """Return the first path's number in a `Level`."""
+    return level.item(0) if isinstance(level, np.ndarray) else float(level)
+
+
 def pick(level: Any, where: Rows) -> Any:
     """Return the part of a `Level` that belongs to some paths."""
     return level[where] if where is not None and isinstance(level, np.ndarray) else level

@@ -10,7 +10,8 @@ import numpy as np
 from backtest.reporting import drawing
 from backtest.reporting.content import BULLET, FINE_PERCENT, PERCENT, Cell, Chart, Document, Section, Style, Table
 from backtest.reporting.wording import GREEK_UNITS
-from backtest.results.words import counted, figure, listed, quoted
+from backtest.results.words import figure, listed, quoted
+from backtest.spec.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -45,6 +45,7 @@ _TERMS = {
     "vega": "Vega is the sensitivity to volatility.",
     "lrm|risk-minimising": "LRM (local risk minimisation) holds the hedge that leaves the least variance over each next step.",
 }
+_MOST_CONTRACTS = 4
 
 
 def term_meanings(text: str) -> str:
@@ -155,3 +156,11 @@ def path_noun(result: Result, count: int = 2) -> str:
     usual = "window" if result.summary["sampling"]["dated"] else "path"
     noun = words(result)["path"] or ("path" if "dated_run" in result.summary else usual)
     return noun if count == 1 else f"{noun}s"
+
+
+def contract_sentences(contracts: list[str]) -> list[str]:
+    """Return a sentence for each of the first few contracts, and one that counts the rest."""
+    sentences = [f"{text[0].upper()}{text[1:]}." for text in contracts[:_MOST_CONTRACTS]]
+    if len(contracts) > _MOST_CONTRACTS:
+        sentences.append(f"The book holds {len(contracts) - _MOST_CONTRACTS} more.")
+    return sentences

@@ -9,7 +9,8 @@ import numpy as np
 
 from backtest.results.comparison import COMPARED
 from backtest.results.statistics import Design
-from backtest.results.words import MEASURE_NAMES, counted, listed, quoted
+from backtest.results.words import MEASURE_NAMES, listed, quoted
+from backtest.spec.wording import counted
 
 #: The measures that reports show. The summary's `withheld` also covers the rest.
 _SHOWN = ("mean", "sd", "var_95", "es_95", "var_99", "es_99", "loss_probability")

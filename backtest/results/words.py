@@ -51,11 +51,6 @@ def listed(phrases: Sequence[str]) -> str:
     return phrases[0] if len(phrases) == 1 else f"{', '.join(phrases[:-1])} and {phrases[-1]}"
 
 
-def counted(count: int, noun: str) -> str:
-    """Spell a count with its noun, as in "1 path" or "2,000 paths"."""
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
 def limited_measure(search: Mapping[str, Any]) -> str:
     """Name what a reverse stress holds to its limit. One with a `date` is of a dated run, which has one outcome."""
     if search["measure"] != "mean":

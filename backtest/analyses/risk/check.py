@@ -14,8 +14,9 @@ from backtest.engine.account import Account
 from backtest.engine.block import Block
 from backtest.engine.clock import Phase, Process
 from backtest.numerics.compiled import Array, Mask
-from backtest.results.words import counted, listed, quoted
+from backtest.results.words import listed, quoted
 from backtest.runner.plan import one_path
+from backtest.spec.wording import counted
 
 _CHANCES = {"var_95": 0.05, "var_99": 0.01}
 _FEWEST_PERIODS = 20

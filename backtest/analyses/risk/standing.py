@@ -138,7 +138,7 @@ def _as_of_the_last_date(study: Study, history: History) -> Standing:
         # Today's model has one volatility. This one reads it from the state, so that each scenario can have its own.
         today = np.full(1, valuation.model.volatility_level(state))
         state, valuation = state.changed(factors=state.factors | {IMPLIED: today}), Valuation(ImpliedVolatility())
-    warnings = [*history.loaded.warnings, *(doubt for joined in history.joined.values() for doubt in joined.warnings)]
+    warnings = history.file_doubts()
     if str(date) != history.loaded.day(-1):
         warnings.append(
             f"The last date is {date}, where a dated series ends. Prices go on to {history.loaded.day(-1)}."

@@ -213,6 +213,4 @@ def _assumptions(study: Study, history: History, standing: Standing) -> dict[str
 
 
 def _data(history: History, standing: Standing) -> dict[str, str]:
-    series = [history.with_past, *(getattr(history, key) for key in history.joined)]
-    read = [(each.loaded.name, each.loaded.sha256) for each in series]
-    return by_name([*read, *fingerprints(standing.block.plan).items()])
+    return by_name([*history.checksums(with_past=True), *fingerprints(standing.block.plan).items()])

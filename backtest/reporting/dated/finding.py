@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from backtest.reporting.content import PERCENT
-from backtest.reporting.dated.common import PART_NAMES, dailies, default_dates, in_words, noise, performances, spoken
+from backtest.reporting.dated.common import PART_NAMES, default_dates, in_words, noise, performances, spoken
 from backtest.results.performance import day
 from backtest.results.result import Result
 from backtest.results.words import listed, quoted
@@ -90,7 +90,7 @@ class _Story:
             name: own["annual_return"] for name, own in self._own.items() if own.get("annual_return") is not None
         }
         names = list(returns) if len(returns) <= _MOST_NAMED else [name for name in self._named if name in returns]
-        years = float(dailies(self._result)[self._steadiest]["time"][-1])
+        years = float(self._result.details("daily", self._steadiest)["time"].iloc[-1])
         if names and years < _NEARLY_A_YEAR:
             each = listed([f"{PERCENT((1 + returns[name]) ** years - 1)} for {quoted(name)}" for name in names])
             text += (

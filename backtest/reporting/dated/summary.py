@@ -2,10 +2,8 @@
 
 from backtest.reporting.content import FINE_PERCENT, Cell, Section, Table
 from backtest.reporting.dated.common import RATIO, performances
-from backtest.reporting.wording import money, term_meanings
+from backtest.reporting.wording import contract_sentences, money, term_meanings
 from backtest.results.result import Result
-
-_MOST_CONTRACTS = 4
 
 
 def build(result: Result) -> Section:
@@ -51,7 +49,5 @@ def _book(result: Result) -> str:
         for key, text in summary["assumptions"].items()
         if key.startswith(("Contract", "Book"))
     ]
-    sentences = [f"{text[0].upper()}{text[1:]}." for text in contracts[:_MOST_CONTRACTS]]
-    if len(contracts) > _MOST_CONTRACTS:
-        sentences.append(f"The book holds {len(contracts) - _MOST_CONTRACTS} more.")
+    sentences = contract_sentences(contracts)
     return " ".join([*sentences, f"The run is one path over {summary['steps'] + 1:,} real dates."])

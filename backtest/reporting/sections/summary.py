@@ -1,7 +1,7 @@
 """The table that a reader needs first."""
 
 from backtest.reporting.content import FINE_PERCENT, Cell, Number, Section, Style, Table
-from backtest.reporting.wording import chances, money, path_noun, term_meanings, words
+from backtest.reporting.wording import chances, contract_sentences, money, path_noun, term_meanings, words
 from backtest.results.result import Result
 
 _COLUMNS = {
@@ -13,7 +13,6 @@ _COLUMNS = {
     "es_99": "Shortfall 99%",
 }
 _SHARES = ("cap",)
-_MOST_CONTRACTS = 4
 
 
 def build(result: Result) -> Section:
@@ -63,9 +62,7 @@ def _deal(result: Result) -> str:
     contracts = [text.split(";")[0] for key, text in summary["assumptions"].items() if key.startswith("Contract")]
     mean = " on average" if summary["sampling"]["dated"] else ""
     way = "paid" if summary["side"] == "bought" else "received"
-    sentences = [f"{text[0].upper()}{text[1:]}." for text in contracts[:_MOST_CONTRACTS]]
-    if len(contracts) > _MOST_CONTRACTS:
-        sentences.append(f"The book holds {len(contracts) - _MOST_CONTRACTS} more.")
+    sentences = contract_sentences(contracts)
     premium = Style.fitting([summary["premium"]], 5)(summary["premium"])
     sentences.append(f"The premium {way} is {premium}{mean}." if summary["premium"] else "There is no premium.")
     for name, level in summary["terms"].items():
