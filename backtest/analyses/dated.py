@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from backtest.analyses.findings import Findings
+from backtest.models.implied import ImpliedVolatility
 from backtest.results.performance import compare_days, day, over_period
 from backtest.results.processes import stacked
 from backtest.results.words import FIGURE_NAMES, figure, listed, quoted
@@ -41,6 +42,7 @@ def add(findings: Findings) -> None:
     summary["periods"] = _periods(findings, dates)
     findings.warnings += [
         *_model_premiums(findings),
+        *([] if isinstance(block.setting.pricing.model, ImpliedVolatility) else _no_vega_pnl(findings)),
         *_large_rests(findings),
         *_withheld(summary),
         *_one_draw(findings),
@@ -81,6 +83,17 @@ def _model_premiums(findings: Findings) -> list[str]:
     return [
         "Each new option is written at the pricing model's value, with no spread, and not at a past market quote. Any"
         " gap between the two goes straight into the P&L."
+    ]
+
+
+def _no_vega_pnl(findings: Findings) -> list[str]:
+    """Warn that options are held, in a run whose marks follow no implied volatility."""
+    if not any(table["vega"].any() for table in findings.base.daily.values()):
+        return []
+    return [
+        "OPTIONS ARE NOT MARKED AT THE MARKET'S VOLATILITY, but at the pricing model's. The daily risk, the drawdown and"
+        " any open options' value leave out moves in implied volatility, which are often most of the risk of hedged"
+        " options. To count them, give market.implied_volatility and no [pricing]."
     ]
 
 

@@ -100,3 +100,12 @@ def test_a_short_run_states_its_own_return_and_not_a_years():
     result = run({"kind": "none"}, MARKET | {"end": date(2020, 2, 14)}, FUND | {"reinvest": True})
     whole = math.prod(1 + PRICES["2020-01-31":"2020-02-14"].pct_change().dropna()) - 1
     assert f"the whole return was {whole:.1%}" in " ".join(points(result))
+
+
+def test_a_run_says_when_its_options_follow_no_implied_volatility():
+    put, phrase = PUT | {"moneyness": 1}, "NOT MARKED AT THE MARKET'S VOLATILITY"
+    at_implied = MARKET | {"implied_volatility": IMPLIED}
+    assert phrase in said(run({"kind": "delta"}, contract=put))
+    assert phrase in said(run({"kind": "delta"}, at_implied, put))  # [pricing] overrules the series
+    assert phrase not in said(bt.run({"market": at_implied, "contract": put, "strategy": {"kind": "delta"}}))
+    assert phrase not in said(stated(FORWARD | {"cover": 1}))
